@@ -19,9 +19,9 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from benchmarks.measuring import best_seconds
-from rsc_spark.io.prepare import prepare
-from rsc_spark.io.reading import read_table
-from rsc_spark.options import InputOptions
+from rsc_spark.options.definitions import InputOptions
+from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.readers.read_table import read_table
 
 OPTIONS = InputOptions("customer", ("time",), "product", ("quantity", "price"))
 MOST_RATIO, MOST_GROWTH = 4, 15

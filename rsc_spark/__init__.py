@@ -10,12 +10,12 @@ from rsc_spark._version import __version__
 from rsc_spark.errors import InputError, LimitError, RscError, RscWarning
 
 if TYPE_CHECKING:
-    from rsc_spark.api import mine, read
-    from rsc_spark.inspection import Inspection, inspect
-    from rsc_spark.io.manifest import Summary
-    from rsc_spark.page import report
-    from rsc_spark.result import Result, load
-    from rsc_spark.using import evaluate, explain, recommend
+    from rsc_spark.api.evaluate import evaluate, explain, recommend
+    from rsc_spark.api.inspect import Inspection, inspect
+    from rsc_spark.api.mine import mine, read
+    from rsc_spark.api.result import Result, load
+    from rsc_spark.output.manifest import Summary
+    from rsc_spark.output.report.html_page import report
 
 __all__ = [
     "InputError",
@@ -38,17 +38,17 @@ __all__ = [
 
 # Imported on first use, so that `rsc-spark --help` does not wait for Arrow and Numba.
 _HOMES = {
-    "Inspection": "inspection",
-    "Result": "result",
-    "Summary": "io.manifest",
-    "evaluate": "using",
-    "explain": "using",
-    "inspect": "inspection",
-    "load": "result",
-    "mine": "api",
-    "read": "api",
-    "recommend": "using",
-    "report": "page",
+    "Inspection": "api.inspect",
+    "Result": "api.result",
+    "Summary": "output.manifest",
+    "evaluate": "api.evaluate",
+    "explain": "api.evaluate",
+    "inspect": "api.inspect",
+    "load": "api.result",
+    "mine": "api.mine",
+    "read": "api.mine",
+    "recommend": "api.evaluate",
+    "report": "output.report.html_page",
 }
 
 

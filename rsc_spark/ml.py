@@ -19,15 +19,15 @@ from pyspark.ml.param import Param, Params
 from pyspark.ml.util import DefaultParamsReader, MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark import option_values as check
-from rsc_spark.api import mine
+from rsc_spark.api.evaluate import UseOptions, recommend
+from rsc_spark.api.mine import mine
+from rsc_spark.api.result import Result, load
+from rsc_spark.engines.spark.predictions import with_predictions
 from rsc_spark.errors import InputError
-from rsc_spark.io.manifest import Summary
-from rsc_spark.io.tables import is_spark
-from rsc_spark.options import Options, _plain
-from rsc_spark.result import Result, load
-from rsc_spark.spark.predictions import with_predictions
-from rsc_spark.using import UseOptions, recommend
+from rsc_spark.options import validators as check
+from rsc_spark.options.definitions import Options, _plain
+from rsc_spark.output.manifest import Summary
+from rsc_spark.readers.dataframes import is_spark
 
 __all__ = ["RSC", "RSCModel"]
 

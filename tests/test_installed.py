@@ -9,11 +9,11 @@ import psutil
 import pytest
 
 import rsc_spark as rsc
-from rsc_spark.io import synthetic
-from tests.cases import assert_matches_expected, rule_list
-from tests.processes import COMMAND, SHOP, finished, run, spark_home, spark_submit, started, wait_for
-from tests.results import contents
-from tests.spark_fixtures import ROOT
+from rsc_spark.output import synthetic
+from tests.support.cases import assert_matches_expected, rule_list
+from tests.support.processes import COMMAND, SHOP, finished, run, spark_home, spark_submit, started, wait_for
+from tests.support.results import contents
+from tests.support.spark_fixtures import ROOT
 
 
 def install(source, folder):

@@ -7,11 +7,11 @@ from dataclasses import fields
 import pytest
 
 import rsc_spark as rsc
-from rsc_spark.options import Options
-from tests.spark_fixtures import ROOT
+from rsc_spark.options.definitions import Options
+from tests.support.spark_fixtures import ROOT
 
 PACKAGE = ROOT / "rsc_spark"
-ABOVE_ENGINES = ["cli", "api", "ml", "page", "inspection", "using", "result"]
+ABOVE_ENGINES = ["cli", "api", "ml"]
 
 
 def imports_of(path):
@@ -25,11 +25,13 @@ def imports_of(path):
 @pytest.mark.parametrize(
     ("layer", "forbidden"),
     [
-        ("core", [*ABOVE_ENGINES, "local", "spark", "io", "options", "pyarrow"]),
-        ("io", [*ABOVE_ENGINES, "local", "spark"]),
-        ("local", [*ABOVE_ENGINES, "spark"]),
-        ("spark", [*ABOVE_ENGINES, "local"]),
-        ("cli", ["core", "local"]),
+        ("search", [*ABOVE_ENGINES, "engines", "readers", "preprocess", "matching", "output", "options", "pyarrow"]),
+        ("readers", [*ABOVE_ENGINES, "engines", "preprocess", "matching", "output"]),
+        ("preprocess", [*ABOVE_ENGINES, "engines", "matching", "output"]),
+        ("matching", [*ABOVE_ENGINES, "engines"]),
+        ("engines/local", [*ABOVE_ENGINES, "engines.spark"]),
+        ("engines/spark", [*ABOVE_ENGINES, "engines.local"]),
+        ("cli", ["search", "matching"]),
     ],
 )
 def test_a_layer_imports_nothing_above_it(layer, forbidden):
@@ -39,13 +41,13 @@ def test_a_layer_imports_nothing_above_it(layer, forbidden):
     assert {
         (file, name)
         for file, name in reached
-        if name.removeprefix("rsc_spark.").split(".")[0] in forbidden and name != "io"
+        if any(f"{name.removeprefix('rsc_spark.')}.".startswith(f"{package}.") for package in forbidden)
     } == set()
 
 
 def test_only_the_spark_engine_and_ml_import_pyspark():
     importers = [file for file in PACKAGE.rglob("*.py") if any(name.startswith("pyspark") for name in imports_of(file))]
-    assert {file.relative_to(PACKAGE).parts[0] for file in importers} == {"spark", "ml.py"}
+    assert {file.relative_to(PACKAGE).parts[:2] for file in importers} == {("engines", "spark"), ("ml.py",)}
 
 
 def test_the_docs_list_every_option_and_public_name():

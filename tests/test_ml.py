@@ -1,7 +1,7 @@
 import pytest
 
 import rsc_spark as rsc
-from tests.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, events_table, rule_list
+from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, events_table, rule_list
 
 NEWCOMERS = [(7, 0, "a", 1), (7, 1, "e", 1), (8, 0, "f", 1)]
 PREDICTIONS = [(7, ["b", "c"]), (7, ["b", "c"]), (8, [])]

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 import rsc_spark as rsc
-from tests.cases import rule_list
-from tests.processes import SHOP
-from tests.spark_fixtures import ROOT, require_spark
+from tests.support.cases import rule_list
+from tests.support.processes import SHOP
+from tests.support.spark_fixtures import ROOT, require_spark
 
 
 def test_the_databricks_notebook_reads_a_table_and_writes_one(spark):

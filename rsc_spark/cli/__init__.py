@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import click
 
 from rsc_spark._version import __version__
-from rsc_spark.cli import generating, interrupts, mining, terminal, using, viewing
+from rsc_spark.cli import evaluate_command, generate_command, interrupts, mine_command, show_command, terminal
 from rsc_spark.errors import InputError, LimitError, RscError
 
 FAILED, BAD_INPUT, LIMIT_HIT = 1, 2, 3
@@ -25,10 +25,10 @@ class _InOrder(click.Group):
 @click.group(
     cls=_InOrder,
     commands=[
-        *(mining.inspect, mining.mine),
-        *(viewing.show, viewing.export, viewing.report),
-        *(using.evaluate, using.recommend, using.explain),
-        generating.generate,
+        *(mine_command.inspect, mine_command.mine),
+        *(show_command.show, show_command.export, show_command.report),
+        *(evaluate_command.evaluate, evaluate_command.recommend, evaluate_command.explain),
+        generate_command.generate,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit codes: 0 done, even with no rules; 2 bad options or input; 3 a limit was hit; 1 anything else.",

@@ -9,8 +9,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from rsc_spark.cli import config
-from rsc_spark.options import InputOptions, Options
+from rsc_spark.cli import config_file
+from rsc_spark.options.definitions import InputOptions, Options
 
 Flags = Mapping[str, Any]
 
@@ -56,7 +56,7 @@ class Command(click.Command):
             if ctx.get_parameter_source(name) == ParameterSource.COMMANDLINE and value != ()
         }
         defaults = {name: value for name, value in ctx.params.items() if name not in OPTIONS}
-        saved = config.read(ctx, given, OPTIONS) if "config" in given else {}
+        saved = config_file.read(ctx, given, OPTIONS) if "config" in given else {}
         assert self.callback
         self.callback(defaults | saved | given)
 

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rsc_spark.words import amount, inert
+from rsc_spark.formatting import amount, inert
 
 if TYPE_CHECKING:
     import pyarrow as pa

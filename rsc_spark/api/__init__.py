@@ -1,0 +1,1 @@
+"""The public calls, one in each module, and the `Result` that they share."""

@@ -1,0 +1,55 @@
+"""Options to start from. They are tried on the data, or on a sample of it, before they are suggested."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rsc_spark.engines.run import limits_of
+from rsc_spark.options.definitions import Options
+from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.search import seu
+from rsc_spark.search.query import Query
+from rsc_spark.search.tasks import Scouted, scout
+from rsc_spark.search.top_k import final_pass
+
+RULES = 100
+TRIAL_WORK = 2**30  # a few seconds
+# max_length and min_confidence, from the most telling to the surest.
+_LADDER = [(4, 0.3), (3, 0.3), (2, 0.3), (2, 0.1), (2, 0)]
+
+
+class _TooCostly(Exception):
+    pass
+
+
+def suggest(sample: Corpus | None, sequences: int) -> dict[str, Any]:
+    support = max(min(sequences // 100, 30), sequences // 1000, 2)
+    fallback = {"top_k": RULES, "min_confidence": 0, "max_length": 2}
+    if sample is None or not sequences:
+        return fallback
+    for length, confidence in _LADDER:
+        options = {"top_k": RULES, "min_confidence": confidence, "min_support": support, "max_length": length}
+        in_sample = max(math.ceil(support * sample.ult.sequences / sequences), 2)
+        limits = limits_of(Options.from_keywords(options | {"min_support": in_sample}), min_utility=0)
+        if _soon_finds_rules(sample, Query(limits, top_k=RULES)):
+            return options
+    return fallback
+
+
+def _soon_finds_rules(sample: Corpus, query: Query) -> bool:
+    ult, items, left = sample.ult, len(sample.vocabulary), TRIAL_WORK
+
+    def run_pass(bounded: Query, most_work: float) -> Scouted:
+        nonlocal left
+        scouted = scout(seu.prune(ult, items, bounded), bounded, min(left, most_work))
+        left -= scouted.work
+        if left <= 0:
+            raise _TooCostly
+        return scouted
+
+    try:
+        ceiling = seu.ceiling(ult, items)
+        return final_pass(query, ceiling, ult.events, run_pass).outcome.rules > 0
+    except _TooCostly:
+        return False

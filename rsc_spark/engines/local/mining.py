@@ -1,0 +1,92 @@
+"""Mining an Arrow table in process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from rsc_spark.engines import option_warnings
+from rsc_spark.engines.local.threads import ThreadStage, usable_cores
+from rsc_spark.engines.monitor import Monitor
+from rsc_spark.engines.run import Run, Sizes
+from rsc_spark.errors import warn
+from rsc_spark.options.definitions import Options
+from rsc_spark.output import rule_table
+from rsc_spark.output.manifest import Summary
+from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.search import pattern_tree, seu
+from rsc_spark.search.planner import Division, search_all
+from rsc_spark.search.query import Query
+from rsc_spark.search.root import Root
+from rsc_spark.search.rules import Rules
+from rsc_spark.search.top_k import final_pass
+from rsc_spark.search.ult import Ult, bytes_per_event
+
+TASKS_PER_THREAD = 16
+LEAST_COST = 2**20
+FIRST_BUDGET = 2**26
+ROWS_PER_BATCH = 2**18
+
+
+def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[[], pa.RecordBatchReader], Summary]:
+    """The rules stay in the search's compact form, and become rows, best first, as they are read."""
+    if options.checkpoint_dir:
+        warn("checkpoint_dir is for Spark runs; a run in process saves nothing there.")
+    with monitor.phase("read"):
+        corpus, facts = prepare(table, options)
+        ult, vocabulary = corpus.ult, corpus.vocabulary
+        total = int(ult.utilities.sum())
+        sizes = Sizes(ult.sequences, ult.events, len(vocabulary), total, option_warnings.heaviest_long_sequence(ult))
+    run = Run(options, monitor, facts, sizes)
+    query = run.query(vocabulary)
+    ceiling = seu.ceiling(ult, sizes.items) if query.top_k else 0
+    stage = final_pass(query, ceiling, ult.events, partial(_search, ult, sizes.items, run))
+    with monitor.phase("search"):
+        batches, count = _rules(stage, run)
+
+    def reader() -> pa.RecordBatchReader:
+        decoded = (rule_table.decode(rules, vocabulary, facts.scale) for rules in batches())
+        return pa.RecordBatchReader.from_batches(rule_table.schema(vocabulary.type), decoded)
+
+    return reader, run.summary(
+        engine="local",
+        plan="broadcast",
+        pruned_bytes=stage.root.events * bytes_per_event(len(ult.reach) > 0),
+        rules=count,
+        kth_utility=stage.floor.value if stage.floor else 0,
+    )
+
+
+def _search(ult: Ult, items: int, run: Run, query: Query, most_work: float) -> ThreadStage:
+    run.before_pass(query)
+    threads = run.options.threads or usable_cores()
+    partitions = run.options.partitions or (threads * TASKS_PER_THREAD if threads > 1 else 1)
+    with run.monitor.phase("prune"):
+        stage = ThreadStage(Root(seu.prune(ult, items, query), query), threads, run)
+    with run.monitor.phase("search"):
+        least_cost = 0 if run.options.partitions else LEAST_COST
+        division = Division(partitions, least_cost, FIRST_BUDGET if partitions > 1 else math.inf)
+        stage.gave_up = not search_all(stage, query.limits, division, most_work)
+    return stage
+
+
+def _rules(stage: ThreadStage, run: Run) -> tuple[Callable[[], Iterable[Rules]], int]:
+    tree = pattern_tree.joined(stage.trees)
+    if not stage.best and not run.options.closed:
+        return lambda: _sliced(pattern_tree.batches_best_first(tree)), int(pattern_tree.rule_counts(tree).sum())
+    rules = stage.best.rules() if stage.best else Rules.concat(list(pattern_tree.batches_best_first(tree)))
+    run.monitor.check_rules(rules.size)
+    if run.options.closed:
+        from rsc_spark.matching.closed import closed_mask
+
+        rules = rules.take(np.flatnonzero(closed_mask(rules)))
+        run.monitor.check_time()
+    return lambda: _sliced([rules]), rules.size
+
+
+def _sliced(parts: Iterable[Rules]) -> Iterable[Rules]:
+    return (piece for rules in parts for piece in rules.pieces(ROWS_PER_BATCH))

@@ -1,0 +1,92 @@
+"""One pass of the search, on threads that share a root."""
+
+from __future__ import annotations
+
+import os
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+
+from rsc_spark.engines.run import Run
+from rsc_spark.search.depth_first import Branch, Search
+from rsc_spark.search.kernel.layout import Records
+from rsc_spark.search.pattern_tree import rule_counts
+from rsc_spark.search.root import Root
+from rsc_spark.search.tasks import Budget, Outcome, Task, TaskRun
+from rsc_spark.search.top_k import Best, Floor
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class ThreadStage:
+    def __init__(self, root: Root, threads: int, run: Run) -> None:
+        self.root, self.work, self.gave_up = root, 0, False
+        self.floor = Floor(root.query.top_k) if root.query.top_k else None
+        self.best = Best(self.floor) if self.floor else None
+        self.trees: list[Records] = []
+        self._threads, self._run = threads, run
+        self._idle: queue.SimpleQueue[Search] = queue.SimpleQueue()
+        self._stopping = threading.Event()
+
+    def first_items(self) -> Records:
+        return self.root.first_items()
+
+    def list_children(self, tasks: list[Task]) -> list[Branch]:
+        outcomes = self._round(tasks, lambda search, task: TaskRun(search, task, Budget()).list_children())
+        return [branch for outcome in outcomes for branch in outcome.unfinished]
+
+    def search(self, tasks: list[Task], work: float) -> list[Outcome]:
+        return self._round(tasks, lambda search, task: self._search(search, task, Budget(work)))
+
+    def _search(self, search: Search, task: Task, budget: Budget) -> Outcome:
+        running, nodes = TaskRun(search, task, budget, self.floor), search.nodes
+        for found in running:
+            rules = 0
+            if self.best:
+                self.best.add(found)
+            elif len(found):
+                self.trees.append(found)
+                rules = int(rule_counts(found).sum())
+            self._run.monitor.advance(nodes=search.nodes - nodes, rules=rules)
+            nodes = search.nodes
+            if self._stopping.is_set():
+                raise CancelledError
+        return running.outcome
+
+    def _round(self, tasks: list[Task], perform: Callable[[Search, Task], Outcome]) -> list[Outcome]:
+        def run_one(task: Task) -> Outcome:
+            try:
+                search = self._idle.get_nowait()
+            except queue.Empty:
+                search = Search(self.root)
+            outcome = perform(search, task)
+            self._idle.put(search)
+            self._run.monitor.advance(tasks=1)
+            return outcome
+
+        self._run.monitor.start_round(len(tasks))
+        on_threads = min(self._threads, len(tasks)) > 1
+        outcomes = self._on_threads(tasks, run_one) if on_threads else list(map(run_one, tasks))
+        self._run.add_round(outcomes)
+        self.work += sum(outcome.work for outcome in outcomes)
+        return outcomes
+
+    def _on_threads(self, tasks: list[Task], run_one: Callable[[Task], Outcome]) -> list[Outcome]:
+        pool = ThreadPoolExecutor(self._threads, "rsc-spark")
+        try:
+            futures = [pool.submit(run_one, task) for task in tasks]
+            pending = set(futures)
+            while pending:
+                # The timeout lets Ctrl-C through on every platform.
+                done, pending = wait(pending, 0.2, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+            return [future.result() for future in futures]
+        except BaseException:
+            self._stopping.set()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)

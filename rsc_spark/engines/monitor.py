@@ -1,0 +1,123 @@
+"""Watching a run: its phases' times, its limits, and telling the user how it goes."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import shutil
+import sys
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+from rsc_spark.errors import LimitError
+from rsc_spark.options.definitions import Options
+
+QUIET_SECONDS = 2.0
+SECONDS_BETWEEN_LOG_LINES = 10.0
+_BAR = 20
+_NARROWING = (
+    "Raise min_utility (--min-utility), or add min_support (--min-support) or max_length (--max-length), "
+    "which stop single long sequences from yielding rules without end; `rsc-spark inspect` suggests values."
+)
+
+
+class Monitor:
+    """Threads may share it. Within `with`, a long run shows its progress."""
+
+    def __init__(self, options: Options) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._options, self._started = options, time.monotonic()
+        # Tasks done and in all, where the engine hears of them only when a round ends.
+        self.live_tasks: Callable[[], tuple[int, int] | None] = lambda: None
+        self._phase = "read"
+        self._round = self._tasks = self._tasks_done = self._nodes = self.rules = 0
+        self._lock, self._ended = threading.Lock(), threading.Event()
+        self._reporter = threading.Thread(target=self._report, daemon=True)
+
+    def __enter__(self) -> Monitor:
+        self._reporter.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._ended.set()
+        self._reporter.join()
+
+    @contextlib.contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        self.check_time()
+        self._phase, started = name, time.perf_counter()
+        yield
+        self.seconds[name] += time.perf_counter() - started
+
+    def start_round(self, tasks: int) -> None:
+        self._round, self._tasks, self._tasks_done = self._round + 1, tasks, 0
+
+    def advance(self, *, tasks: int = 0, nodes: int = 0, rules: int = 0) -> None:
+        with self._lock:
+            self._tasks_done += tasks
+            self._nodes += nodes
+            self.rules += rules
+        self.check_rules(self.rules)
+        self.check_time()
+
+    def rules_left(self) -> float:
+        return float("inf") if self._options.max_rules is None else self._options.max_rules - self.rules
+
+    def is_late(self) -> bool:
+        return self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout
+
+    def check_time(self) -> None:
+        if self.is_late():
+            raise LimitError(
+                f"The run passed its timeout of {self._options.timeout:g} s ({self._status()}), so there is "
+                f"no result. {_NARROWING} Or allow more time with timeout (--timeout)."
+            )
+
+    def check_rules(self, rules: int) -> None:
+        if self._options.max_rules is not None and rules > self._options.max_rules:
+            raise LimitError(
+                f"More than max_rules = {self._options.max_rules:,} rules qualify, so there is no result. "
+                f"{_NARROWING} Or ask for the best few with top_k (--top-k), or raise max_rules (--max-rules)."
+            )
+
+    def _status(self) -> str:
+        if self._phase != "search":
+            return {"read": "reading", "prune": "pruning"}[self._phase]
+        rules = "" if self._options.top_k else f", {self.rules:,} rules"
+        done, tasks = self._task_counts()
+        return f"round {self._round}, {done}/{tasks} tasks, {self._nodes:,} patterns{rules}"
+
+    def _task_counts(self) -> tuple[int, int]:
+        return self.live_tasks() or (self._tasks_done, self._tasks)
+
+    def _line(self) -> str:
+        minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
+        return f"{minutes}:{seconds:02} {self._status()}"
+
+    def _report(self) -> None:
+        if self._ended.wait(QUIET_SECONDS):
+            return
+        in_notebook = "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+        if in_notebook or (sys.stderr and sys.stderr.isatty()):
+            self._draw_bar()
+            return
+        logger = logging.getLogger("rsc_spark")
+        while not self._ended.wait(SECONDS_BETWEEN_LOG_LINES):
+            if logger.hasHandlers():
+                logger.info(self._line())
+            else:
+                print(f"rsc-spark: {self._line()}", file=sys.stderr, flush=True)
+
+    def _draw_bar(self) -> None:
+        width = 0
+        while True:
+            done, tasks = self._task_counts()
+            done = _BAR * done // max(tasks, 1)
+            line = f"[{'#' * done:.<{_BAR}}] {self._line()}"[: shutil.get_terminal_size((120, 0)).columns - 1]
+            width = max(width, len(line))
+            print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+            if self._ended.wait(0.5):
+                print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+                return

@@ -1,0 +1,92 @@
+"""Warnings about options that will probably not give what the user wants."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from rsc_spark.errors import warn
+from rsc_spark.formatting import amount
+from rsc_spark.options.definitions import Item, Options
+from rsc_spark.search.ult import Ult
+
+# A sequence of this many steps holds a thousand patterns.
+LONG_SEQUENCE = 10
+SAFE_LENGTH = 4
+LARGE_INPUT = 1000
+_NARROWING_OPTIONS = (
+    "targets",
+    "starts",
+    "max_length",
+    "max_antecedent",
+    "max_consequent",
+    "max_gap",
+    "max_step_gap",
+)
+
+
+def heaviest_long_sequence(ult: Ult) -> int:
+    """The most that a pattern could be worth in one long sequence alone, or -1 if none is long."""
+    if not ult.events:
+        return -1
+    starts_step = ult.step_starts()
+    steps = np.add.reduceat(starts_step, ult.offsets[:-1], dtype=np.int64)
+    bests = ult.utilities if starts_step.all() else np.maximum.reduceat(ult.utilities, np.flatnonzero(starts_step))
+    return int(np.add.reduceat(bests, np.cumsum(steps) - steps)[steps >= LONG_SEQUENCE].max(initial=-1))
+
+
+def about_a_small_amount(options: Options, total_utility: Fraction, events: int) -> None:
+    least = options.min_utility
+    if least and least < 1 and events >= LARGE_INPUT and Fraction(least) * events < total_utility:
+        warn(
+            f"min_utility is an amount, and {least} is less than one average event of this data, whose total "
+            f"utility is {amount(total_utility)}. For a share of the total, use min_utility_ratio={least} "
+            f"(--min-utility-ratio {least})."
+        )
+
+
+def about_single_sequences(options: Options, threshold: Fraction, heaviest: Fraction) -> bool:
+    """Return whether it warned."""
+    sides = options.max_antecedent and options.max_consequent and options.max_antecedent + options.max_consequent
+    is_short = any(most and most <= SAFE_LENGTH for most in (options.max_length, sides))
+    if heaviest < threshold or options.min_support > 1 or is_short:
+        return False
+    reached = "be among the best" if options.top_k else f"reach min_utility = {amount(threshold)}"
+    warn(
+        f"A single sequence is worth up to {amount(heaviest)}, so it can {reached} on its own, and each such "
+        "sequence can yield exponentially many rules. If the run is slow, add min_support (--min-support 5) or "
+        "max_length (--max-length 4)."
+    )
+    return True
+
+
+def about_absent_items(option: str, absent: list[Item]) -> None:
+    if absent:
+        listed = ", ".join(map(repr, absent[:5])) + (f" and {len(absent) - 5:,} more" if len(absent) > 5 else "")
+        warn(f"{option} names items that are not in the data: {listed}. Check their spelling and case.")
+
+
+def after_finding_nothing(options: Options, min_utility: float, total_utility: float, sequences: int) -> None:
+    if not sequences:
+        warn("No rules: the input has no events.")
+        return
+    lower = [
+        f"{name} (now {now})"
+        for name, now, binds in (
+            (
+                "min_utility",
+                f"{amount(min_utility)}, of a total of {amount(total_utility)}",
+                min_utility > 0,
+            ),
+            ("min_confidence", options.min_confidence, options.min_confidence > 0),
+            ("min_support", f"{options.min_support:,}, of {sequences:,} sequences", options.min_support > 1),
+        )
+        if binds
+    ]
+    loosen = [name for name in _NARROWING_OPTIONS if getattr(options, name) is not None]
+    fixes = [f"{verb} {' or '.join(names)}" for verb, names in (("lower", lower), ("loosen", loosen)) if names]
+    if min_utility > 0:
+        fixes.append("ask for top_k=100 (--top-k 100) in place of a utility threshold")
+    check = "A rule needs two items in different steps of one sequence: check sequence_col and order_col."
+    warn(f"No rules qualify. To find some, {'; or '.join(fixes)}." if fixes else f"No rules qualify. {check}")

@@ -1,0 +1,113 @@
+"""What a mining run does alike on both engines: turn options into a query, advise, and sum up."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rsc_spark.engines import option_warnings
+from rsc_spark.engines.monitor import Monitor
+from rsc_spark.options.definitions import Item, Options
+from rsc_spark.output.manifest import Seconds, Summary, TaskSummary
+from rsc_spark.preprocess.sequence_database import Facts
+from rsc_spark.readers.dataframes import item_codes
+from rsc_spark.search.kernel.layout import Limits
+from rsc_spark.search.query import UNLIMITED, VARIANTS, Query, least_fraction_from, utility_threshold
+from rsc_spark.search.tasks import Outcome
+from rsc_spark.search.ult import BoolArray
+
+
+class Sizes(NamedTuple):
+    """Of the cleaned input. Utilities are integers at its scale."""
+
+    sequences: int
+    events: int
+    items: int
+    total_utility: int
+    heaviest_long_sequence: int
+
+
+class Run:
+    def __init__(self, options: Options, monitor: Monitor, facts: Facts, sizes: Sizes) -> None:
+        self.options, self.monitor, self._facts, self._sizes = options, monitor, facts, sizes
+        self._unit = Fraction(1, 10**facts.scale)
+        self._min_utility = max(
+            Fraction(options.min_utility or 0),
+            Fraction(options.min_utility_ratio or 0) * sizes.total_utility * self._unit,
+        )
+        self._tasks: list[TaskSummary] = []
+        self._has_warned = False
+
+    def query(self, vocabulary: pa.Array) -> Query:
+        options = self.options
+        option_warnings.about_a_small_amount(options, self._sizes.total_utility * self._unit, self._sizes.events)
+        limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
+        targets, starts = (_marked(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
+        top_k = options.top_k and min(options.top_k, 2**62)
+        return Query(limits, targets, starts, VARIANTS[options.variant].prunes_by_seu, top_k)
+
+    def before_pass(self, query: Query) -> None:
+        """Under top_k, only a late pass shows how low the threshold is."""
+        threshold = query.limits.min_bound * self._unit if query.top_k else self._min_utility
+        heaviest = self._sizes.heaviest_long_sequence * self._unit
+        self._has_warned = self._has_warned or option_warnings.about_single_sequences(self.options, threshold, heaviest)
+
+    def add_round(self, outcomes: list[Outcome]) -> None:
+        number = self._tasks[-1].round + 1 if self._tasks else 0
+        self._tasks += [TaskSummary(number, done.nodes, done.work, round(done.seconds, 6)) for done in outcomes]
+
+    def summary(self, *, engine: str, plan: str, pruned_bytes: int, rules: int, kth_utility: int) -> Summary:
+        sizes, total_utility = self._sizes, float(self._sizes.total_utility * self._unit)
+        if not rules:
+            option_warnings.after_finding_nothing(
+                self.options, float(self._min_utility), total_utility, sizes.sequences
+            )
+        return Summary(
+            engine=engine,
+            plan=plan,
+            options=self.options.to_json(),
+            sequences=sizes.sequences,
+            events=sizes.events,
+            items=sizes.items,
+            total_utility=total_utility,
+            min_utility=float(max(self._min_utility, kth_utility * self._unit)),
+            pruned_bytes=pruned_bytes,
+            rules=rules,
+            nodes=sum(task.nodes for task in self._tasks),
+            dropped_rows=self._facts.dropped_rows,
+            seconds=Seconds(**{phase: round(time, 6) for phase, time in self.monitor.seconds.items()}),
+            tasks=self._tasks,
+        )
+
+
+def limits_of(options: Options, min_utility: int) -> Limits:
+    variant, confidence = VARIANTS[options.variant], least_fraction_from(Fraction(options.min_confidence))
+    length, antecedent, consequent = (
+        min(most or UNLIMITED, UNLIMITED)
+        for most in (options.max_length, options.max_antecedent, options.max_consequent)
+    )
+    return Limits(
+        min_utility=min_utility,
+        min_bound=min_utility,
+        min_support=min(options.min_support, UNLIMITED),
+        confidence_numerator=confidence.numerator,
+        confidence_denominator=confidence.denominator,
+        max_length=min(length, antecedent + consequent),
+        max_antecedent=antecedent,
+        max_consequent=consequent,
+        rest=variant.rest,
+        tests_children=variant.tests_children,
+    )
+
+
+def _marked(option: str, items: tuple[Item, ...] | None, vocabulary: pa.Array) -> BoolArray | None:
+    if items is None:
+        return None
+    codes = item_codes(items, vocabulary)
+    option_warnings.about_absent_items(option, [item for item, code in zip(items, codes, strict=True) if code < 0])
+    marks = np.zeros(len(vocabulary), bool)
+    marks[codes[codes >= 0]] = True
+    return marks

@@ -1,0 +1,45 @@
+"""Files, folders, globs and URIs as one DataFrame. The driver sees names and headers, never the rows."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+
+from pyspark.sql import DataFrame, SparkSession
+
+from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.input import parquet_files, text_files
+from rsc_spark.engines.spark.input.cluster_listing import Listing
+from rsc_spark.errors import InputError
+from rsc_spark.readers.column_names import listed
+from rsc_spark.readers.file_listing import File, checked_format, choose_files
+
+
+def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
+    """The rows that `io.reading.read_table` gives for the same files."""
+    with jobs.named(spark, "look at the input files"):
+        listing = Listing(spark)
+        files, format = choose_files(inputs, checked_format(format), listing.find)
+        with _naming_unreadable_files(files):
+            format = format or text_files.format_of(spark, files[0])
+            if format == "parquet":
+                listing.refuse_delta_tables(files)
+                return parquet_files.read(spark, listing.numbered(files))
+            return text_files.read(spark, listing.numbered(files), format)
+
+
+@contextlib.contextmanager
+def _naming_unreadable_files(files: list[File]) -> Iterator[None]:
+    """Spark unpacks gzip itself, and reports a damaged file with pages of stack traces. 3.5 does not name it."""
+    try:
+        yield
+    except Exception as error:
+        suspects = re.findall(r"while reading file (\S+?)\.?\s", str(error))[:1]
+        if not suspects and "hadoop.io.compress" in str(error):
+            suspects = [file.path for file in files if file.path.endswith(".gz")]
+        if not suspects:
+            raise
+        causes = re.findall(r"(?:Caused by: |\()java[\w.]+\)?:? (.+)", str(error))
+        which = suspects[0] if len(suspects) == 1 else f"one of {listed(suspects)}"
+        raise InputError(f"Cannot read {which}: {causes[-1] if causes else 'it may be damaged'}") from error

@@ -1,0 +1,215 @@
+"""Running Python on executors in the same way on classic Spark and Spark Connect."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import io
+import re
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pyarrow as pa
+from pyspark import StorageLevel, cloudpickle
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema, from_arrow_type, to_arrow_schema
+from pyspark.sql.types import DataType
+
+from rsc_spark._version import __version__
+from rsc_spark.errors import InputError, LimitError, RscError
+from rsc_spark.source_hash import digest_of_sources
+
+Batches = Iterator[pa.RecordBatch]
+
+_ERRORS = {kind.__name__: kind for kind in (RscError, InputError, LimitError)}
+_MARKED_ERROR = re.compile(r"rsc-spark-error:(\w+):([0-9a-f]+):")
+_ASSUMED_CORES = 16
+
+
+def classic_context(spark: SparkSession) -> Any:
+    """The SparkContext, or None over Spark Connect."""
+    return None if ".connect." in type(spark).__module__ else spark.sparkContext
+
+
+def cores(spark: SparkSession) -> int:
+    """How many tasks can run at once. Spark Connect does not tell, so a small cluster is assumed."""
+    context = classic_context(spark)
+    return context.defaultParallelism if context else _ASSUMED_CORES
+
+
+def running_tasks(spark: SparkSession) -> tuple[int, int] | None:
+    """The tasks done and in all of the newest running stage, where Spark tells."""
+    with contextlib.suppress(Exception):
+        tracker = classic_context(spark).statusTracker()
+        stage = tracker.getStageInfo(max(tracker.getActiveStageIds()))
+        return stage.numCompletedTasks, stage.numTasks
+    return None
+
+
+@functools.cache
+def release_id() -> str:
+    return f"{__version__} ({digest_of_sources('rsc_spark')[:8]})"
+
+
+def mapped(frame: DataFrame, function: Callable[[Batches], Batches], schema: Any) -> DataFrame:
+    """`mapInArrow`, after a check that the executor has this very release.
+
+    Spark broadcasts whatever large values `function` closes over.
+    """
+    pickled, ours = cloudpickle.dumps(function), release_id()
+    advice = (
+        "Install the driver's rsc-spark wheel, with its dependencies, in the Python that executors run; "
+        "see docs/clusters.md."
+    )
+
+    # This travels by value and must name nothing of the module around it, or it could not report its absence.
+    def rsc_spark_task(batches):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
+        import pickle
+
+        def marked(kind, message):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
+            return RuntimeError(f"{message}\nrsc-spark-error:{kind}:{message.encode().hex()}:")
+
+        try:
+            from rsc_spark import errors
+            from rsc_spark.engines.spark import jobs
+
+            if (theirs := jobs.release_id()) != ours:
+                raise marked("RscError", f"Executors have rsc-spark {theirs}, the driver {ours}. {advice}")
+            run = pickle.loads(pickled)
+        except ImportError as error:
+            raise marked("RscError", f"Executors cannot import rsc-spark: {error}. {advice}") from None
+        try:
+            yield from run(batches)
+        except errors.RscError as error:
+            raise marked(type(error).__name__, str(error)) from None
+
+    return frame.mapInArrow(rsc_spark_task, schema)
+
+
+@contextlib.contextmanager
+def named(spark: SparkSession, text: str) -> Iterator[None]:
+    """Name the jobs within in the Spark UI, and raise an executor's RscError as itself."""
+    context = classic_context(spark)
+    try:
+        with contextlib.ExitStack() as stack:
+            if context:
+                stack.callback(context.setJobDescription, context.getLocalProperty("spark.job.description"))
+                context.setJobDescription(f"rsc-spark: {text}")
+            else:
+                stack.enter_context(_tagged(spark, "rsc-spark: " + text.replace(",", "")))
+            yield
+    except Exception as error:
+        if marked := _MARKED_ERROR.search(str(error)):
+            raise _ERRORS.get(marked[1], RscError)(bytes.fromhex(marked[2]).decode()) from None
+        raise
+
+
+@contextlib.contextmanager
+def cancelled_when(spark: SparkSession, is_over: Callable[[], bool]) -> Iterator[None]:
+    """Cancel the jobs within, and no others, once `is_over()` or on an interrupt."""
+    tag, context, done = f"rsc-spark-{uuid.uuid4().hex}", classic_context(spark), threading.Event()
+
+    def cancel() -> None:
+        with contextlib.suppress(Exception):
+            (context.cancelJobsWithTag if context else spark.interruptTag)(tag)
+
+    def watch() -> None:
+        while not done.wait(0.5):
+            if is_over():
+                cancel()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        with _tagged(spark, tag):
+            yield
+    except KeyboardInterrupt:
+        cancel()
+        raise
+    finally:
+        done.set()
+
+
+@contextlib.contextmanager
+def _tagged(spark: SparkSession, tag: str) -> Iterator[None]:
+    context = classic_context(spark)
+    # Tags are a convenience that some platforms refuse.
+    with contextlib.suppress(Exception):
+        (context.addJobTag if context else spark.addTag)(tag)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(Exception):
+            (context.removeJobTag if context else spark.removeTag)(tag)
+
+
+def keep(frame: DataFrame) -> DataFrame:
+    """Persist where the platform allows it. Elsewhere each action computes the frame again."""
+    try:
+        return frame.persist(StorageLevel.DISK_ONLY)
+    except Exception:
+        return frame
+
+
+def counted(frame: DataFrame) -> int:
+    """Compute a persisted frame now, or else release it."""
+    try:
+        return frame.count()
+    except BaseException:
+        release(frame)
+        raise
+
+
+def is_kept(frame: DataFrame) -> bool:
+    try:
+        return frame.storageLevel.useDisk
+    except Exception:
+        return False
+
+
+def release(frame: DataFrame) -> None:
+    with contextlib.suppress(Exception):
+        frame.unpersist()
+
+
+def spark_type(kind: pa.DataType) -> DataType:
+    return from_arrow_type(kind, prefer_timestamp_ntz=True)
+
+
+def row(**cells: bytes | None) -> pa.RecordBatch:
+    return pa.record_batch([pa.array([cell], pa.binary()) for cell in cells.values()], names=list(cells))
+
+
+def to_ipc(table: pa.Table) -> bytes:
+    sink = io.BytesIO()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
+def from_ipc(data: bytes) -> pa.Table:
+    return pa.ipc.open_stream(pa.py_buffer(data)).read_all()
+
+
+def collect(frame: DataFrame) -> pa.Table:
+    """A small frame as an Arrow table."""
+    if hasattr(type(frame), "toArrow"):
+        return frame.toArrow()
+    # Spark 3.5 has no public way, and its private ones can no longer change.
+    if not classic_context(frame.sparkSession):
+        return frame._to_table()[0]  # type: ignore[operator]
+    batches = frame._collect_as_arrow()  # type: ignore[operator]
+    return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
+
+
+def frame_of(spark: SparkSession, table: pa.Table, rows_each: int = 100_000) -> DataFrame:
+    """An Arrow table as a frame, whatever the session's Arrow settings."""
+    pieces = [(to_ipc(table.slice(start, rows_each)),) for start in range(0, len(table), rows_each)]
+
+    def unpack(batches: Batches) -> Batches:
+        for batch in batches:
+            for piece in batch.column(0).to_pylist():
+                yield from from_ipc(piece).to_batches()
+
+    return mapped(spark.createDataFrame(pieces, "piece binary"), unpack, from_arrow_schema(table.schema))

@@ -1,0 +1,160 @@
+"""Evaluating, recommending and explaining on Spark.
+
+Rules that fit `task_memory` go to every task, and the sequences stay where they are. More rules than that are
+split into shards; see `routing`. An answer is computed at once and persisted, so that it is of the very rows
+that were checked.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession, Window
+from pyspark.sql import functions as F
+from pyspark.sql.types import ArrayType, DataType, StructType
+
+from rsc_spark.engines.spark import jobs, rule_shards
+from rsc_spark.engines.spark.ingest import corpora, ingested
+from rsc_spark.engines.spark.jobs import Batches, spark_type
+from rsc_spark.engines.spark.shard_routing import match_shards
+from rsc_spark.matching.encoded_rules import SIDES, Adviser, RuleBook, evaluation, explanation
+from rsc_spark.matching.measuring import Measurer
+from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, InputOptions
+from rsc_spark.output import rule_table
+from rsc_spark.preprocess.sequence_database import Corpus
+
+AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
+_MERITS = ["utility", "confidence", "support"]
+
+
+def evaluate(rules: AnyRules, frame: DataFrame, options: InputOptions, task_memory: int | None) -> DataFrame:
+    with ingested(frame, options, "evaluate rules") as data:
+        rules, memory = _placed(rules, frame.sparkSession, task_memory)
+        sequences, scale = data.sequences, data.facts.scale
+        if isinstance(rules, pa.Table):
+            figures = _measure_everywhere(RuleBook(rules), data.blocks)
+            return jobs.frame_of(frame.sparkSession, evaluation(rules, figures, sequences, scale))
+        schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
+        work = functools.partial(_evaluate_shard, sequences, scale)
+        return _computed(match_shards(rules, data, SIDES, memory, work, schema))
+
+
+def recommend(
+    rules: AnyRules,
+    frame: DataFrame,
+    options: InputOptions,
+    task_memory: int | None,
+    k: int,
+    include_seen: bool,
+) -> DataFrame:
+    with ingested(frame, options, "recommend") as data:
+        rules, memory = _placed(rules, frame.sparkSession, task_memory)
+        if isinstance(rules, pa.Table):
+            schema = _advice_schema(spark_type(data.key_type), spark_type(rules["antecedent"].type.value_type))
+            adviser = Adviser(rules, k, include_seen)
+            return _computed(jobs.mapped(data.blocks, functools.partial(_advise, adviser), schema))
+        schema = _advice_schema(spark_type(data.key_type), rules.selectExpr("antecedent[0]").schema[0].dataType)
+        schema = StructType([*schema, *(rules.schema[name] for name in _MERITS)])
+        work = functools.partial(_advise_shard, k, include_seen)
+        return _computed(_merged(match_shards(rules, data, ["antecedent"], memory, work, schema), k))
+
+
+def explain(pattern: Sequence[str | int], frame: DataFrame, options: InputOptions) -> DataFrame:
+    with ingested(frame, options, "explain a rule", orders=True) as data:
+        scale = data.facts.scale
+
+        def work(batches: Batches) -> Batches:
+            for corpus in corpora(batches):
+                yield from explanation(pattern, corpus, scale).to_batches()
+
+        schema = (
+            StructType().add("sequence", spark_type(data.key_type)).add("order", ArrayType(spark_type(data.order_type)))
+        )
+        found = jobs.mapped(data.blocks, work, schema.add("utility", "double"))
+        return _computed(found.orderBy(F.desc("utility"), "sequence"))
+
+
+def _computed(answer: DataFrame) -> DataFrame:
+    jobs.counted(jobs.keep(answer))
+    return answer
+
+
+def _placed(rules: AnyRules, spark: SparkSession, task_memory: int | None) -> tuple[AnyRules, rule_shards.Memory]:
+    """The rules as a table if they fit a task, and otherwise as a frame."""
+    is_table = isinstance(rules, pa.Table)
+    size = rule_shards.bytes_in(rules) if is_table else rule_shards.bytes_of(rules)
+    memory = rule_shards.Memory(size, task_memory or DEFAULT_TASK_MEMORY)
+    if is_table:
+        return (_in_spark_types(rules) if memory.fits else jobs.frame_of(spark, _in_spark_types(rules))), memory
+    return (rule_table.best_first(_in_spark_types(jobs.collect(rules))) if memory.fits else rules), memory
+
+
+def _in_spark_types(rules: pa.Table) -> pa.Table:
+    """Spark has no unsigned integers, and expects plain strings back from Python."""
+    kind = rules.schema.field("antecedent").type.value_type
+    if not pa.types.is_signed_integer(kind):
+        kind = pa.int64() if pa.types.is_integer(kind) else pa.string()
+    return rules.cast(rule_table.schema(kind))
+
+
+def _measure_everywhere(book: RuleBook, blocks: DataFrame) -> list[np.ndarray]:
+    measurer = book.measurer()
+
+    def work(batches: Batches) -> Batches:
+        totals = _tally(book, measurer, corpora(batches))
+        nodes = np.flatnonzero(totals[:, 1])
+        yield pa.record_batch([nodes, totals[nodes, 0], totals[nodes, 1]], names=["node", "utility", "support"])
+
+    parts = jobs.mapped(blocks, work, "node long, utility long, support long")
+    nodes, *sums = jobs.collect(parts.groupBy("node").agg(F.sum("utility"), F.sum("support"))).columns
+    totals = measurer.zero()
+    totals[np.asarray(nodes)] = np.column_stack([np.asarray(column) for column in sums])
+    return measurer.figures(totals)
+
+
+def _tally(book: RuleBook, measurer: Measurer, parts: Iterator[Corpus]) -> np.ndarray:
+    return sum((measurer.tally(book.ult_of(corpus)) for corpus in parts), measurer.zero())
+
+
+def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator[Corpus]) -> Batches:
+    book = RuleBook(rules)
+    measurer = book.measurer()
+    yield from evaluation(rules, measurer.figures(_tally(book, measurer, parts)), sequences, scale).to_batches()
+
+
+def _advice_schema(key_type: DataType, item_type: DataType) -> StructType:
+    schema = StructType().add("sequence", key_type).add("rank", "long").add("item", item_type).add("score", "double")
+    return schema.add("antecedent", ArrayType(item_type)).add("consequent", ArrayType(item_type))
+
+
+def _advise(adviser: Adviser, batches: Batches) -> Batches:
+    for corpus in corpora(batches):
+        yield from adviser.advise(corpus)[0].to_batches()
+
+
+def _advise_shard(k: int, include_seen: bool, rules: pa.Table, parts: Iterator[Corpus]) -> Batches:
+    rules = rule_table.best_first(rules)
+    adviser = Adviser(rules, k, include_seen)
+    for corpus in parts:
+        advice, rows = adviser.advise(corpus)
+        for name in _MERITS:
+            advice = advice.append_column(name, rules[name].take(rows))
+        yield from advice.to_batches()
+
+
+def _merged(advice: DataFrame, k: int) -> DataFrame:
+    """An item among a sequence's k best is among the k best of the shard that has its best rule."""
+    rules = Window.partitionBy("sequence", "item").orderBy(*map(F.desc, ["score", *_MERITS]), *SIDES)
+    items = Window.partitionBy("sequence").orderBy(F.desc("score"), "item")
+    return (
+        advice.repartition("sequence")
+        .withColumn("rank", F.row_number().over(rules))
+        .where("rank = 1")
+        .withColumn("rank", F.row_number().over(items).cast("long"))
+        .where(F.col("rank") <= k)
+        .drop(*_MERITS)
+    )

@@ -1,0 +1,158 @@
+"""Results on Spark: executors write and read the Parquet, and `io/store.py` makes it safe."""
+
+from __future__ import annotations
+
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+
+from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.input.cluster_listing import escaped
+from rsc_spark.errors import InputError, RscError
+from rsc_spark.output.file_systems import FOLDER, Place, Site, arrow_place, here, is_uri, local_path
+from rsc_spark.output.result_folder import plain_schema
+
+_T = TypeVar("_T")
+
+
+def site(spark: SparkSession, name: str) -> Site:
+    """Where to list, rename and delete the files that this session's executors write under `name`."""
+    volume = name.removeprefix("dbfs:")
+    if volume.startswith("/Volumes/") and "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        # Databricks mounts a volume for Python, and lets Spark reach it only by its plain path.
+        place = arrow_place(volume)
+        return here(replace(place, uri=place.path))
+    if jobs.classic_context(spark) is None:
+        return _on_an_executor(spark, name)
+    return here(_hadoop_place(spark, name))
+
+
+def _hadoop_place(spark: Any, name: str) -> Place:
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+
+    if not name or name.startswith("file:"):
+        return arrow_place(name)
+    new_path, settings = spark._jvm.org.apache.hadoop.fs.Path, spark._jsparkSession.sessionState()
+    try:
+        system = new_path(name if is_uri(name) else "/").getFileSystem(settings.newHadoopConf())
+        if system.getUri().getScheme() == "file":
+            return arrow_place(name)
+        uri = system.makeQualified(new_path(name)).toString()
+    except (Py4JError, PySparkException) as error:
+        cause = str(getattr(error, "java_exception", error)).splitlines()[0]
+        raise InputError(f"Spark cannot reach {name}: {cause}") from None
+    return Place(_HadoopFiles(system, new_path, spark._jvm), uri, uri, name)
+
+
+class _HadoopFiles:
+    def __init__(self, system: Any, new_path: Any, jvm: Any) -> None:
+        self._system, self._path, self._jvm = system, new_path, jvm
+
+    def size(self, path: str) -> int | None:
+        there = self._system.exists(self._path(path))
+        return _size(self._system.getFileStatus(self._path(path))) if there else None
+
+    def listing(self, folder: str) -> dict[str, int]:
+        return {each.getPath().getName(): _size(each) for each in self._system.listStatus(self._path(folder))}
+
+    def read(self, path: str) -> bytes:
+        stream = self._system.open(self._path(path))
+        try:
+            return bytes(self._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
+        finally:
+            stream.close()
+
+    def write(self, path: str, content: bytes) -> None:
+        stream = self._system.create(self._path(path), True)
+        try:
+            stream.write(bytearray(content))
+        finally:
+            stream.close()
+
+    def rename(self, folder: str, new_path: str) -> None:
+        # Hadoop would move the folder into one that is already there.
+        if self.size(new_path) is not None or not self._system.rename(self._path(folder), self._path(new_path)):
+            raise OSError(f"Cannot rename {folder} to {new_path}")
+
+    def remove(self, path: str) -> None:
+        if not self._system.delete(self._path(path), True) and self.size(path) is not None:
+            raise OSError(f"Cannot delete {path}")
+
+
+def _size(status: Any) -> int:
+    return FOLDER if status.isDirectory() else int(status.getLen())
+
+
+def _on_an_executor(spark: SparkSession, name: str) -> Site:
+    """Spark Connect has no file operations, and its client may not see the server's files. A task does."""
+    path = local_path(name.removeprefix("dbfs:") if name.startswith("dbfs:/Volumes/") else name) or name
+
+    def run(function: Callable[..., _T], *arguments: Any) -> _T:
+        def task(batches: jobs.Batches) -> jobs.Batches:
+            if not sum(batch.num_rows for batch in batches):
+                return
+            outcome: Any
+            try:
+                place = replace(arrow_place(path), name=name)
+                if path.startswith("/Volumes/"):
+                    place = replace(place, uri=place.path)
+                outcome = function(place, *arguments)
+            except (RscError, OSError) as error:  # returned, so that Spark does not try again
+                outcome = error
+            yield pa.record_batch([pa.array([pickle.dumps(outcome)])], names=["outcome"])
+
+        with jobs.named(spark, "manage the output folder"):
+            (row,) = jobs.mapped(spark.range(0, 1, 1, 1), task, "outcome binary").collect()
+        if isinstance(outcome := pickle.loads(row.outcome), Exception):
+            raise outcome
+        return outcome
+
+    return run
+
+
+def write_parts(frame: DataFrame, uri: str) -> None:
+    with jobs.named(frame.sparkSession, "write Parquet"):
+        frame.write.parquet(uri)
+
+
+def read_parts(spark: SparkSession, uri: str, names: list[str]) -> DataFrame:
+    """Only the files that the manifest lists."""
+    return spark.read.parquet(*(escaped(f"{uri}/{name}") for name in names))
+
+
+def best_first(rules: DataFrame) -> DataFrame:
+    figures = (F.desc(name) for name in ("utility", "confidence", "support"))
+    return rules.orderBy(*figures, "antecedent", "consequent")
+
+
+def collect(frame: DataFrame) -> pa.Table:
+    with jobs.named(frame.sparkSession, "fetch rules"):
+        return jobs.collect(frame).cast(_schema(frame))
+
+
+def stream(frame: DataFrame) -> pa.RecordBatchReader:
+    """A frame's rows in its order, with one partition at a time on the driver."""
+    schema = _schema(frame)
+
+    def pack(batches: jobs.Batches) -> jobs.Batches:
+        for batch in batches:
+            yield pa.record_batch([pa.array([jobs.to_ipc(pa.Table.from_batches([batch]))])], names=["piece"])
+
+    def unpack() -> Iterator[pa.RecordBatch]:
+        with jobs.named(frame.sparkSession, "fetch rules"):
+            for row in jobs.mapped(frame, pack, "piece binary").toLocalIterator():
+                yield from jobs.from_ipc(row.piece).cast(schema).to_batches()
+
+    return pa.RecordBatchReader.from_batches(schema, unpack())
+
+
+def _schema(frame: DataFrame) -> pa.Schema:
+    return plain_schema(to_arrow_schema(frame.schema))

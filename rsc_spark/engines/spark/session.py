@@ -1,0 +1,134 @@
+"""The command line's SparkSession. The library itself never creates or stops one."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import socket
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from pyspark.sql import SparkSession
+
+from rsc_spark.engines.spark import jobs
+from rsc_spark.errors import InputError, RscError
+
+_CONNECT_PORT = 15002
+_INSTALL_JAVA = (
+    "Install Java 17 or 21 (such as `apt install openjdk-17-jre-headless` or `brew install openjdk@17`) and "
+    "set JAVA_HOME to it, or work on local files with --engine local, which needs no Java."
+)
+
+
+@contextlib.contextmanager
+def opened(name: str, master: str | None, remote: str | None, uses_tables: bool) -> Iterator[SparkSession]:
+    """The session that this process already has, left running; or a new one, stopped afterwards."""
+    if not remote and (active := SparkSession.getActiveSession()):
+        yield active
+    elif not remote and "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        yield SparkSession.builder.getOrCreate()
+    else:
+        remote = remote or (None if master else os.environ.get("SPARK_REMOTE"))
+        spark = _connected(name, remote) if remote else _started(name, master, uses_tables)
+        try:
+            yield spark
+        finally:
+            with contextlib.suppress(Exception):
+                spark.stop()
+
+
+def submitters_stderr(spark: SparkSession) -> Callable[[str], None] | None:
+    """spark-submit merges Python's standard error into standard output, but keeps the JVM's apart."""
+    context = jobs.classic_context(spark)
+    if context is None or not _is_submitted() or "DATABRICKS_RUNTIME_VERSION" in os.environ:
+        return None
+    return context._jvm.java.lang.System.err.println
+
+
+def _is_submitted() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _connected(name: str, remote: str) -> SparkSession:
+    if remote.startswith("local"):
+        _prepare_launch(is_local=True)
+    else:
+        _check_reachable(remote)
+    try:
+        return SparkSession.builder.appName(name).remote(remote).getOrCreate()
+    except ImportError as error:
+        raise InputError(
+            f'Spark Connect lacks a package: {error} In rsc-spark\'s folder run `pip install ".[connect]"`.'
+        ) from None
+    except ValueError as error:
+        raise InputError(f"--remote is not a Spark Connect URL: {error}") from None
+
+
+def _check_reachable(remote: str) -> None:
+    """Left to itself, the client tries a dead address for ten minutes in silence."""
+    try:
+        url = urlsplit(remote.partition(";")[0])  # what follows may hold a token, and is never shown
+        host, port = url.hostname, url.port or _CONNECT_PORT
+    except ValueError:
+        host = None
+    if not host or url.scheme != "sc":
+        raise InputError("--remote must look like sc://host:15002. For a Spark master, use --master.")
+    proxied = any(os.environ.get(name) for name in ("grpc_proxy", "https_proxy", "http_proxy"))
+    # Behind a proxy, or where a vendor's client has a default port of its own, only the client can tell.
+    if host in ("localhost", "127.0.0.1", "::1") or not (proxied or (url.port is None and ";" in remote)):
+        try:
+            socket.create_connection((host, port), timeout=15).close()
+        except OSError as error:
+            raise InputError(f"No Spark Connect server answers at {host}:{port} (--remote): {error}") from None
+
+
+def _started(name: str, master: str | None, uses_tables: bool) -> SparkSession:
+    from pyspark import SparkConf, SparkContext
+
+    settings = {"spark.master": master} if master else {}
+    if not _is_submitted():
+        has_site_settings = "SPARK_HOME" in os.environ or "SPARK_CONF_DIR" in os.environ
+        is_local = master.startswith("local") if master else not has_site_settings
+        _prepare_launch(is_local)
+        settings |= {"spark.app.name": name, "spark.ui.showConsoleProgress": "false"}
+        if is_local:
+            settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+            # Failures arrive as exceptions; Spark's log would repeat each with its stack trace.
+            settings["spark.log.level"] = "OFF"
+    try:
+        context = SparkContext.getOrCreate(SparkConf().setAll(list(settings.items())))
+    except Exception as error:
+        raise _failed_to_start(error, master) from None
+    builder = SparkSession.builder
+    if uses_tables and not context.getConf().contains("spark.sql.catalogImplementation") and _has_hive(context):
+        builder = builder.enableHiveSupport()  # as Spark's shells do; the default catalog forgets its tables
+    return builder.getOrCreate()
+
+
+def _prepare_launch(is_local: bool) -> None:
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which("java", path=str(Path(home, "bin")) if home else None):
+        where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none was found"
+        raise InputError(f"Spark needs Java, and {where}. {_INSTALL_JAVA}")
+    if is_local:
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the Python that has this package
+
+
+def _failed_to_start(error: Exception, master: str | None) -> RscError:
+    cause = str(getattr(error, "java_exception", error)).strip().partition("\n")[0]
+    if "master url" in cause.lower() or (master and not master.startswith(("local", "spark:", "yarn", "k8s:"))):
+        return InputError(f"--master must be like local[4], spark://host:7077, yarn or k8s://...; got {master!r}")
+    if "gateway" in cause.lower():
+        return RscError(f"Spark did not start; the lines above say why. If Java is too old or new: {_INSTALL_JAVA}")
+    return RscError(f"Spark did not start: {cause}")
+
+
+def _has_hive(context: Any) -> bool:
+    with contextlib.suppress(Exception):
+        context._jvm.java.lang.Class.forName("org.apache.spark.sql.hive.HiveSessionStateBuilder")
+        return True
+    return False

@@ -1,0 +1,127 @@
+"""Which files an input stands for, and what their names say of their format."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from rsc_spark.errors import InputError, warn
+from rsc_spark.readers.column_names import listed
+
+FORMATS = ("csv", "tsv", "jsonl", "parquet", "spmf")
+_ENDINGS = {
+    **dict.fromkeys(("csv", "tsv", "tab", "psv"), "csv"),
+    **dict.fromkeys(("jsonl", "ndjson", "json"), "jsonl"),
+    **dict.fromkeys(("parquet", "parq", "pq"), "parquet"),
+    "spmf": "spmf",
+}
+
+
+class File(NamedTuple):
+    path: str
+    size: int
+    below: str = ""  # the path from the folder that was given; empty for a file that was itself named
+
+    @property
+    def partition(self) -> dict[str, str | None]:
+        """The columns that folders such as `day=2024-03-01` stand for."""
+        pairs = [unquote(folder).split("=", 1) for folder in self.below.split("/")[:-1] if "=" in folder]
+        return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
+
+
+def checked_format(format: str | None) -> str | None:
+    if format is None:
+        return None
+    name = str(format).lower()
+    if name not in FORMATS and name not in _ENDINGS:
+        raise InputError(f"format (--format) must be one of {listed(FORMATS)}; got {format!r}")
+    return name if name in FORMATS else _ENDINGS[name]
+
+
+def choose_files(
+    inputs: Sequence[str], format: str | None, find: Callable[[str], list[File]]
+) -> tuple[list[File], str | None]:
+    """The files to read, each once, and their format if it is given or their names tell it."""
+    if not inputs:
+        raise InputError("No input was given. Name a file, a folder or a glob.")
+    chosen: dict[str, File] = {}
+    for source in inputs:
+        for file in _data_files(sorted(find(os.fspath(source))), format):
+            chosen.setdefault(file.path if "://" in file.path else os.path.normpath(file.path), file)
+    files = list(chosen.values())
+    examples = {kind: file.path for file in files if (kind := _format_by_name(file))}
+    if format is None and len(examples) > 1:
+        raise InputError(
+            f"The input mixes formats: {listed(list(examples.values()))}. Name the files of one format, "
+            "or choose among a folder's files with format (--format)."
+        )
+    return files, format or next(iter(examples), None)
+
+
+def _format_by_name(file: File) -> str | None:
+    return _ENDINGS.get(file.path.lower().removesuffix(".gz").rpartition(".")[2])
+
+
+def _data_files(files: list[File], format: str | None) -> list[File]:
+    """Without what else lies in a folder of data, such as a README."""
+    wanted = {_ENDINGS.get(format)} if format else set(_ENDINGS.values())
+    if not any(_format_by_name(file) in wanted for file in files):
+        return files
+    others = {file for file in files if file.below and _format_by_name(file) not in wanted}
+    if others:
+        warn(f"Not read, as the folder's data is in another format: {listed(sorted(f.path for f in others))}")
+    return [file for file in files if file not in others]
+
+
+def is_hidden(name: str) -> bool:
+    """As Spark has it: `_SUCCESS`, `.crc` files and their like are no data."""
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
+def local_files(source: str) -> list[File]:
+    if source.startswith("file:"):
+        source = unquote(urlsplit(source).path)
+    elif re.match(r"\w\w+:/", source):
+        raise InputError(f"{source} is a URI, which only Spark reads: use --engine spark, or pass spark=.")
+    source = os.path.expanduser(source)  # noqa: PTH111 (never raises)
+    try:
+        paths = [source] if os.path.lexists(source) else glob.glob(source, recursive=True)  # noqa: PTH207
+        files = [file for path in paths for file in _files_at(Path(path))]
+    except OSError as error:
+        raise unreadable(error.filename or source, error) from None
+    if not files:
+        raise not_found(source, exists=bool(paths))
+    return files
+
+
+def _files_at(path: Path, below: str = "") -> list[File]:
+    if not path.is_dir():
+        return [File(str(path), path.stat().st_size, below)]
+    if (path / "_delta_log").exists():
+        raise delta_refusal(str(path))
+    children = [child for child in path.iterdir() if not is_hidden(child.name)]
+    return [file for child in children for file in _files_at(child, f"{below}/{child.name}")]
+
+
+def not_found(source: str, *, exists: bool = False) -> InputError:
+    if exists:
+        return InputError(f"{source} holds no data files. Names that start with _ or . are skipped.")
+    if glob.has_magic(source):
+        return InputError(f"No file matches {source}. Check the pattern.")
+    return InputError(f"{source} does not exist. Check the path.")
+
+
+def unreadable(path: str, error: Exception) -> InputError:
+    return InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}")
+
+
+def delta_refusal(path: str) -> InputError:
+    return InputError(
+        f"{path} is a Delta table, whose files include deleted rows. "
+        "Read it with Spark and pass the DataFrame, or use --table."
+    )

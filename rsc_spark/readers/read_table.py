@@ -1,0 +1,119 @@
+"""Files, folders and globs as one Arrow table, in process."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from rsc_spark.errors import InputError
+from rsc_spark.readers.file_listing import File, checked_format, choose_files, local_files, unreadable
+from rsc_spark.readers.spmf import NAMES_KEY
+from rsc_spark.readers.text_lines import UTF8, WINDOWS, BadLine, NotUtf8, blocks_of
+from rsc_spark.readers.text_reader import (
+    TextReader,
+    finished,
+    format_by_content,
+    warn_of_encoding,
+    whole_schema,
+    with_partition,
+)
+
+
+def read_table(inputs: Sequence[str], format: str | None = None) -> pa.Table:
+    """All rows of the inputs. Columns of delimited text stay text, and SPMF has the sequences shape."""
+    return read_and_describe(inputs, format)[0]
+
+
+def read_and_describe(inputs: Sequence[str], format: str | None = None) -> tuple[pa.Table, dict[str, Any]]:
+    files, format = choose_files(inputs, checked_format(format), local_files)
+    piped = {file: _drained(file) for file in files if not Path(file.path).is_file()}
+    first = next((file for file in files if file.size), files[0])
+    if format is None:
+        with _opened(first, piped.get(first)) as stream:
+            format = format_by_content(first.path, next(blocks_of(stream), b"")[: 1 << 20])
+    parts: list[tuple[str, pa.Table]] = []
+    readers = []
+    for file in files:
+        if format != "parquet":
+            reader, tables = _read_text(file, format, piped.get(file))
+            readers.append(reader)
+        else:
+            tables = [_read_parquet(file, piped.get(file))] if file.size or file in piped else []
+        parts += [(file.path, table) for table in tables]
+    warn_of_encoding({reader.file.path: reader.encoding for reader in readers})
+    schema = whole_schema([(path, table.schema) for path, table in parts], format, first.path)
+    whole, rows = [], 0
+    for _, table in parts:
+        whole.append(finished(table, schema, format, rows))
+        rows += len(table)
+    return pa.concat_tables(whole) if whole else schema.empty_table(), _detected(files, format, readers)
+
+
+def item_names(table: Any) -> dict[str, str]:
+    """The names from an SPMF file's `@ITEM` lines, given the table or Spark DataFrame read from it."""
+    if isinstance(table, pa.Table):
+        return dict(json.loads((table.schema.metadata or {}).get(NAMES_KEY, "{}")))
+    if type(table).__module__.startswith("pyspark."):
+        for field in table.schema.fields:
+            if names := (field.metadata or {}).get(NAMES_KEY.decode()):
+                return dict(json.loads(names))
+    return {}
+
+
+def _drained(file: File) -> bytes:
+    """A pipe can be read only once."""
+    with _opened(file, None) as stream:
+        return bytes(stream.read())
+
+
+@contextmanager
+def _opened(file: File, content: bytes | None) -> Iterator[Any]:
+    try:
+        with Path(file.path).open("rb") if content is None else io.BufferedReader(io.BytesIO(content)) as stream:
+            yield stream
+    except OSError as error:
+        raise unreadable(file.path, error) from None
+    except BadLine as fault:
+        raise fault.in_file(file.path) from None
+
+
+def _read_text(
+    file: File, format: str, content: bytes | None, encoding: str = UTF8
+) -> tuple[TextReader, list[pa.Table]]:
+    reader = TextReader(file, format, encoding)
+    try:
+        with _opened(file, content) as stream:
+            return reader, list(reader.tables(blocks_of(stream)))
+    except NotUtf8:
+        return _read_text(file, format, content, WINDOWS)
+
+
+def _read_parquet(file: File, content: bytes | None) -> pa.Table:
+    import pyarrow.parquet as pq
+
+    try:
+        source = pa.OSFile(file.path) if content is None else pa.BufferReader(content)
+        # As Spark does. In nanoseconds, INT96 dates such as 9999-12-31 would wrap around.
+        with source, pq.ParquetFile(source, coerce_int96_timestamp_unit="us") as parquet:
+            return with_partition(parquet.read(), file)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"Cannot read {file.path} as Parquet: {error}") from None
+
+
+def _detected(files: list[File], format: str, readers: list[TextReader]) -> dict[str, Any]:
+    layouts = [reader.layout for reader in readers if reader.layout]
+    found = {
+        "encoding": [reader.encoding for reader in readers],
+        "delimiter": [layout.delimiter for layout in layouts],
+        "header_line": [layout.header_line + 1 for layout in layouts],
+    }
+    distinct = {name: sorted(set(values)) for name, values in found.items() if values}  # type: ignore[call-overload]
+    return {"format": format, "files": len(files), "bytes": sum(file.size for file in files)} | {
+        name: values[0] if len(values) == 1 else values for name, values in distinct.items()
+    }

@@ -1,0 +1,158 @@
+"""SPMF's sequence files: `1[5] 2[3] -1 4[1] -1 -2 SUtility:9`, or `1 2 -1 4 -1 -2` without utilities."""
+
+from __future__ import annotations
+
+import json
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsc_spark.readers.text_lines import BadLine, excerpt, split_lines
+from rsc_spark.search.ult import BoolArray, Int64Array, offsets_of
+
+NAMES_KEY = b"rsc_spark.item_names"
+DECIMAL = pa.decimal128(38, 18)  # as many places as utility_decimals allows
+NO_EVENTS = pa.list_(pa.null())
+
+# Written for both Python's regular expressions and Arrow's.
+_ITEM = r"[0-9]{1,19}"
+_NUMBER = r"-?(?:[0-9]{1,19}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
+_EVENT = rf"{_ITEM}[ \t]*\[[ \t]*{_NUMBER}[ \t]*\]"
+_END = r"-2(?:[ \t]+(?i:SUtility)[ \t]*:[ \t]*[-+.,0-9eE]+)?[ \t]*\n"
+_COMMENT = r"^[ \t]*[#%@\n]"
+_ITEM_NAME = re.compile(r"^[ \t]*@ITEM=([0-9]{1,19})=(.*)$", re.MULTILINE)
+_BRACKETS_AS_SPACES = bytes.maketrans(b"[]", b"  ")
+
+
+def looks_like_spmf(head: bytes) -> bool:
+    """Whether the first line that is no comment starts as a sequence does, or there is no such line."""
+    first = re.search(rb"^[ \t]*[^#%@\s].*", head, re.MULTILINE)
+    return not first or bool(re.match(rb"\s*(\w+ *\[|[^,;|]*(?<!\S)-[12](\s|$)|[\d ]+$)", first[0]))
+
+
+def parse(chunk: bytes) -> pa.Table:
+    """One row a sequence. Lists are nested only if some step has several items."""
+    lines = split_lines(chunk)
+    numbers = np.flatnonzero(~_matches(lines, _COMMENT))
+    if len(numbers) < len(lines):
+        lines = lines.take(_array(numbers))
+    # Lines that are only `-2` do not say whether the file has utilities.
+    filled = np.flatnonzero(~_matches(lines, r"^(?:\s*-1\s)*\s*-2"))
+    weighted = not len(filled) or "[" in lines[filled[0]].as_py()
+    try:
+        _check(lines, weighted)
+        columns = _columns(lines, weighted)
+    except BadLine as fault:
+        raise BadLine(int(numbers[fault.line]), fault.reason) from None
+    if not len(filled):
+        columns = {"item": _lists(np.zeros(len(lines) + 1, np.int64), pa.nulls(0))}
+    names = _ITEM_NAME.findall(chunk.decode()) if b"@ITEM=" in chunk else []
+    by_item = {str(int(item)): name.strip() for item, name in names}
+    return pa.table(columns, metadata={NAMES_KEY: json.dumps(by_item)} if names else None)
+
+
+def _matches(lines: pa.Array, pattern: str) -> BoolArray:
+    return _mask(pc.match_substring_regex(lines, pattern))
+
+
+def _mask(flags: pa.Array) -> BoolArray:
+    bits = np.frombuffer(flags.buffers()[1] or b"", np.uint8)
+    return np.unpackbits(bits, count=len(flags), bitorder="little").view(bool)
+
+
+def _array(numbers: np.ndarray) -> pa.Array:
+    """As `pa.array`, which imports pandas and so takes longer than reading a small file."""
+    return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), [None, pa.py_buffer(numbers)])
+
+
+def _check(lines: pa.Array, weighted: bool) -> None:
+    token = rf"(?:{_EVENT if weighted else _ITEM}|-1)[ \t]+"
+    wrong = np.flatnonzero(~_matches(lines, rf"^[ \t]*(?:{token})*{_END}$"))
+    if not len(wrong):
+        return
+    line = lines[wrong[0]].as_py().lstrip(" \t").replace("\n", " \n")
+    position, pattern = 0, re.compile(token)
+    while good := pattern.match(line, position):
+        position = good.end()
+    rest = line[position:]
+    found = f"cannot read {excerpt(rest)}" if rest.strip() else "the sequence does not end with -2"
+    example = "1[5] 2[3] -1 4[1] -1 -2" if weighted else "1 2 -1 4 -1 -2"
+    raise BadLine(
+        int(wrong[0]),
+        f"{found}. A line of this SPMF file should look like {example!r}, with whole numbers as items. "
+        "If the file is not SPMF, give its format (--format).",
+    )
+
+
+def _columns(lines: pa.Array, weighted: bool) -> dict[str, pa.Array]:
+    """The columns of lines that have passed `_check`."""
+    text = (lines.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+    text = text[: text.rfind(b"\n") + 1]
+    # Each token keeps the spaces after it, so the tokens tile the text and nothing is copied.
+    spaced = text.translate(_BRACKETS_AS_SPACES)
+    data = np.frombuffer(spaced, np.uint8)
+    solid = data > ord(" ")
+    starts = np.flatnonzero(solid & ~np.concatenate(([False], solid[:-1])))
+    offsets = np.append(starts, len(data)).astype(np.int32)
+    tokens = pa.StringArray.from_buffers(len(starts), pa.py_buffer(offsets), pa.py_buffer(spaced))
+
+    raw = np.frombuffer(text, np.uint8)
+    utilities = np.searchsorted(starts, np.flatnonzero(raw == ord("[")))
+    is_mark = data[starts] == ord("-")
+    is_mark[utilities] = False
+    line_ends = np.searchsorted(starts, np.flatnonzero(raw == ord("\n")))
+    if weighted:
+        items = utilities - 1
+    else:
+        # What follows a line's -2 is the stated total, and no item.
+        closed = np.cumsum(is_mark & (data[starts + 1] == ord("2")))
+        line_starts = np.concatenate(([0], line_ends))[:-1]
+        closed -= np.repeat(np.concatenate(([0], closed))[line_starts], line_ends - line_starts)
+        items = np.flatnonzero(~is_mark & (closed == 0))
+    sequences = np.concatenate(([0], np.searchsorted(items, line_ends)))
+    steps = np.flatnonzero(np.diff(np.cumsum(is_mark)[items], prepend=-1))
+
+    values = {"item": _numbers(tokens.take(_array(items)), sequences)}
+    if weighted:
+        values["utility"] = _numbers(tokens.take(_array(utilities)), sequences)
+    return {name: _nested(flat, steps, sequences) for name, flat in values.items()}
+
+
+def _numbers(tokens: pa.Array, sequences: Int64Array) -> pa.Array:
+    tokens = pc.ascii_rtrim_whitespace(tokens)
+    try:
+        return tokens.cast(pa.int64())
+    except pa.ArrowInvalid:
+        huge = np.flatnonzero(_mask(pc.greater_equal(pc.abs(tokens.cast(pa.float64())), 2.0**63)))
+    if len(huge):
+        line = int(np.searchsorted(sequences, huge[0], "right")) - 1
+        raise BadLine(line, f"{excerpt(tokens[huge[0]].as_py())} is too large for a 64-bit integer.")
+    # Digits past the 18th place are cut off. Arrow cannot do that to a long or a very small number.
+    tokens = pc.replace_substring_regex(tokens, r"(\.[0-9]{18})[0-9]+", r"\1")
+    tiny = pc.less(pc.abs(tokens.cast(pa.float64())), 1e-18)
+    return pc.if_else(tiny, "0", tokens).cast(DECIMAL, safe=False)
+
+
+def _nested(flat: pa.Array, steps: Int64Array, sequences: Int64Array) -> pa.Array:
+    """`steps` and `sequences` hold the event at which each starts."""
+    if len(steps) < len(flat):
+        flat = _lists(np.append(steps, len(flat)), flat)
+        sequences = np.searchsorted(steps, sequences)
+    return _lists(sequences, flat)
+
+
+def _lists(offsets: Int64Array, values: pa.Array) -> pa.Array:
+    return pa.ListArray.from_arrays(_array(offsets.astype(np.int32)), values)
+
+
+def as_baskets(lists: pa.Array) -> pa.Array:
+    """Lists of single events as lists of steps."""
+    lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
+    events = lists.flatten()
+    return _lists(offsets_of(lengths), _lists(np.arange(len(events) + 1), events))
+
+
+def numbered(first: int, count: int) -> pa.Array:
+    return _array(np.arange(first, first + count, dtype=np.int64))

@@ -1,0 +1,161 @@
+"""One thread's search. It feeds the kernel, and gets control back every few milliseconds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rsc_spark.search.kernel.layout import CHILD, DONE, FOUND, NEEDS_ROOM, SRT_ROW, STATE, STRIDE, Records
+from rsc_spark.search.kernel.srt_growth import srt_growth
+from rsc_spark.search.root import Root, aligned, new_arena
+from rsc_spark.search.ult import Int64Array, spans
+
+WORK_BETWEEN_PAUSES = 2**23
+FOUND_BUFFER = 2**15
+FIRST_ARENA = 2**16
+
+Prefix = tuple[int, ...]
+
+
+class Branch(NamedTuple):
+    """Some children of a prefix, with all that lies below them.
+
+    It carries its SRT rows, so it can be searched on any data that holds the children's projections.
+    """
+
+    prefix: Prefix
+    supports: tuple[int, ...]  # of prefix[:1], prefix[:2] and so on
+    children: Records
+
+
+class Search:
+    """Item numbers are the ULT's in all that it takes and gives, and the root's own within."""
+
+    def __init__(self, root: Root) -> None:
+        self.root, self.limits = root, root.query.limits
+        depth = len(root.items) + 2
+        self._arena = new_arena(FIRST_ARENA)
+        self._scratch = root.new_scratch(FIRST_ARENA)
+        self._children = np.empty(2 * len(root.items) + 1, CHILD)
+        self._srt = np.zeros(depth, SRT_ROW)
+        self._states = np.zeros(1, STATE)
+        self._state = self._states[0]
+        self._found = np.empty(FOUND_BUFFER + depth, FOUND)
+        self._srt["expanded"][0], self._srt["columns"][0] = True, root.columns
+        # The prefix whose nodes are in the arena, and the children of each.
+        self._path: Prefix = ()
+        self._listed = [root.children]
+
+    @property
+    def nodes(self) -> int:
+        return int(self._state["nodes"])
+
+    @property
+    def work(self) -> int:
+        return int(self._state["work"])
+
+    def children_of(self, prefix: Prefix, supports: tuple[int, ...]) -> Records:
+        return self.root.exported(self._open(prefix, supports))
+
+    def first_steps(self, depth: int, children: Records) -> Int64Array:
+        """For the children just listed, the ULT index of the step where each first occurs in each sequence."""
+        arena = self._arena if depth else self.root.data.root
+        occurrences = arena.occurrences["event"][spans(children["first_occurrence"], children["support"])]
+        return arena.events["step"][occurrences].astype(np.int64)
+
+    def run(self, branch: Branch, stop_at: float = math.inf) -> Iterator[Records]:
+        """Yield trees of found patterns, some empty, and at once when `work` reaches `stop_at`.
+
+        After any, the caller may stop and take `unfinished`, or raise `limits`.
+        """
+        is_deep = branch.children["size"] > 0
+        listed = self._open(branch.prefix, branch.supports)
+        deep = listed[np.isin(self.root.items[listed["item"]], branch.children["item"][is_deep])]
+        # A child that is not expanded needs no data: the figures that it carries give its rules.
+        shallow = branch.children[~is_deep]
+        shallow["item"] = np.searchsorted(self.root.items, shallow["item"])
+        self._children[: len(deep)] = deep
+        self._children[len(deep) : len(deep) + len(shallow)] = shallow
+        row = self._srt[len(branch.prefix)]
+        row["next_child"], row["end_child"] = 0, len(deep) + len(shallow)
+        self._state["depth"] = self._state["top"] = len(branch.prefix)
+        while True:
+            self._state["found"] = 0
+            self._srt["found"][: self._state["depth"] + 1] = -1
+            status = self._resume(self.work + int(max(1, min(WORK_BETWEEN_PAUSES, stop_at - self.work))))
+            found = self._found[: self._state["found"]].view(np.uint8).copy().view(FOUND)
+            found["item"] = self.root.items[found["item"]]
+            yield found
+            if status == DONE:
+                return
+
+    def unfinished(self) -> list[Branch]:
+        rows = self._srt[: self._state["depth"] + 1]
+        prefix = tuple(self.root.items[rows["item"][1:]].tolist())
+        supports = tuple(rows["support"][1:].tolist())
+        return [
+            Branch(prefix[:depth], supports[:depth], self.root.exported(self._children[first:end]))
+            for depth, (first, end) in enumerate(rows[["next_child", "end_child"]].tolist())
+            if depth >= self._state["top"] and first < end
+        ]
+
+    def forget_path(self) -> None:
+        """Make what follows independent of what came before."""
+        self._path = ()
+
+    def _open(self, prefix: Prefix, supports: tuple[int, ...]) -> Records:
+        """Expand the prefix's nodes, but for those already in the arena, and return the last one's children."""
+        shared = 0
+        while shared < min(len(prefix), len(self._path)) and prefix[shared] == self._path[shared]:
+            shared += 1
+        del self._listed[shared + 1 :]
+        for depth in range(shared + 1, len(prefix) + 1):
+            self._open_row(depth, int(np.searchsorted(self.root.items, prefix[depth - 1])), supports[depth - 1])
+        self._path = prefix
+        return self._listed[-1]
+
+    def _open_row(self, depth: int, item: int, support: int) -> None:
+        siblings, parent = self._listed[-1], self._srt[depth - 1]
+        self._srt[depth] = 0
+        row = self._srt[depth]
+        # The item is no child here if this part of the data, or a raised threshold, leaves nothing below it.
+        for child in siblings[siblings["item"] == item]:
+            for name in ("bound", "size", "first_occurrence", "end_occurrence"):
+                row[name] = child[name]
+        row["item"], row["support"] = item, support
+        row["start"] = row["end"] = parent["end"]
+        row["first_cell"] = row["end_cell"] = parent["end_cell"]
+        row["least_cut"] = parent["least_cut"] if self.root.data.is_target[item] else depth
+        row["expanded"] = row["size"] == 0 or depth == self.limits.max_length
+        self._state["depth"] = self._state["top"] = depth
+        self._resume(pause_at=0)
+        self._listed.append(self._children[: row["end_child"]].copy())
+
+    def _resume(self, pause_at: int) -> int:
+        self._state["pause_at"] = pause_at
+        while True:
+            arrays = (self._scratch, self._arena, self._children, self._srt, self._states, self._found)
+            status = srt_growth(self.root.data, self.limits, *arrays)
+            if status != NEEDS_ROOM:
+                return status
+            self._make_room()
+
+    def _make_room(self) -> None:
+        row = self._srt[self._state["depth"]]
+        if (events := row["start"] + row["size"] + row["support"] + STRIDE + 1) > len(self._arena.events):
+            by_event = ("events", "items", "marks", "occurrences")
+            self._arena = self._arena._replace(
+                **{name: _enlarged(getattr(self._arena, name), events) for name in by_event}
+            )
+            self._scratch = self.root.new_scratch(len(self._arena.events))
+        if (children := row["end_child"] + len(self.root.items)) > len(self._children):
+            self._children = _enlarged(self._children, children)
+
+
+def _enlarged(array: Records, length: int) -> Records:
+    larger = aligned(2 * length, array.dtype)
+    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
+    return larger

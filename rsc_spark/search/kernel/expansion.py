@@ -1,0 +1,53 @@
+"""Expanding a pattern: project, prune, and list the children."""
+
+from __future__ import annotations
+
+from rsc_spark.search.jit import part
+from rsc_spark.search.kernel.children import list_children
+from rsc_spark.search.kernel.indexing import index_suffixes
+from rsc_spark.search.kernel.layout import DELETED, NONE, Arena, Data, Limits, Node, Record, Records, Scratch, at
+from rsc_spark.search.kernel.projection import choose_events, project, project_plain, project_within_reach
+from rsc_spark.search.kernel.pruning import tighten
+from rsc_spark.search.kernel.sieve import sieve
+
+
+@part
+def expand(
+    srt: Records, data: Data, limits: Limits, scratch: Scratch, arena: Arena, children: Records, state: Record
+) -> None:
+    """Give the SRT's last row its projection and its children."""
+    depth = state.depth
+    row = srt[depth]
+    min_support = limits.min_support
+    in_consequent = depth >= limits.max_antecedent
+    if in_consequent:
+        # The longest antecedent is the rarest, so what fails its confidence fails every cut's.
+        needed = srt[limits.max_antecedent].support * limits.confidence_numerator
+        min_support = max(min_support, -(-needed // limits.confidence_denominator))
+
+    end, items = row.end, len(scratch.roles)
+    if depth > 0:
+        parent = data.root if depth == 1 else arena
+        items = sieve(row, srt[depth - 1], parent, data, limits, min_support, in_consequent, scratch)
+        state.work += row.size
+        if items == 0:
+            return
+        count = choose_events(row, parent, scratch)
+        if len(data.reach):
+            end = project_within_reach(row, count, parent, data, scratch, arena.events)
+        elif data.is_plain:
+            end = project_plain(row, count, parent, scratch, arena.events)
+        else:
+            end = project(row, count, parent, scratch, arena.events)
+        state.work += row.size
+
+    free_slots = limits.max_length - depth - 1
+    node = Node(row.start, end, items, min_support, free_slots, -NONE // max(free_slots, 1) + 1, depth == 0)
+    node, has_children = tighten(node, data, limits, scratch, arena.events, state)
+    if has_children:
+        row.end = node.end
+        index_suffixes(node, row, scratch, arena)
+        list_children(node, row, data, scratch, arena, children)
+        state.work += node.end - node.start
+    for index in range(node.items):
+        scratch.roles[scratch.items[at(index)]] = DELETED

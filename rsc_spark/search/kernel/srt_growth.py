@@ -1,0 +1,115 @@
+"""SRTGrowth and ruleProduce (the paper's Algorithms 2 and 3), with the SRT as an explicit stack."""
+
+from __future__ import annotations
+
+from rsc_spark.search.jit import kernel, part
+from rsc_spark.search.kernel.expansion import expand
+from rsc_spark.search.kernel.layout import (
+    DONE,
+    FULL,
+    NEEDS_ROOM,
+    PAUSED,
+    STRIDE,
+    Arena,
+    Data,
+    Limits,
+    Record,
+    Records,
+    Scratch,
+)
+
+
+@kernel
+def srt_growth(
+    data: Data,
+    limits: Limits,
+    scratch: Scratch,
+    arena: Arena,
+    children: Records,
+    srt: Records,
+    states: Records,
+    found: Records,
+) -> int:
+    """Search depth first below row `state.top`. After any return but DONE, another call goes on."""
+    state = states[0]
+    while True:
+        row = srt[state.depth]
+        if not row.expanded:
+            if row.start + row.size + row.support + STRIDE >= len(arena.events) or row.end_child + len(
+                scratch.roles
+            ) > len(children):
+                return NEEDS_ROOM
+            expand(srt, data, limits, scratch, arena, children, state)
+            row.expanded = True
+            if not limits.tests_children and row.bound < limits.min_bound:
+                row.end_child = row.next_child
+        if state.work >= state.pause_at:
+            return PAUSED
+        if row.next_child == row.end_child:
+            if state.depth == state.top:
+                return DONE
+            state.depth -= 1
+        elif state.found + state.depth >= len(found):
+            return FULL
+        else:
+            child = children[row.next_child]
+            row.next_child += 1
+            # top_k may have raised the threshold since this child was listed.
+            if child.bound >= limits.min_bound or not limits.tests_children:
+                push(child, data, limits, srt, state)
+                rule_produce(limits, srt, state, found)
+
+
+@part
+def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record) -> None:
+    parent, row = srt[state.depth], srt[state.depth + 1]
+    row.item, row.support, row.utility, row.bound = child.item, child.support, child.utility, child.bound
+    row.size, row.first_occurrence, row.end_occurrence = (
+        child.size,
+        child.first_occurrence,
+        child.end_occurrence,
+    )
+    is_last = parent.next_child == parent.end_child and state.depth > state.top and parent.end > data.crowded
+    row.start = row.end = parent.start if is_last else parent.end
+    row.first_cell = row.end_cell = parent.first_cell if is_last else parent.end_cell
+    row.next_child = row.end_child = parent.end_child
+    state.depth += 1
+    state.nodes += 1
+    state.work += 1
+    row.least_cut = parent.least_cut if data.is_target[child.item] else state.depth
+    row.found, row.columns = -1, 0
+    row.expanded = child.size == 0 or state.depth == limits.max_length
+
+
+@part
+def rule_produce(limits: Limits, srt: Records, state: Record, found: Records) -> None:
+    """Move the cut back from the end while the confidence holds; all cuts share the pattern's utility."""
+    length = state.depth
+    row = srt[length]
+    if row.utility < limits.min_utility or row.support < limits.min_support:
+        return
+    last_cut = min(length - 1, limits.max_antecedent)
+    least_cut = max(1, row.least_cut, length - limits.max_consequent)
+    first_cut = last_cut + 1
+    while (
+        first_cut > least_cut
+        and row.support * limits.confidence_denominator >= srt[first_cut - 1].support * limits.confidence_numerator
+    ):
+        first_cut -= 1
+    if first_cut <= last_cut:
+        record_path(srt, state, found)
+        found[row.found].first_cut, found[row.found].last_cut = first_cut, last_cut
+
+
+@part
+def record_path(srt: Records, state: Record, found: Records) -> None:
+    """Add the SRT's rows to the tree of found patterns, but for those that are in it."""
+    first = state.depth
+    while first > 1 and srt[first - 1].found < 0:
+        first -= 1
+    for length in range(first, state.depth + 1):
+        row, pattern = srt[length], found[state.found]
+        pattern.parent, pattern.item, pattern.support = srt[length - 1].found, row.item, row.support
+        pattern.length, pattern.utility, pattern.first_cut, pattern.last_cut = length, row.utility, 1, 0
+        row.found = state.found
+        state.found += 1

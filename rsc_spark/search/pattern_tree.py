@@ -1,0 +1,86 @@
+"""Found patterns: a tree that costs 32 bytes a pattern, however long it is and however many rules it has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rsc_spark.search.jit import kernel
+from rsc_spark.search.kernel.layout import FOUND, Records
+from rsc_spark.search.ranking import best_first_order
+from rsc_spark.search.rules import Rules
+from rsc_spark.search.ult import Int64Array, offsets_of, spans
+
+BATCH_ITEMS = 2**21
+
+
+def rule_counts(found: Records) -> Int64Array:
+    return (found["last_cut"] - found["first_cut"] + 1).astype(np.int64)
+
+
+def joined(trees: Sequence[Records]) -> Records:
+    """One tree of many. A first item's parent is never followed, so it may point anywhere."""
+    found = np.empty(sum(map(len, trees)), FOUND)
+    start = 0
+    for tree in trees:
+        found[start : start + len(tree)] = tree
+        found["parent"][start : start + len(tree)] += start
+        start += len(tree)
+    return found
+
+
+def rules_of(found: Records, patterns: Int64Array) -> Rules:
+    """Every rule of the given patterns."""
+    chosen = found[patterns]
+    counts = rule_counts(chosen)
+    cuts = spans(chosen["first_cut"], counts)
+    antecedents, consequents = offsets_of(cuts), offsets_of(np.repeat(chosen["length"], counts) - cuts)
+    rules = Rules(
+        antecedents,
+        np.empty(antecedents[-1], np.int32),
+        consequents,
+        np.empty(consequents[-1], np.int32),
+        np.repeat(chosen["utility"], counts),
+        np.repeat(chosen["support"].astype(np.int64), counts),
+        np.empty(len(cuts), np.int64),
+    )
+    _fill_items(found, np.repeat(patterns, counts), rules)
+    return rules
+
+
+def batches(found: Records, min_utility: int = 0) -> Iterator[Rules]:
+    """The rules in batches of bounded size."""
+    patterns = np.flatnonzero((rule_counts(found) > 0) & (found["utility"] >= min_utility))
+    for piece in np.split(patterns, _batch_starts(found, patterns)):
+        if len(piece):
+            yield rules_of(found, piece)
+
+
+def batches_best_first(found: Records) -> Iterator[Rules]:
+    """The rules in order. A batch outgrows the usual size only to keep equal utilities together."""
+    patterns = np.flatnonzero(rule_counts(found) > 0)
+    patterns = patterns[np.argsort(-found["utility"][patterns], kind="stable")]
+    rising = -found["utility"][patterns]
+    for piece in np.split(patterns, np.searchsorted(rising, rising[_batch_starts(found, patterns)])):
+        if len(piece):
+            rules = rules_of(found, piece)
+            yield rules.take(best_first_order(rules))
+
+
+def _batch_starts(found: Records, patterns: Int64Array) -> Int64Array:
+    items = np.cumsum((rule_counts(found) * found["length"])[patterns])
+    return np.searchsorted(items, np.arange(BATCH_ITEMS, items[-1] if len(items) else 0, BATCH_ITEMS))
+
+
+@kernel
+def _fill_items(found: Records, patterns: Int64Array, rules: Rules) -> None:
+    for rule in range(len(patterns)):
+        index = patterns[rule]
+        for place in range(rules.consequent_offsets[rule + 1] - 1, rules.consequent_offsets[rule] - 1, -1):
+            rules.consequent_items[place] = found[index].item
+            index = found[index].parent
+        rules.antecedent_support[rule] = found[index].support
+        for place in range(rules.antecedent_offsets[rule + 1] - 1, rules.antecedent_offsets[rule] - 1, -1):
+            rules.antecedent_items[place] = found[index].item
+            index = found[index].parent

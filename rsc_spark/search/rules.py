@@ -1,0 +1,53 @@
+"""Rules as flat arrays of item numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsc_spark.search.ult import Int32Array, Int64Array, offsets_of, spans
+
+
+class Rules(NamedTuple):
+    """Rule r's antecedent is antecedent_items[antecedent_offsets[r]:antecedent_offsets[r + 1]].
+
+    Item numbers ascend as the items themselves do, and utilities are exact integers.
+    """
+
+    antecedent_offsets: Int64Array
+    antecedent_items: Int32Array
+    consequent_offsets: Int64Array
+    consequent_items: Int32Array
+    utility: Int64Array
+    support: Int64Array
+    antecedent_support: Int64Array
+
+    @property
+    def size(self) -> int:
+        return len(self.utility)
+
+    def take(self, chosen: Int64Array) -> Rules:
+        def side(offsets: Int64Array, items: Int32Array) -> tuple[Int64Array, Int32Array]:
+            lengths = np.diff(offsets)[chosen]
+            return offsets_of(lengths), items[spans(offsets[chosen], lengths)]
+
+        return Rules(*side(*self[:2]), *side(*self[2:4]), *(column[chosen] for column in self[4:]))
+
+    def pieces(self, most: int) -> Iterator[Rules]:
+        """In order, and small enough for an Arrow list to count their items."""
+        for start in range(0, self.size, most):
+            yield self if self.size <= most else self.take(np.arange(start, min(start + most, self.size)))
+
+    @staticmethod
+    def concat(parts: Sequence[Rules]) -> Rules:
+        def joined(arrays: list[NDArray], dtype: type = np.int64) -> NDArray:
+            return np.concatenate([np.empty(0, dtype), *arrays])
+
+        def side(first: int) -> tuple[Int64Array, Int32Array]:
+            lengths = joined([np.diff(part[first]) for part in parts])
+            return offsets_of(lengths), joined([part[first + 1] for part in parts], np.int32)
+
+        return Rules(*side(0), *side(2), *(joined([part[column] for part in parts]) for column in (4, 5, 6)))

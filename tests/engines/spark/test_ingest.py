@@ -1,0 +1,132 @@
+"""Spark cleans a table to exactly what the in-process engine does, however it is partitioned."""
+
+import random
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from rsc_spark import InputError
+from rsc_spark.engines.spark.blocks import from_block
+from rsc_spark.options.definitions import InputOptions
+from rsc_spark.preprocess.chunking import PIECE_EVENTS
+from rsc_spark.preprocess.prepare import prepare
+from tests.support.cases import RETAIL_COLUMNS, events_table, random_rows
+from tests.support.prepared import as_lists, prepared
+from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
+
+
+def frame_of(session, table):
+    from rsc_spark.engines.spark import jobs
+
+    return jobs.frame_of(session, table, rows_each=max(len(table) // 4, 1))
+
+
+def ingested(frame, orders=False, **options):
+    from rsc_spark.engines.spark.ingest import ingest
+
+    result = ingest(frame, InputOptions(**options), orders=orders)
+    corpora = [from_block(row.block) for row in result.blocks.collect()]
+    result.release()
+    assert result.events == sum(corpus.ult.events for corpus in corpora)
+    assert all(corpus.keys.type == result.key_type for corpus in corpora)
+    return corpora, result
+
+
+def assert_agrees(frame, table, **options):
+    corpora, result = ingested(frame, **options)
+    corpus, facts = prepared(table, **options)
+    found = [pair for each in corpora for pair in as_lists(each, result.facts).items()]
+    assert (sorted(found), result.facts) == (list(as_lists(corpus, facts).items()), facts)
+    return corpora, facts
+
+
+def every_form():
+    """A column for each form, and a sequence for each in which that column alone varies."""
+    forms = {f"order.{name}": cells for name, (cells, _) in ORDERS.items()}
+    forms |= {f"utility `{name}`": cells for name, (cells, _) in UTILITIES.items()}
+    columns = {"sequence": np.repeat(range(len(forms)), 3), "item": list("abc") * len(forms)}
+    for own, (name, cells) in enumerate(forms.items()):
+        cells = pa.array(cells)
+        others = cells[:1] if name.startswith("order") else pa.array(["1"]).cast(cells.type)
+        picks = [at if sequence == own else 3 for sequence in range(len(forms)) for at in range(3)]
+        columns[name] = pa.concat_arrays([cells, others]).take(picks)
+    return pa.table(columns), list(forms)[: len(ORDERS)], list(forms)[len(ORDERS) :]
+
+
+def test_every_form_is_read_as_in_process_whatever_the_sessions_zone(spark):
+    table, orders, utilities = every_form()
+    table = table.take(random.Random(0).sample(range(len(table)), len(table)))
+    spark.conf.set("spark.sql.session.timeZone", "America/New_York")
+    try:
+        assert_agrees(frame_of(spark, table), table, order_col=orders, utility_col=utilities)
+    finally:
+        spark.conf.unset("spark.sql.session.timeZone")
+
+
+def test_one_partition_settles_the_formats_of_all(spark):
+    rows = [(key, f"0{day}/0{4 - day}/2024", day, "1,250") for key in range(8) for day in (1, 2, 3)]
+    table = events_table([*rows, (9, "13/01/2024", 1, "0,5")])
+    assert_agrees(frame_of(spark, table), table, max_gap="30d")
+    with pytest.raises(InputError, match=r"ambiguous.*--decimal-mark"):
+        ingested(frame_of(spark, table[:-1]))
+
+
+def test_invalid_rows_are_counted_over_all_partitions(spark):
+    frame = frame_of(spark, events_table(DIRTY_ROWS))
+    assert assert_agrees(frame, events_table(DIRTY_ROWS), on_invalid="drop")[1].dropped_rows == DIRTY_COUNTS
+    with pytest.raises(InputError, match="15 of 17 rows are invalid"):
+        ingested(frame)
+
+
+def test_options_shape_events_alike_over_connect(connect):
+    rows = [(f"{seed}/{row[0]}", *row[1:]) for seed in range(30) for row in random_rows(random.Random(seed))]
+    table, prices = events_table(rows), pa.table({"item": range(7), "price": [1, 0.5, 2, 3, 0.125, 1, 1]})
+    options = {"exclude": [1], "repeats": "max", "max_gap": 4, "max_step_gap": 2}
+    corpora, result = ingested(frame_of(connect, table), True, external_utility=frame_of(connect, prices), **options)
+    corpus, facts = prepare(table, InputOptions(external_utility=prices, **options), orders=True)
+    assert [as_lists(each, result.facts) for each in corpora] == [as_lists(corpus, facts)]
+    assert (corpora[0].orders, corpora[0].orders.type) == (corpus.orders, result.order_type)
+
+
+@pytest.mark.parametrize("keys", [[0, 1, 2, 3], [3, 0, 2, 1], [5, 6, 7, 5]])
+def test_lists_are_shuffled_only_when_ids_repeat_and_share_one_scale(spark, keys):
+    items = [[[1, 2], [3]], [[2]], [[3], [], [1]], [[2], [4]]]
+    table = pa.table(
+        {"sequence": keys, "item": items, "utility": [[[1, 2], [3]], [[4]], [[5], [], [6]], [[0.25], [7]]]}
+    )
+    corpora, _ = assert_agrees(frame_of(spark, table), table)
+    assert (len(corpora) == 1) == (len(set(keys)) < 4)
+
+
+def test_lists_without_ids_and_empty_frames(spark):
+    frame = frame_of(spark, pa.table({"sequence": [["a", "b"], ["a"], ["b"], ["b"]]}))
+    corpora, _ = ingested(frame, item_col="sequence", utility_col=None)
+    assert len({key for corpus in corpora for key in corpus.keys.to_pylist()}) == 4
+    assert ingested(spark.createDataFrame([], "sequence int, order string, item string, utility int"))[0] == []
+
+
+def test_a_large_input_comes_in_bounded_blocks_of_whole_sequences(spark, tmp_path):
+    rng, rows = np.random.default_rng(0), 3 * PIECE_EVENTS
+    sizes = {"sequence": 20_000, "order": 30, "item": 50, "utility": 9}
+    table = pa.table({name: rng.integers(size, size=rows) for name, size in sizes.items()})
+    pq.write_table(table, tmp_path / "events.parquet")
+    corpora, result = ingested(spark.read.parquet(str(tmp_path / "events.parquet")))
+    whole = prepared(table)[0]
+    assert len(corpora) > 2 and max(corpus.ult.events for corpus in corpora) <= PIECE_EVENTS
+    assert (result.sequences, result.events) == (whole.ult.sequences, whole.ult.events)
+    assert sum(corpus.ult.utilities @ corpus.ult.steps for corpus in corpora) == whole.ult.utilities @ whole.ult.steps
+
+
+def test_a_missing_column_is_refused_before_any_job(spark):
+    with pytest.raises(InputError, match="Did you mean 'item'"):
+        ingested(frame_of(spark, table_of()), item_col="items")
+
+
+def test_online_retail_explains_its_missing_customers_and_returns(spark, data_dir):
+    from rsc_spark.engines.spark.input.read_frame import read_frame
+
+    frame = read_frame(spark, [str(data_dir / "online-retail")], None)
+    with pytest.raises(InputError, match=r"(?s)135,080 rows have no CustomerID.*8,905 rows have a negative"):
+        ingested(frame, **RETAIL_COLUMNS | {"on_invalid": "error"})

@@ -1,0 +1,27 @@
+"""Results made by brute force, so that tests of using rules do not lean on the miner."""
+
+import pyarrow as pa
+
+from rsc_spark.options.definitions import Options
+from tests.support import brute_force, cases, results
+
+
+def result_of(rules, options):
+    item_type = pa.string() if rules and isinstance(rules[0][0][0], str) else pa.int64()
+    return results.result_of(rules, item_type, options=Options(**options).to_json())
+
+
+def random_case(rng):
+    """Rows, options (with a gap limit half the time), and their rules as a list and as a result."""
+    rows = cases.random_rows(rng)
+    options = cases.random_options(rng, rows) | {"closed": False}
+    options |= rng.choice([{}, {}, {"max_gap": rng.choice([1, 2, 4])}, {"max_step_gap": rng.randint(1, 3)}])
+    rules = brute_force.mine(rows, **options)
+    return rows, options, rules, result_of(rules, options)
+
+
+def tuples(table):
+    return [
+        tuple(tuple(value) if isinstance(value, list) else value for value in row.values())
+        for row in cases.records(table)
+    ]

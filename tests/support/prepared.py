@@ -1,0 +1,36 @@
+"""Cleaned input as plain Python values."""
+
+from fractions import Fraction
+from itertools import pairwise
+
+from rsc_spark.options.definitions import InputOptions
+from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.readers.dataframes import to_arrow
+
+
+def prepared(table, **options):
+    return prepare(to_arrow(table), InputOptions(**options))
+
+
+def as_lists(corpus, facts):
+    """id -> [(step, item, utility, reach)]"""
+    ult, vocabulary = corpus.ult, corpus.vocabulary.to_pylist()
+    assert vocabulary == sorted(set(vocabulary))
+    assert corpus.vocabulary.type == facts.item_type
+    assert [array.dtype.name for array in ult] == ["int64", "int32", "int32", "int64", "int32"]
+    events = list(
+        zip(
+            ult.steps.tolist(),
+            [vocabulary[item] for item in ult.items],
+            [Fraction(utility, 10**facts.scale) for utility in ult.utilities.tolist()],
+            ult.reach.tolist() or [None] * ult.events,
+            strict=True,
+        )
+    )
+    spans = pairwise(ult.offsets)
+    return {key: events[start:end] for key, (start, end) in zip(corpus.keys.to_pylist(), spans, strict=True)}
+
+
+def read(table, **options):
+    """id -> [(step, item, utility)]"""
+    return {key: [e[:3] for e in events] for key, events in as_lists(*prepared(table, **options)).items()}

@@ -1,0 +1,79 @@
+"""Running the product as users do, in processes of its own."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from tests.support.spark_fixtures import ROOT, require_spark
+
+SHOP = [ROOT / "examples/shop.csv", "--config", ROOT / "examples/shop.toml"]
+COMMAND = [sys.executable, "-m", "rsc_spark"]
+
+
+@contextlib.contextmanager
+def started(command, folder, **environment):
+    """A process in its own group, which is killed on the way out. Its output goes to files in `folder`."""
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_GATEWAY", "SPARK_CONNECT"))
+    }
+    settings = inherited | {"PYTHONPATH": ROOT} | environment
+    with (folder / "stdout").open("w") as out, (folder / "stderr").open("w") as err:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            cwd=folder,
+            env={name: str(value) for name, value in settings.items()},
+            stdin=subprocess.DEVNULL,
+            stdout=out,
+            stderr=err,
+            start_new_session=True,
+            # A test run in a shell's background ignores Ctrl-C, and its children would too.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def finished(process, folder):
+    """The exit code, standard output and standard error."""
+    return process.wait(600), (folder / "stdout").read_text(), (folder / "stderr").read_text()
+
+
+def run(command, folder, **environment):
+    with started(command, folder, **environment) as process:
+        return finished(process, folder)
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def spark_submit(job, *arguments, settings=()):
+    require_spark()
+    import pyspark
+
+    confs = ["spark.ui.enabled=false", "spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1", *settings]
+    return [
+        Path(pyspark.__file__).parent / "bin/spark-submit",
+        *("--properties-file", ROOT / "conf/local.conf"),
+        *(word for conf in confs for word in ("--conf", conf)),
+        ROOT / "jobs" / job,
+        *arguments,
+    ]
+
+
+def spark_home():
+    import pyspark
+
+    return Path(pyspark.__file__).parent
