@@ -24,8 +24,8 @@ from rsc_spark.api.mine import mine
 from rsc_spark.api.result import Result, load
 from rsc_spark.engines.spark.predictions import with_predictions
 from rsc_spark.errors import InputError
-from rsc_spark.options import validators as check
-from rsc_spark.options.definitions import Options, _plain
+from rsc_spark.options import validators
+from rsc_spark.options.definitions import Options, to_json_value
 from rsc_spark.output.manifest import Summary
 from rsc_spark.readers.dataframes import is_spark
 
@@ -34,10 +34,10 @@ __all__ = ["RSC", "RSCModel"]
 _P = TypeVar("_P", bound="_RSCParams")
 _FPGROWTH_NAMES = {"itemsCol": "itemCol", "numPartitions": "partitions"}
 # name -> default, check, help
-_OWN_PARAMS: dict[str, tuple[Any, check.Check, str]] = {
-    "predictionCol": ("prediction", check.column, "Column that transform adds: the recommended items."),
-    "k": (5, check.whole(1), "Most items recommended to a sequence."),
-    "includeSeen": (False, check.switch, "Also recommend items that the sequence already holds."),
+_OWN_PARAMS: dict[str, tuple[Any, validators.Validator, str]] = {
+    "predictionCol": ("prediction", validators.column, "Column that transform adds: the recommended items."),
+    "k": (5, validators.integer(1), "Most items recommended to a sequence."),
+    "includeSeen": (False, validators.boolean, "Also recommend items that the sequence already holds."),
 }
 
 
@@ -49,10 +49,10 @@ def _camel(name: str) -> str:
 def _params_of(options: Iterable[Field]) -> dict[str, tuple[Any, Callable[[Any], Any], str]]:
     """Each param's default, converter and help. Values are kept in the form that JSON can hold."""
 
-    def converter(name: str, checked_by: check.Check) -> Callable[[Any], Any]:
+    def converter(name: str, checked_by: validators.Validator) -> Callable[[Any], Any]:
         def convert(value: Any) -> Any:
             value = None if value is None else checked_by(name, value)
-            return value if checked_by is check.lookup else _plain(name, value)
+            return value if checked_by is validators.lookup else to_json_value(name, value)
 
         return convert
 
@@ -152,7 +152,9 @@ class RSCModel(Model, _RSCParams):
         options, mined = self._options(), self.summary.options
         names = {option.name for option in fields(UseOptions)}
         changed = {
-            name: value for name, value in options.items() if name in names and _plain(name, value) != mined.get(name)
+            name: value
+            for name, value in options.items()
+            if name in names and to_json_value(name, value) != mined.get(name)
         }
 
         def advise(frame: DataFrame, sequence_col: str) -> DataFrame:

@@ -6,7 +6,7 @@ import hashlib
 from importlib import resources
 
 
-def digest_of_sources(*packages: str) -> str:
+def hash_sources(*packages: str) -> str:
     digest, folders = hashlib.sha256(), list(map(resources.files, packages))
     while folders:
         for entry in sorted(folders.pop().iterdir(), key=lambda entry: entry.name):

@@ -13,8 +13,8 @@ import pyarrow as pa
 from rsc_spark.api.result import Result
 from rsc_spark.engines.local import matching as local
 from rsc_spark.errors import InputError
-from rsc_spark.matching.encoded_rules import Adviser
-from rsc_spark.options import validators as check
+from rsc_spark.matching.encoded_rules import RuleRecommender
+from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.readers.column_names import match_column
 from rsc_spark.readers.dataframes import is_pandas, is_spark, to_arrow
@@ -54,13 +54,15 @@ def recommend(result: Result, table: Any, k: int = 5, *, include_seen: bool = Fa
 
     The kind of answer and the options are as for `evaluate`.
     """
-    k, include_seen = check.whole(1)("k", k), check.switch("include_seen", include_seen)
+    k, include_seen = validators.integer(1)("k", k), validators.boolean("include_seen", include_seen)
     data = table if is_spark(table) else to_arrow(table)
     columns = data.columns if is_spark(table) else data.column_names
     settings = _settings(_without_needless_utility(_inherited(result), options, columns), options)
     if is_spark(table):
         return _spark().recommend(_rules_of(result), table, settings, settings.task_memory, k, include_seen)
-    return _like(table, local.recommend(Adviser(result._table(), k, include_seen), data, settings, settings.threads))
+    return _like(
+        table, local.recommend(RuleRecommender(result._table(), k, include_seen), data, settings, settings.threads)
+    )
 
 
 def explain(result: Result, table: Any, antecedent: Any, consequent: Any, **options: Any) -> Any:
@@ -117,7 +119,7 @@ def _side(name: str, items: Any) -> list[str | int]:
     listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
     if not listed:
         raise InputError(f"{name} is empty; a rule has at least one item on each side.")
-    return [check.items(name, [item])[0] for item in listed]
+    return [validators.items(name, [item])[0] for item in listed]
 
 
 def _rules_of(result: Result) -> Any:

@@ -13,10 +13,10 @@ import numpy as np
 
 from rsc_spark.api.suggested_options import suggest
 from rsc_spark.errors import InputError
-from rsc_spark.formatting import amount, count, inert
+from rsc_spark.formatting import escape_control_characters, format_amount, format_count
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.column_guessing import guess_columns
-from rsc_spark.preprocess.data_profile import Findings, findings_of
+from rsc_spark.preprocess.data_profile import DataProfile, profile_database
 from rsc_spark.preprocess.encoded_columns import is_list
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.readers import dataframes, read_table
@@ -42,15 +42,19 @@ class Inspection:
 
     def __repr__(self) -> str:
         def listed(figures: Mapping[str, Any]) -> str:
-            return ", ".join(f"{name.replace('_', ' ')} {amount(value)}" for name, value in figures.items())
+            return ", ".join(f"{name.replace('_', ' ')} {format_amount(value)}" for name, value in figures.items())
 
         def heaviest(rows: list[dict[str, Any]]) -> list[str]:
             return [f"{name}: {listed(dict(figures))}" for (_, name), *figures in (row.items() for row in rows)]
 
-        sizes = (count(self.sequences, "sequence"), count(self.events, "event"), count(self.items, "item"))
+        sizes = (
+            format_count(self.sequences, "sequence"),
+            format_count(self.events, "event"),
+            format_count(self.items, "item"),
+        )
         sections = {
             "Detected": [f"{name}: {value}" for name, value in self.detected.items()],
-            "Size": [f"{', '.join(sizes)}, total utility {amount(self.total_utility)}"],
+            "Size": [f"{', '.join(sizes)}, total utility {format_amount(self.total_utility)}"],
             "Events a sequence": [listed(self.lengths)],
             "Repeats": [f"{self.repeat_share:.1%} of events repeat an item of their sequence"],
             "Baskets": [f"{self.basket_share:.1%} of steps hold several items"],
@@ -59,11 +63,11 @@ class Inspection:
             "Heaviest sequences": heaviest(self.heaviest_sequences),
         }
         lines = [
-            f"{'' if at else title:20}{inert(text)}"
+            f"{'' if at else title:20}{escape_control_characters(text)}"
             for title, texts in sections.items()
             for at, text in enumerate(texts)
         ]
-        return "\n".join([*lines, "", "Start with:", f"  {inert(self.command)}"])
+        return "\n".join([*lines, "", "Start with:", f"  {escape_control_characters(self.command)}"])
 
 
 def inspect(table: Any, **options: Any) -> Inspection:
@@ -119,12 +123,12 @@ def inspect_table(
     )
 
 
-def _findings(table: Any, options: InputOptions) -> Findings:
+def _findings(table: Any, options: InputOptions) -> DataProfile:
     if not dataframes.is_spark(table):
-        return findings_of(*prepare(table, options))
-    from rsc_spark.engines.spark.profiling import findings_on_spark
+        return profile_database(*prepare(table, options))
+    from rsc_spark.engines.spark.profiling import profile_frame
 
-    return findings_on_spark(table, options)
+    return profile_frame(table, options)
 
 
 def _spelled(columns: str | list[str] | None) -> str:

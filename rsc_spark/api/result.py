@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError
 from rsc_spark.output import result_folder
-from rsc_spark.output.file_systems import Site, arrow_place, here
+from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
 from rsc_spark.output.manifest import RULES, Manifest, Summary
 
 PathLike = str | os.PathLike[str]
@@ -105,22 +105,22 @@ def load(path: PathLike, spark: Any = None) -> Result:
 def open_result(path: PathLike, spark: Any = None) -> Result:
     """As `load`, but rules are read only when they are asked for."""
     name = os.fspath(path)
-    manifest, folder, uri = _site(name, spark)(result_folder.examine)
+    manifest, folder, uri = _site(name, spark)(result_folder.open_folder)
     if manifest["kind"] != RULES:
         raise InputError(f"{name} holds {manifest['kind']}, not mined rules; read it with any Parquet reader.")
     summary, parts = Summary.from_json(manifest, name), list(manifest["files"])
     if spark is not None:
         return Result(_spark_store().read_parts(spark, uri, parts), summary)
-    return Result(partial(result_folder.read_batches, replace(arrow_place(name), path=folder), parts), summary)
+    return Result(partial(result_folder.read_batches, replace(arrow_location(name), path=folder), parts), summary)
 
 
 def read_manifest(path: PathLike, spark: Any = None) -> Manifest:
-    return _site(os.fspath(path), spark)(result_folder.examine)[0]
+    return _site(os.fspath(path), spark)(result_folder.open_folder)[0]
 
 
 def check_output(path: PathLike, overwrite: bool, spark: Any = None, kind: str = RULES) -> None:
     """Raise now what writing to `path` would raise after the work is done."""
-    _site(os.fspath(path), spark)(result_folder.check, kind, overwrite)
+    _site(os.fspath(path), spark)(result_folder.check_destination, kind, overwrite)
 
 
 def write_folder(rows: Any, path: PathLike, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
@@ -139,11 +139,11 @@ def write_folder(rows: Any, path: PathLike, kind: str, overwrite: bool, describe
             site(result_folder.check_rows, run, manifest["rules" if kind == RULES else "rows"])
         return manifest
 
-    return result_folder.save(site, kind, overwrite, fill)
+    return result_folder.write_safely(site, kind, overwrite, fill)
 
 
-def _site(name: str, spark: Any) -> Site:
-    return here(arrow_place(name)) if spark is None else _spark_store().site(spark, name)
+def _site(name: str, spark: Any) -> FileAccess:
+    return direct_access(arrow_location(name)) if spark is None else _spark_store().site(spark, name)
 
 
 def _spark_store() -> Any:

@@ -7,11 +7,11 @@ from typing import Any
 
 from rsc_spark.engines.run import limits_of
 from rsc_spark.options.definitions import Options
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search import seu
 from rsc_spark.search.query import Query
-from rsc_spark.search.tasks import Scouted, scout
-from rsc_spark.search.top_k import final_pass
+from rsc_spark.search.tasks import ThresholdPass, run_threshold_pass
+from rsc_spark.search.top_k import run_passes
 
 RULES = 100
 TRIAL_WORK = 2**30  # a few seconds
@@ -23,7 +23,7 @@ class _TooCostly(Exception):
     pass
 
 
-def suggest(sample: Corpus | None, sequences: int) -> dict[str, Any]:
+def suggest(sample: SequenceDatabase | None, sequences: int) -> dict[str, Any]:
     support = max(min(sequences // 100, 30), sequences // 1000, 2)
     fallback = {"top_k": RULES, "min_confidence": 0, "max_length": 2}
     if sample is None or not sequences:
@@ -37,19 +37,19 @@ def suggest(sample: Corpus | None, sequences: int) -> dict[str, Any]:
     return fallback
 
 
-def _soon_finds_rules(sample: Corpus, query: Query) -> bool:
+def _soon_finds_rules(sample: SequenceDatabase, query: Query) -> bool:
     ult, items, left = sample.ult, len(sample.vocabulary), TRIAL_WORK
 
-    def run_pass(bounded: Query, most_work: float) -> Scouted:
+    def run_pass(bounded: Query, most_work: float) -> ThresholdPass:
         nonlocal left
-        scouted = scout(seu.prune(ult, items, bounded), bounded, min(left, most_work))
+        scouted = run_threshold_pass(seu.prune(ult, items, bounded), bounded, min(left, most_work))
         left -= scouted.work
         if left <= 0:
             raise _TooCostly
         return scouted
 
     try:
-        ceiling = seu.ceiling(ult, items)
-        return final_pass(query, ceiling, ult.events, run_pass).outcome.rules > 0
+        ceiling = seu.max_seu(ult, items)
+        return run_passes(query, ceiling, ult.events, run_pass).outcome.rules > 0
     except _TooCostly:
         return False

@@ -94,7 +94,7 @@ def _answer(given: Flags, kind: str, order: Order, call: Callable[..., Any], **s
             click.echo(dumps(manifest), nl=False)
         else:
             terminal.print_rows(_first(answer, order, given["top"], spark), result.summary.item_names | names)
-    terminal.note(f"Wrote {formatting.count(rows, 'row')} to {engine_choice.destinations(given)}.")
+    terminal.note(f"Wrote {formatting.format_count(rows, 'row')} to {engine_choice.destinations(given)}.")
 
 
 @_command(
@@ -142,8 +142,8 @@ def explain(given: Flags) -> None:
     terminal.print_rows(shown, {})
     terminal.say(
         ("\n" if len(shown) else "")
-        + f"{formatting.inert(rule_text)} occurs in {formatting.count(support, 'sequence')}, "
-        f"with utility {formatting.amount(utility)}."
+        + f"{formatting.escape_control_characters(rule_text)} occurs in {formatting.format_count(support, 'sequence')}, "
+        f"with utility {formatting.format_amount(utility)}."
         + (f" The best {len(shown):,} are shown." if 0 < len(shown) < support else "")
     )
 
@@ -154,7 +154,7 @@ def _chosen_rule(given: Flags, result: Result) -> tuple[list[Any], list[Any]]:
     nth = given["rule"] or 1
     if nth > result.summary.rules:
         raise InputError(
-            f"{given['result']} has {formatting.count(result.summary.rules, 'rule')}, so no rule number {nth}. "
+            f"{given['result']} has {formatting.format_count(result.summary.rules, 'rule')}, so no rule number {nth}. "
             "Name a rule with --antecedent and --consequent."
         )
     (rule,) = result._best(nth).slice(nth - 1).to_pylist()
@@ -167,9 +167,9 @@ def _fixed(answer: Any, spark: Any) -> Any:
         return answer
     from rsc_spark.engines.spark import jobs
 
-    click.get_current_context().call_on_close(lambda: jobs.release(answer))
-    with jobs.named(spark, "match rules to sequences"):
-        jobs.keep(answer).count()
+    click.get_current_context().call_on_close(lambda: jobs.unpersist(answer))
+    with jobs.job_description(spark, "match rules to sequences"):
+        jobs.persist(answer).count()
     return answer
 
 

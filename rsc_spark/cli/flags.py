@@ -22,10 +22,10 @@ _METAVARS = {
     "items": "ITEM",
     "lookup": "FILE",
     "path": "FOLDER",
-    "size": "BYTES",
+    "byte_size": "BYTES",
     "distance": "DISTANCE",
     "seconds": "TIME",
-    "share": "SHARE",
+    "fraction": "SHARE",
 }
 
 

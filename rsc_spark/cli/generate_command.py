@@ -49,5 +49,5 @@ def generate(given: Flags) -> None:
     shape = synthetic.Shape(given["items"], given["events"], given["patterns"])
     rows = synthetic.batches(given["sequences"], given["seed"], shape)
     events = synthetic.write(given["output"], rows, given["overwrite"])
-    sizes = f"{formatting.count(given['sequences'], 'sequence')} with {formatting.count(events, 'event')}"
+    sizes = f"{formatting.format_count(given['sequences'], 'sequence')} with {formatting.format_count(events, 'event')}"
     terminal.note(f"Wrote {sizes} to {given['output']}.")

@@ -52,7 +52,9 @@ def mine(given: Flags) -> None:
         if given["output_table"]:
             result.write_table(given["output_table"], given["overwrite"])
         show_command.print_result(result, manifest or result.summary.to_json(), given, {})
-    terminal.note(f"Wrote {formatting.count(result.summary.rules, 'rule')} to {engine_choice.destinations(given)}.")
+    terminal.note(
+        f"Wrote {formatting.format_count(result.summary.rules, 'rule')} to {engine_choice.destinations(given)}."
+    )
     terminal.note(_timings(result.summary))
 
 
@@ -101,4 +103,4 @@ def _check_outputs(given: Flags, spark: Any) -> None:
 def _timings(summary: Summary) -> str:
     phases = ", ".join(f"{phase} {seconds:.2f} s" for phase, seconds in asdict(summary.seconds).items())
     where = f"on Spark, plan {summary.plan}" if summary.engine == "spark" else "in process"
-    return f"Visited {formatting.count(summary.nodes, 'pattern')} {where}: {phases}."
+    return f"Visited {formatting.format_count(summary.nodes, 'pattern')} {where}: {phases}."

@@ -11,7 +11,7 @@ import click
 from rsc_spark.cli import engine_choice, flags, terminal
 from rsc_spark.cli.flags import Flag, Flags
 from rsc_spark.errors import InputError
-from rsc_spark.formatting import count, headline
+from rsc_spark.formatting import format_count, summary_sentence
 
 if TYPE_CHECKING:
     from rsc_spark.api.result import Result
@@ -26,10 +26,10 @@ def print_result(result: Result, manifest: Manifest, given: Flags, names: dict[s
         return
     summary, best = result.summary, result._best(given["top"])
     terminal.print_rows(best, summary.item_names | names)
-    terminal.say(("\n" if len(best) else "") + headline(summary, len(best)))
+    terminal.say(("\n" if len(best) else "") + summary_sentence(summary, len(best)))
     if dropped := {cause: rows for cause, rows in summary.dropped_rows.items() if rows}:
         causes = ", ".join(f"{rows:,} {cause.replace('_', ' ')}" for cause, rows in dropped.items())
-        terminal.say(f"Dropped {count(sum(dropped.values()), 'row')}: {causes}.")
+        terminal.say(f"Dropped {format_count(sum(dropped.values()), 'row')}: {causes}.")
 
 
 def opened(given: Flags, spark: Any) -> Result:
@@ -69,7 +69,7 @@ def export(given: Flags) -> None:
             given["format"],
         )
     rules = result.summary.rules if top is None else min(top, result.summary.rules)
-    terminal.note(f"Wrote {count(rules, 'rule')} to {given['file']}.")
+    terminal.note(f"Wrote {format_count(rules, 'rule')} to {given['file']}.")
 
 
 @flags.command(

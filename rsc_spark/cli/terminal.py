@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rsc_spark.formatting import amount, inert
+from rsc_spark.formatting import escape_control_characters, format_amount
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -24,7 +24,7 @@ relay: Callable[[str], None] | None = None
 
 
 def _inert_lines(text: str) -> str:
-    return "\n".join(map(inert, text.replace("\n\t", "\n    ").split("\n")))
+    return "\n".join(map(escape_control_characters, text.replace("\n\t", "\n    ").split("\n")))
 
 
 def say(text: str) -> None:
@@ -89,8 +89,8 @@ def print_rows(table: pa.Table, names: Mapping[str, str]) -> None:
 def _cells(name: str, column: pa.ChunkedArray, names: Mapping[str, str]) -> list[str]:
     values = plain_values(column)
     if name == "utility":  # as few places as show every figure, the same in each row
-        places = max((len(amount(value).partition(".")[2]) for value in values), default=0)
-        return [f"{value:,.{places}f}" if not 0 < value < 1e-6 else amount(value) for value in values]
+        places = max((len(format_amount(value).partition(".")[2]) for value in values), default=0)
+        return [f"{value:,.{places}f}" if not 0 < value < 1e-6 else format_amount(value) for value in values]
 
     def cell(value: Any) -> str:
         if isinstance(value, list):
@@ -135,5 +135,5 @@ def print_table(columns: Mapping[str, Sequence[str]], figures: Sequence[str] = (
         is_figure = name in figures
         table.add_column(name, justify="right" if is_figure else "left", no_wrap=is_figure, overflow="fold")
     for row in zip(*columns.values(), strict=True):
-        table.add_row(*(Text(inert(cell)) for cell in row))
+        table.add_row(*(Text(escape_control_characters(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else _UNWRAPPED, force_jupyter=False).print(table)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from rsc_spark.errors import warn
-from rsc_spark.formatting import amount
+from rsc_spark.formatting import format_amount
 from rsc_spark.options.definitions import Item, Options
 from rsc_spark.search.ult import Ult
 
@@ -36,38 +36,38 @@ def heaviest_long_sequence(ult: Ult) -> int:
     return int(np.add.reduceat(bests, np.cumsum(steps) - steps)[steps >= LONG_SEQUENCE].max(initial=-1))
 
 
-def about_a_small_amount(options: Options, total_utility: Fraction, events: int) -> None:
+def warn_if_min_utility_looks_like_a_ratio(options: Options, total_utility: Fraction, events: int) -> None:
     least = options.min_utility
     if least and least < 1 and events >= LARGE_INPUT and Fraction(least) * events < total_utility:
         warn(
             f"min_utility is an amount, and {least} is less than one average event of this data, whose total "
-            f"utility is {amount(total_utility)}. For a share of the total, use min_utility_ratio={least} "
+            f"utility is {format_amount(total_utility)}. For a share of the total, use min_utility_ratio={least} "
             f"(--min-utility-ratio {least})."
         )
 
 
-def about_single_sequences(options: Options, threshold: Fraction, heaviest: Fraction) -> bool:
+def warn_if_one_sequence_can_qualify(options: Options, threshold: Fraction, heaviest: Fraction) -> bool:
     """Return whether it warned."""
     sides = options.max_antecedent and options.max_consequent and options.max_antecedent + options.max_consequent
     is_short = any(most and most <= SAFE_LENGTH for most in (options.max_length, sides))
     if heaviest < threshold or options.min_support > 1 or is_short:
         return False
-    reached = "be among the best" if options.top_k else f"reach min_utility = {amount(threshold)}"
+    reached = "be among the best" if options.top_k else f"reach min_utility = {format_amount(threshold)}"
     warn(
-        f"A single sequence is worth up to {amount(heaviest)}, so it can {reached} on its own, and each such "
+        f"A single sequence is worth up to {format_amount(heaviest)}, so it can {reached} on its own, and each such "
         "sequence can yield exponentially many rules. If the run is slow, add min_support (--min-support 5) or "
         "max_length (--max-length 4)."
     )
     return True
 
 
-def about_absent_items(option: str, absent: list[Item]) -> None:
+def warn_of_absent_items(option: str, absent: list[Item]) -> None:
     if absent:
         listed = ", ".join(map(repr, absent[:5])) + (f" and {len(absent) - 5:,} more" if len(absent) > 5 else "")
         warn(f"{option} names items that are not in the data: {listed}. Check their spelling and case.")
 
 
-def after_finding_nothing(options: Options, min_utility: float, total_utility: float, sequences: int) -> None:
+def warn_of_empty_result(options: Options, min_utility: float, total_utility: float, sequences: int) -> None:
     if not sequences:
         warn("No rules: the input has no events.")
         return
@@ -76,7 +76,7 @@ def after_finding_nothing(options: Options, min_utility: float, total_utility: f
         for name, now, binds in (
             (
                 "min_utility",
-                f"{amount(min_utility)}, of a total of {amount(total_utility)}",
+                f"{format_amount(min_utility)}, of a total of {format_amount(total_utility)}",
                 min_utility > 0,
             ),
             ("min_confidence", options.min_confidence, options.min_confidence > 0),

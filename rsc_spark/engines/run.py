@@ -12,11 +12,11 @@ from rsc_spark.engines import option_warnings
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.options.definitions import Item, Options
 from rsc_spark.output.manifest import Seconds, Summary, TaskSummary
-from rsc_spark.preprocess.sequence_database import Facts
+from rsc_spark.preprocess.sequence_database import InputFacts
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.search.kernel.layout import Limits
 from rsc_spark.search.query import UNLIMITED, VARIANTS, Query, least_fraction_from, utility_threshold
-from rsc_spark.search.tasks import Outcome
+from rsc_spark.search.tasks import TaskResult
 from rsc_spark.search.ult import BoolArray
 
 
@@ -31,7 +31,7 @@ class Sizes(NamedTuple):
 
 
 class Run:
-    def __init__(self, options: Options, monitor: Monitor, facts: Facts, sizes: Sizes) -> None:
+    def __init__(self, options: Options, monitor: Monitor, facts: InputFacts, sizes: Sizes) -> None:
         self.options, self.monitor, self._facts, self._sizes = options, monitor, facts, sizes
         self._unit = Fraction(1, 10**facts.scale)
         self._min_utility = max(
@@ -43,7 +43,9 @@ class Run:
 
     def query(self, vocabulary: pa.Array) -> Query:
         options = self.options
-        option_warnings.about_a_small_amount(options, self._sizes.total_utility * self._unit, self._sizes.events)
+        option_warnings.warn_if_min_utility_looks_like_a_ratio(
+            options, self._sizes.total_utility * self._unit, self._sizes.events
+        )
         limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
         targets, starts = (_marked(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
         top_k = options.top_k and min(options.top_k, 2**62)
@@ -53,18 +55,18 @@ class Run:
         """Under top_k, only a late pass shows how low the threshold is."""
         threshold = query.limits.min_bound * self._unit if query.top_k else self._min_utility
         heaviest = self._sizes.heaviest_long_sequence * self._unit
-        self._has_warned = self._has_warned or option_warnings.about_single_sequences(self.options, threshold, heaviest)
+        self._has_warned = self._has_warned or option_warnings.warn_if_one_sequence_can_qualify(
+            self.options, threshold, heaviest
+        )
 
-    def add_round(self, outcomes: list[Outcome]) -> None:
+    def add_round(self, outcomes: list[TaskResult]) -> None:
         number = self._tasks[-1].round + 1 if self._tasks else 0
         self._tasks += [TaskSummary(number, done.nodes, done.work, round(done.seconds, 6)) for done in outcomes]
 
     def summary(self, *, engine: str, plan: str, pruned_bytes: int, rules: int, kth_utility: int) -> Summary:
         sizes, total_utility = self._sizes, float(self._sizes.total_utility * self._unit)
         if not rules:
-            option_warnings.after_finding_nothing(
-                self.options, float(self._min_utility), total_utility, sizes.sequences
-            )
+            option_warnings.warn_of_empty_result(self.options, float(self._min_utility), total_utility, sizes.sequences)
         return Summary(
             engine=engine,
             plan=plan,
@@ -107,7 +109,7 @@ def _marked(option: str, items: tuple[Item, ...] | None, vocabulary: pa.Array) -
     if items is None:
         return None
     codes = item_codes(items, vocabulary)
-    option_warnings.about_absent_items(option, [item for item, code in zip(items, codes, strict=True) if code < 0])
+    option_warnings.warn_of_absent_items(option, [item for item, code in zip(items, codes, strict=True) if code < 0])
     marks = np.zeros(len(vocabulary), bool)
     marks[codes[codes >= 0]] = True
     return marks

@@ -20,12 +20,12 @@ _RULES_PER_CALL = 20_000  # compiled code does not notice Ctrl-C
 
 def closed_mask(rules: Rules) -> BoolArray:
     """Which of these distinct rules no other one covers."""
-    candidates = Candidates(rules)
-    candidates.strike_each_other()
+    candidates = ClosedCandidates(rules)
+    candidates.mark_covered_by_each_other()
     return candidates.uncovered()
 
 
-class Candidates:
+class ClosedCandidates:
     """Rules that are closed until a cover is found."""
 
     def __init__(self, rules: Rules) -> None:
@@ -38,14 +38,14 @@ class Candidates:
     def uncovered(self) -> BoolArray:
         return ~self._standing.covered[self._ends]
 
-    def strike_each_other(self) -> None:
+    def mark_covered_by_each_other(self) -> None:
         """Longest first. Covering is transitive, so a covered rule need not be tried as a cover."""
         lengths = np.diff(self._held.paths.offsets)
         for length in np.unique(lengths)[:0:-1]:
             which = np.flatnonzero(lengths == length)
             self._strike(self._held, which[~self._standing.covered[self._ends[which]]])
 
-    def strike_with(self, others: Rules) -> None:
+    def mark_covered_by(self, others: Rules) -> None:
         self._strike(self._side(others), np.flatnonzero(np.isin(others.support, self._supports)))
 
     def _strike(self, others: Side, which: Int64Array) -> None:

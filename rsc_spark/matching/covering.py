@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, child_of
-from rsc_spark.search.jit import kernel, part
+from rsc_spark.search.jit import inline_kernel, kernel
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
 
 
@@ -78,12 +78,12 @@ def strike(tree: Tree, held: Side, others: Side, which: Int64Array, stack: Int64
             stack[depth, 0], stack[depth, 1] = node, at + 1
 
 
-@part
+@inline_kernel
 def _worth_a_visit(standing: Standing, node: int, room: int, utility: int) -> bool:
     return standing.open[node] > 0 and standing.shortest[node] <= room and standing.cheapest[node] <= utility
 
 
-@part
+@inline_kernel
 def _says_no_more(held: Side, small: int, others: Side, big: int) -> bool:
     """The supports are equal, so the confidences compare as the antecedents' supports do, reversed."""
     return (
@@ -91,7 +91,7 @@ def _says_no_more(held: Side, small: int, others: Side, big: int) -> bool:
     )
 
 
-@part
+@inline_kernel
 def _cover(tree: Tree, node: int, standing: Standing) -> None:
     standing.covered[node] = True
     while node != NONE:

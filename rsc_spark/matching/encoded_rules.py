@@ -8,18 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsc_spark.matching.measuring import Measurer, best_occurrences
+from rsc_spark.matching.measuring import RuleMeasurer, best_occurrences
 from rsc_spark.matching.prefix_tree import NONE, Paths
 from rsc_spark.matching.recommending import Recommender
 from rsc_spark.output.rule_table import to_floats
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.search.ult import Int64Array, Ult, offsets_of, spans
+from rsc_spark.search.ult import Int64Array, Ult, concat_ranges, offsets_of
 
 SIDES = ["antecedent", "consequent"]
 
 
-class RuleBook:
+class EncodedRules:
     """Rules with their items numbered in ascending order."""
 
     def __init__(self, rules: pa.Table) -> None:
@@ -33,27 +33,29 @@ class RuleBook:
             for side, each in zip(SIDES, items, strict=True)
         )
 
-    def ult_of(self, corpus: Corpus) -> Ult:
+    def ult_of(self, database: SequenceDatabase) -> Ult:
         """The corpus in the rules' item numbers, without the items that no rule has."""
-        return renumbered(corpus, self.vocabulary)
+        return renumbered(database, self.vocabulary)
 
-    def measurer(self) -> Measurer:
-        return Measurer(self.antecedents, self.consequents, len(self.vocabulary))
+    def measurer(self) -> RuleMeasurer:
+        return RuleMeasurer(self.antecedents, self.consequents, len(self.vocabulary))
 
     def sides(self, rules: Int64Array) -> list[pa.Array]:
         columns = []
         for offsets, items in (self.antecedents, self.consequents):
             lengths = offsets[rules + 1] - offsets[rules]
-            columns.append(lists(offsets_of(lengths), self.vocabulary.take(items[spans(offsets[rules], lengths)])))
+            columns.append(
+                list_array(offsets_of(lengths), self.vocabulary.take(items[concat_ranges(offsets[rules], lengths)]))
+            )
         return columns
 
 
-def lists(offsets: Int64Array, values: pa.Array) -> pa.Array:
+def list_array(offsets: Int64Array, values: pa.Array) -> pa.Array:
     return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values)
 
 
-def renumbered(corpus: Corpus, vocabulary: pa.Array) -> Ult:
-    return _writable(corpus.ult.renumbered(item_codes(corpus.vocabulary, vocabulary)))
+def renumbered(database: SequenceDatabase, vocabulary: pa.Array) -> Ult:
+    return _writable(database.ult.renumbered(item_codes(database.vocabulary, vocabulary)))
 
 
 def _writable(ult: Ult) -> Ult:
@@ -61,8 +63,8 @@ def _writable(ult: Ult) -> Ult:
     return Ult(*(np.require(array, requirements=["C", "W"]) for array in ult))
 
 
-def evaluation(rules: pa.Table, figures: Sequence[Int64Array], sequences: int, scale: int) -> pa.Table:
-    """The rules with what `Measurer.figures` gave for them."""
+def evaluation_table(rules: pa.Table, figures: Sequence[Int64Array], sequences: int, scale: int) -> pa.Table:
+    """The rules with what `RuleMeasurer.figures` gave for them."""
     utility, support, antecedent_support, consequent_support = figures
     with np.errstate(invalid="ignore"):
         confidence = support / antecedent_support
@@ -81,40 +83,40 @@ def evaluation(rules: pa.Table, figures: Sequence[Int64Array], sequences: int, s
     )
 
 
-class Adviser:
+class RuleRecommender:
     """Recommends from rules that come best first, which settles ties between them."""
 
     def __init__(self, rules: pa.Table, k: int, include_seen: bool) -> None:
-        self._book = book = RuleBook(rules)
+        self._encoded = encoded = EncodedRules(rules)
         self._k, self._include_seen = k, include_seen
         # confidence x utility / support in one division, so that equal scores are not rounded apart
         self._scores = np.asarray(rules["utility"]) / np.maximum(np.asarray(rules["antecedent_support"]), 1)
-        self._recommender = Recommender(book.antecedents, book.consequents, self._scores, len(book.vocabulary))
+        self._recommender = Recommender(encoded.antecedents, encoded.consequents, self._scores, len(encoded.vocabulary))
 
-    def advise(self, corpus: Corpus) -> tuple[pa.Table, Int64Array]:
+    def recommend(self, database: SequenceDatabase) -> tuple[pa.Table, Int64Array]:
         """The recommendations, and the row of the rule behind each."""
-        proposals = self._recommender.propose(self._book.ult_of(corpus), self._k, self._include_seen)
+        proposals = self._recommender.propose(self._encoded.ult_of(database), self._k, self._include_seen)
         columns = [
-            corpus.keys.take(proposals.sequences),
+            database.keys.take(proposals.sequences),
             proposals.ranks,
-            self._book.vocabulary.take(proposals.items),
+            self._encoded.vocabulary.take(proposals.items),
             self._scores[proposals.rules],
-            *self._book.sides(proposals.rules),
+            *self._encoded.sides(proposals.rules),
         ]
         return pa.table(columns, names=["sequence", "rank", "item", "score", *SIDES]), proposals.rules
 
 
-def explanation(pattern: Sequence[str | int], corpus: Corpus, scale: int) -> pa.Table:
+def explanation_table(pattern: Sequence[str | int], database: SequenceDatabase, scale: int) -> pa.Table:
     """Each sequence's best occurrence of the pattern. The corpus must have its `orders`."""
-    assert corpus.orders is not None
-    codes = item_codes(pattern, corpus.vocabulary)
+    assert database.orders is not None
+    codes = item_codes(pattern, database.vocabulary)
     sequences, events = np.empty(0, np.int64), np.empty((0, len(pattern)), np.int64)
     if NONE not in codes:
-        sequences, events = best_occurrences(codes, _writable(corpus.ult), len(corpus.vocabulary))
+        sequences, events = best_occurrences(codes, _writable(database.ult), len(database.vocabulary))
     return pa.table(
         {
-            "sequence": corpus.keys.take(sequences),
-            "order": lists(np.arange(len(events) + 1) * len(pattern), corpus.orders.take(events.ravel())),
-            "utility": to_floats(corpus.ult.utilities[events].sum(axis=1), scale),
+            "sequence": database.keys.take(sequences),
+            "order": list_array(np.arange(len(events) + 1) * len(pattern), database.orders.take(events.ravel())),
+            "utility": to_floats(database.ult.utilities[events].sum(axis=1), scale),
         }
     )

@@ -10,13 +10,13 @@ from rsc_spark.search.jit import kernel
 from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
 
-class Measurer:
+class RuleMeasurer:
     """Measures rules on any number of ULTs, whose items are numbered as the rules' are."""
 
     def __init__(self, antecedents: Paths, consequents: Paths, item_count: int) -> None:
         patterns = antecedents.followed_by(consequents)
         self._item_count = item_count
-        self._tree, nodes = prefix_tree(patterns.and_also(consequents))
+        self._tree, nodes = prefix_tree(patterns.concat(consequents))
         self._patterns = nodes[patterns.offsets[1:] - 1]
         self._antecedents = nodes[patterns.offsets[:-1] + np.diff(antecedents.offsets) - 1]
         self._consequents = nodes[len(patterns.items) + consequents.offsets[1:] - 1]
@@ -24,13 +24,13 @@ class Measurer:
     def zero(self) -> Int64Array:
         return np.zeros((len(self._tree.items), 2), np.int64)
 
-    def tally(self, ult: Ult) -> Int64Array:
+    def measure(self, ult: Ult) -> Int64Array:
         """Each prefix's utility and support. Tallies add up."""
         totals = self.zero()
         _tally(self._tree, ult, scratch_for(self._tree, ult, self._item_count), totals)
         return totals
 
-    def figures(self, totals: Int64Array) -> list[Int64Array]:
+    def rule_measures(self, totals: Int64Array) -> list[Int64Array]:
         """Each rule's utility, support, antecedent support and consequent support."""
         utility, support = totals.T
         return [

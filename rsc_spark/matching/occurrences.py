@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark.matching.prefix_tree import NONE, Tree, child_of
-from rsc_spark.search.jit import kernel, part
+from rsc_spark.search.jit import inline_kernel, kernel
 from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
 
@@ -62,13 +62,13 @@ def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch) -> int:
         found += 1
 
 
-@part
+@inline_kernel
 def forget(ult: Ult, seq: int, scratch: Scratch) -> None:
     for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
         scratch.first[ult.items[event]] = NONE
 
 
-@part
+@inline_kernel
 def _push_children(tree: Tree, node: int, ult: Ult, seq: int, waiting: int, scratch: Scratch) -> int:
     """Queue the children whose item the sequence holds, going through the shorter of the two lists."""
     start, end = ult.offsets[seq], ult.offsets[seq + 1]
@@ -87,7 +87,7 @@ def _push_children(tree: Tree, node: int, ult: Ult, seq: int, waiting: int, scra
     return waiting
 
 
-@part
+@inline_kernel
 def _begin(ult: Ult, item: int, scratch: Scratch) -> int:
     worth, event = NONE, scratch.first[item]
     while event != NONE:
@@ -97,7 +97,7 @@ def _begin(ult: Ult, item: int, scratch: Scratch) -> int:
     return worth
 
 
-@part
+@inline_kernel
 def _extend(ult: Ult, last_item: int, item: int, scratch: Scratch) -> int:
     """Add `item` to the prefix that ends in `last_item`; return the best utility, or NONE if it does not occur.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.ult import Int32Array, Int64Array, offsets_of
 
 NONE = -1  # no node, event or rule
@@ -26,7 +26,7 @@ class Paths(NamedTuple):
         items[~in_tail], items[in_tail] = self.items, tails.items
         return Paths(self.offsets + tails.offsets, items)
 
-    def and_also(self, others: Paths) -> Paths:
+    def concat(self, others: Paths) -> Paths:
         """These paths, and then the others."""
         offsets = np.concatenate([self.offsets, others.offsets[1:] + len(self.items)])
         return Paths(offsets, np.concatenate([self.items, others.items]))
@@ -64,7 +64,7 @@ def prefix_tree(paths: Paths, roots: Int64Array | None = None) -> tuple[Tree, In
     return Tree(edges.astype(np.int32), parents, children), nodes
 
 
-@part
+@inline_kernel
 def child_of(tree: Tree, node: int, item: int) -> int:
     low, high = tree.children[node], tree.children[node + 1]
     while low < high:

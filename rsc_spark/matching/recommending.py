@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rsc_spark.matching.occurrences import Scratch, forget, match, scratch_for
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, prefix_tree
-from rsc_spark.search.jit import kernel, part
+from rsc_spark.search.jit import inline_kernel, kernel
 from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
 _UNOFFERED = 2**31 - 1  # a place after that of every rule
@@ -101,7 +101,7 @@ def _propose(
         forget(ult, seq, scratch)
 
 
-@part
+@inline_kernel
 def _gather(tree: Tree, offers: _Offers, seq: int, found: int, scratch: Scratch, ballot: _Ballot) -> int:
     """Note each proposed item's best rule, and return the number of items."""
     count = 0
@@ -117,7 +117,7 @@ def _gather(tree: Tree, offers: _Offers, seq: int, found: int, scratch: Scratch,
     return count
 
 
-@part
+@inline_kernel
 def _insert(offers: _Offers, item: int, place: int, ranked: int, items: Int32Array, places: Int32Array) -> int:
     """Put an item into a list of the best so far, and return the list's new length."""
     score, rank = offers.scores[place], ranked

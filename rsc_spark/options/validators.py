@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from rsc_spark.errors import InputError
 
-Check = Callable[[str, Any], Any]
+Validator = Callable[[str, Any], Any]
 
 _AMOUNT_AND_UNIT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*")
 _NANOSECONDS = {
@@ -58,21 +58,21 @@ def _decimal(value: Any) -> Decimal | None:
     return number if number.is_finite() and abs(number.adjusted()) < 400 else None
 
 
-def amount(name: str, value: Any) -> Decimal:
+def non_negative_number(name: str, value: Any) -> Decimal:
     number = _decimal(value)
     if number is None or number < 0:
         raise _refuse(name, "a number, 0 or more", value)
     return number
 
 
-def share(name: str, value: Any) -> Decimal:
+def fraction(name: str, value: Any) -> Decimal:
     number = _decimal(value)
     if number is None or not 0 <= number <= 1:
         raise _refuse(name, "between 0 and 1", value if number is None else float(number))
     return number
 
 
-def whole(least: int, most: int | None = None, hint: str = "") -> Check:
+def integer(least: int, most: int | None = None, hint: str = "") -> Validator:
     wanted = f"a whole number, {least} or more" if most is None else f"a whole number from {least} to {most}"
 
     def check(name: str, value: Any) -> int:
@@ -84,7 +84,7 @@ def whole(least: int, most: int | None = None, hint: str = "") -> Check:
     return check
 
 
-def one_of(*choices: str) -> Check:
+def one_of(*choices: str) -> Validator:
     def check(name: str, value: Any) -> str:
         if not isinstance(value, str) or value not in choices:
             raise _refuse(name, "one of " + ", ".join(map(repr, choices)), value)
@@ -93,7 +93,7 @@ def one_of(*choices: str) -> Check:
     return check
 
 
-def switch(name: str, value: Any) -> bool:
+def boolean(name: str, value: Any) -> bool:
     if value not in (True, False):
         raise _refuse(name, "true or false", value)
     return bool(value)
@@ -166,7 +166,7 @@ def seconds(name: str, value: Any) -> float:
     return count
 
 
-def size(name: str, value: Any) -> int:
+def byte_size(name: str, value: Any) -> int:
     count = _scaled(value, _BYTES)
     if not count:
         raise _refuse(name, "a number of bytes, such as 500000 or '64m'", value)

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
-from rsc_spark.output.file_systems import replacing
-from rsc_spark.readers.text_lines import joined, joined_lines
+from rsc_spark.output.file_systems import replace_file
+from rsc_spark.readers.text_lines import join_columns, join_lines
 
 _ENDINGS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl", ".txt": "spmf", ".spmf": "spmf"}
 _CSV_HEADER = b"antecedent,consequent,utility,support,antecedent_support,confidence\n"
@@ -29,11 +29,11 @@ def export(rules: pa.RecordBatchReader, path: str, format: str | None = None) ->
             f"Cannot export as {format or path!r}. End the file's name in .csv, .jsonl, or .txt for SPMF, or give "
             "--format csv, jsonl or spmf."
         )
-    with replacing(path, _EARLIER_EXPORT.match, "is not an export of rules") as stream:
+    with replace_file(path, _EARLIER_EXPORT.match, "is not an export of rules") as stream:
         stream.write(_CSV_HEADER if name == "csv" else b"")
         for batch in rules:
             if batch.num_rows:
-                stream.write(joined_lines(writers[name](batch)))
+                stream.write(join_lines(writers[name](batch)))
 
 
 def _csv_lines(rules: pa.RecordBatch) -> pa.Array:
@@ -41,16 +41,16 @@ def _csv_lines(rules: pa.RecordBatch) -> pa.Array:
         text = _listed(side, lambda item: re.sub(r"([|\\])", r"\\\1", str(item)), "|")
         # A spreadsheet would run such a cell as a formula; after an apostrophe it is text.
         inert = pc.replace_substring_regex(text, r"^(\s*[-+=@]|[\t\r])", r"'\1", max_replacements=1)
-        return joined('"', pc.replace_substring(inert, '"', '""'), '"')
+        return join_columns('"', pc.replace_substring(inert, '"', '""'), '"')
 
     figures = (part for column in rules.columns[2:] for part in (",", column))
-    return joined(cell(rules[0]), ",", cell(rules[1]), *figures, "\n")
+    return join_columns(cell(rules[0]), ",", cell(rules[1]), *figures, "\n")
 
 
 def _json_lines(rules: pa.RecordBatch) -> pa.Array:
     antecedent, consequent = (_listed(side, json.dumps, ", ") for side in rules.columns[:2])
     figures = (part for name in rules.schema.names[2:] for part in (f', "{name}": ', rules[name]))
-    return joined('{"antecedent": [', antecedent, '], "consequent": [', consequent, "]", *figures, "}\n")
+    return join_columns('{"antecedent": [', antecedent, '], "consequent": [', consequent, "]", *figures, "}\n")
 
 
 def _spmf_lines(rules: pa.RecordBatch) -> pa.Array:
@@ -59,7 +59,7 @@ def _spmf_lines(rules: pa.RecordBatch) -> pa.Array:
 
     antecedent, consequent = (_listed(side, word, ",") for side in rules.columns[:2])
     figures = (" #SUP: ", rules["support"], " #CONF: ", rules["confidence"], " #UTIL: ", rules["utility"])
-    return joined(antecedent, " ==> ", consequent, *figures, "\n")
+    return join_columns(antecedent, " ==> ", consequent, *figures, "\n")
 
 
 def _listed(side: pa.Array, spell: Callable[[Any], str], separator: str) -> pa.Array:

@@ -21,7 +21,7 @@ FOLDER = -1  # stands for a size
 _T = TypeVar("_T")
 
 
-class Files(Protocol):
+class FileSystem(Protocol):
     """A file system. Paths are joined with `/`."""
 
     def size(self, path: str) -> int | None:
@@ -42,22 +42,22 @@ class Files(Protocol):
 
 
 @dataclass(frozen=True)
-class Place:
+class Location:
     """An output folder, there or not yet."""
 
-    files: Files
+    files: FileSystem
     path: str  # as `files` takes it
     uri: str  # as Spark takes it
     name: str  # as the user wrote it
 
 
-class Site(Protocol):
+class FileAccess(Protocol):
     """Runs a function of a Place wherever that place can be reached."""
 
     def __call__(self, function: Callable[..., _T], *arguments: Any) -> _T: ...
 
 
-class ArrowFiles:
+class ArrowFileSystem:
     def __init__(self, system: fs.FileSystem) -> None:
         self.system = system
         self.is_local = system.type_name == "local"
@@ -114,11 +114,11 @@ def local_path(name: str) -> str | None:
     return None if is_uri(name) else str(Path(os.path.expanduser(name)).absolute())  # noqa: PTH111
 
 
-def arrow_place(name: str) -> Place:
+def arrow_location(name: str) -> Location:
     if (path := local_path(name)) is not None:
         # Links are followed, so that a result is replaced where it really is and the link goes on working.
         path = Path(os.path.realpath(path)).as_posix()
-        return Place(ArrowFiles(fs.LocalFileSystem()), path, f"file:/{path.lstrip('/')}", name)
+        return Location(ArrowFileSystem(fs.LocalFileSystem()), path, f"file:/{path.lstrip('/')}", name)
     try:
         system, path = fs.FileSystem.from_uri(name)
     except (pa.ArrowException, OSError) as error:
@@ -126,14 +126,14 @@ def arrow_place(name: str) -> Place:
             f"Cannot reach {name} with Arrow's file systems: {error}. Give a mounted path, use a classic "
             "Spark session, which has Hadoop's file systems, or write a catalog table."
         ) from None
-    return Place(ArrowFiles(system), path.rstrip("/"), name.rstrip("/"), name)
+    return Location(ArrowFileSystem(system), path.rstrip("/"), name.rstrip("/"), name)
 
 
 @contextlib.contextmanager
-def replacing(name: str, may_replace: Callable[[bytes], object], objection: str) -> Iterator[pa.NativeFile]:
+def replace_file(name: str, may_replace: Callable[[bytes], object], objection: str) -> Iterator[pa.NativeFile]:
     """A stream to one file, which appears whole or not at all. `may_replace` sees the start of an earlier one."""
-    place = arrow_place(name)
-    system, folder = cast(ArrowFiles, place.files).system, place.path.rpartition("/")[0]
+    place = arrow_location(name)
+    system, folder = cast(ArrowFileSystem, place.files).system, place.path.rpartition("/")[0]
     if (size := place.files.size(place.path)) == FOLDER:
         raise InputError(f"{name} is a folder; name a file.")
     if size is not None:
@@ -152,7 +152,7 @@ def replacing(name: str, may_replace: Callable[[bytes], object], objection: str)
         place.files.remove(partial)
 
 
-def here(place: Place) -> Site:
+def direct_access(place: Location) -> FileAccess:
     def site(function: Callable[..., _T], *arguments: Any) -> _T:
         return function(place, *arguments)
 

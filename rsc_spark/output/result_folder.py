@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 from rsc_spark.errors import InputError, RscError
 from rsc_spark.output import manifest as manifests
-from rsc_spark.output.file_systems import FOLDER, ArrowFiles, Place, Site
+from rsc_spark.output.file_systems import FOLDER, ArrowFileSystem, FileAccess, Location
 from rsc_spark.output.manifest import MANIFEST, Manifest
 
 ROWS_A_GROUP = 250_000
@@ -28,9 +28,9 @@ ROWS_A_GROUP = 250_000
 _LITTER = re.compile(r"\..*\.crc|_SUCCESS|_(started|committed)_\w+|\.DS_Store|Thumbs\.db|desktop\.ini")
 
 
-def save(site: Site, kind: str, overwrite: bool, fill: Callable[[str, str], Manifest]) -> Manifest:
+def write_safely(site: FileAccess, kind: str, overwrite: bool, fill: Callable[[str, str], Manifest]) -> Manifest:
     """Publish what `fill(run, uri)` writes to the run's staging folder, with the manifest it returns."""
-    uri = site(check, kind, overwrite)
+    uri = site(check_destination, kind, overwrite)
     run = uuid.uuid4().hex[:12]
     try:
         return site(_publish, run, fill(run, staging(uri, run)), overwrite)
@@ -46,9 +46,9 @@ def staging(path: str, run: str = "") -> str:
     return f"{parent}/.{name}.writing/{run}".rstrip("/")
 
 
-def check(place: Place, kind: str, overwrite: bool) -> str:
+def check_destination(place: Location, kind: str, overwrite: bool) -> str:
     """Refuse a place where writing would destroy more than an earlier output of this kind. Gives its URI."""
-    if isinstance(place.files, ArrowFiles) and place.files.is_local:
+    if isinstance(place.files, ArrowFileSystem) and place.files.is_local:
         _check_writable(place)
     current = _current(place)
     size = place.files.size(current.path)
@@ -68,7 +68,7 @@ def check(place: Place, kind: str, overwrite: bool) -> str:
     return place.uri
 
 
-def _check_writable(place: Place) -> None:
+def _check_writable(place: Location) -> None:
     path = Path(place.path)
     if os.path.ismount(path) or path == Path.cwd():
         raise InputError(
@@ -79,7 +79,7 @@ def _check_writable(place: Place) -> None:
         raise InputError(f"Cannot write {place.name}: {nearest} is not a folder that you may write in.")
 
 
-def _objection(place: Place, kind: str) -> str | None:
+def _objection(place: Location, kind: str) -> str | None:
     """Why this folder may not be replaced."""
     entries = place.files.listing(place.path)
     if not entries:
@@ -100,7 +100,7 @@ def _objection(place: Place, kind: str) -> str | None:
     return f"holds {others[0]!r}, which is no part of the result" if others else None
 
 
-def _current(place: Place) -> Place:
+def _current(place: Location) -> Location:
     """OUT, or where its result still is if a run was killed between its two renames."""
     previous = staging(place.path, "previous")
     if place.files.size(place.path) is None and place.files.size(f"{previous}/{MANIFEST}") is not None:
@@ -108,7 +108,7 @@ def _current(place: Place) -> Place:
     return place
 
 
-def _parts(place: Place, run: str) -> dict[str, int]:
+def _parts(place: Location, run: str) -> dict[str, int]:
     folder = staging(place.path, run)
     entries = place.files.listing(folder) if place.files.size(folder) == FOLDER else {}
     parts = {name: entries[name] for name in sorted(entries) if re.fullmatch(r"[^._].*\.parquet", name)}
@@ -117,25 +117,25 @@ def _parts(place: Place, run: str) -> dict[str, int]:
     return parts
 
 
-def check_rows(place: Place, run: str, rows: int) -> None:
+def check_rows(place: Location, run: str, rows: int) -> None:
     """Executors that do not share a local path each write to their own disk, and Spark does not notice."""
     folder = staging(place.path, run)
     if sum(pq.read_metadata(f"{folder}/{name}").num_rows for name in _parts(place, run)) != rows:
         raise _lost(place)
 
 
-def _lost(place: Place) -> RscError:
+def _lost(place: Location) -> RscError:
     return RscError(
         f"Files written for {place.name} are not there. On a cluster, the output must be on storage that "
         "every machine shares; elsewhere, another run may be writing to the same path."
     )
 
 
-def _publish(place: Place, run: str, manifest: Manifest, overwrite: bool) -> Manifest:
+def _publish(place: Location, run: str, manifest: Manifest, overwrite: bool) -> Manifest:
     files, new, previous = place.files, staging(place.path, run), staging(place.path, "previous")
     manifest = manifest | {"files": _parts(place, run)}
     files.write(f"{new}/{MANIFEST}", manifests.dumps(manifest).encode())
-    check(place, manifest["kind"], overwrite)  # again, as writing may have taken hours
+    check_destination(place, manifest["kind"], overwrite)  # again, as writing may have taken hours
     if files.size(place.path) is not None:
         files.remove(previous)
         files.rename(place.path, previous)
@@ -146,7 +146,7 @@ def _publish(place: Place, run: str, manifest: Manifest, overwrite: bool) -> Man
     return manifest
 
 
-def _discard(place: Place, run: str) -> None:
+def _discard(place: Location, run: str) -> None:
     if (current := _current(place).path) != place.path:
         place.files.rename(current, place.path)
     place.files.remove(staging(place.path, run))
@@ -154,7 +154,7 @@ def _discard(place: Place, run: str) -> None:
         place.files.remove(staging(place.path))
 
 
-def examine(place: Place) -> tuple[Manifest, str, str]:
+def open_folder(place: Location) -> tuple[Manifest, str, str]:
     """The manifest of a complete output, and the path and URI of the folder that holds its files."""
     place = _current(place)
     path = place.path
@@ -172,9 +172,9 @@ def examine(place: Place) -> tuple[Manifest, str, str]:
     return manifest, path, place.uri
 
 
-def write_batches(place: Place, run: str, reader: pa.RecordBatchReader) -> None:
+def write_batches(place: Location, run: str, reader: pa.RecordBatchReader) -> None:
     """Stream rows into one Parquet file, which has the columns even if there are no rows."""
-    system, folder = cast(ArrowFiles, place.files).system, staging(place.path, run)
+    system, folder = cast(ArrowFileSystem, place.files).system, staging(place.path, run)
     system.create_dir(folder)
     # The run's id in the name keeps a reader of the earlier manifest from taking this file for its own.
     with (
@@ -186,9 +186,9 @@ def write_batches(place: Place, run: str, reader: pa.RecordBatchReader) -> None:
                 writer.write_batch(batch, row_group_size=ROWS_A_GROUP)
 
 
-def read_batches(place: Place, names: list[str]) -> pa.RecordBatchReader:
+def read_batches(place: Location, names: list[str]) -> pa.RecordBatchReader:
     """Stream the rows of these files of a folder, in order."""
-    system = cast(ArrowFiles, place.files).system
+    system = cast(ArrowFileSystem, place.files).system
 
     @contextlib.contextmanager
     def opened(name: str) -> Iterator[pq.ParquetFile]:

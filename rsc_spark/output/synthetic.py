@@ -17,8 +17,8 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from rsc_spark.errors import InputError
-from rsc_spark.output.file_systems import replacing
-from rsc_spark.readers.text_lines import joined, joined_lines
+from rsc_spark.output.file_systems import replace_file
+from rsc_spark.readers.text_lines import join_columns, join_lines
 from rsc_spark.search.ult import Int64Array, offsets_of
 
 CHUNK = 20_000  # sequences drawn at once, and in one Parquet row group
@@ -103,7 +103,7 @@ def write(path: str, rows: Iterator[pa.RecordBatch], overwrite: bool = False) ->
             events += len(batch["item"].flatten())
             yield batch
 
-    with replacing(path, lambda _: overwrite, "--overwrite was not given") as stream:
+    with replace_file(path, lambda _: overwrite, "--overwrite was not given") as stream:
         writer(counted(), stream)
     return events
 
@@ -127,7 +127,7 @@ def _write_csv(rows: Iterator[pa.RecordBatch], stream: pa.NativeFile) -> None:
 def _write_spmf(rows: Iterator[pa.RecordBatch], stream: pa.NativeFile) -> None:
     for batch in rows:
         offsets, items, utilities = batch["item"].offsets, batch["item"].flatten(), batch["utility"].flatten()
-        events = joined(items, "[", utilities, "] -1")
+        events = join_columns(items, "[", utilities, "] -1")
         totals = pa.array(np.add.reduceat(np.asarray(utilities), np.asarray(offsets)[:-1]))
         steps = pc.binary_join(pa.ListArray.from_arrays(offsets, events), " ")
-        stream.write(joined_lines(joined(steps, " -2 SUtility:", totals, "\n")))
+        stream.write(join_lines(join_columns(steps, " -2 SUtility:", totals, "\n")))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsc_spark.preprocess.column_roles import Layout
+from rsc_spark.preprocess.column_roles import ColumnRoles
 from rsc_spark.preprocess.encoded_columns import flags, is_blank, plain, whole
 from rsc_spark.preprocess.event_rows import event_counts
 from rsc_spark.preprocess.size_limits import check_sequence_length
@@ -18,7 +18,7 @@ PIECE_EVENTS = 250_000
 
 
 def pieces(
-    tables: Iterable[pa.Table], layout: Layout, *, grouped: bool, most: int = PIECE_EVENTS
+    tables: Iterable[pa.Table], layout: ColumnRoles, *, grouped: bool, most: int = PIECE_EVENTS
 ) -> Iterator[pa.Table]:
     """Pieces of at most `most` events, or of one sequence. The cuts do not depend on how the rows arrive.
 
@@ -44,11 +44,11 @@ def pieces(
         yield pa.concat_tables(pending)
 
 
-def _events(table: pa.Table, layout: Layout) -> Int64Array:
+def _events(table: pa.Table, layout: ColumnRoles) -> Int64Array:
     return event_counts(table[layout.item]) if layout.depth else np.ones(len(table), np.int64)
 
 
-def _sequence_starts(table: pa.Table, layout: Layout) -> Int64Array:
+def _sequence_starts(table: pa.Table, layout: ColumnRoles) -> Int64Array:
     """The rows after the first that start a sequence. Rows with no id, however many, can be cut anywhere."""
     keys = whole(plain(table[layout.sequence]))
     return np.flatnonzero(~flags(pc.equal(keys[1:], keys[:-1])) | is_blank(keys[1:])) + 1

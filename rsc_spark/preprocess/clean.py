@@ -26,7 +26,7 @@ from rsc_spark.preprocess.event_rows import Rows
 from rsc_spark.preprocess.numbers import Exact
 from rsc_spark.preprocess.parsing_rules import Recipe, Spelling
 from rsc_spark.preprocess.row_counts import CAUSES, Tally
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.preprocess.times import DAY_SECONDS, read_times
 from rsc_spark.preprocess.ult_builder import Events, Shaping, arrange
 from rsc_spark.preprocess.utility_products import multiply
@@ -44,7 +44,7 @@ class _Order(NamedTuple):
     readable: BoolArray
 
 
-def clean(rows: Rows, recipe: Recipe, *, orders: bool = False) -> tuple[Corpus | None, Tally]:
+def clean(rows: Rows, recipe: Recipe, *, orders: bool = False) -> tuple[SequenceDatabase | None, Tally]:
     """There is no corpus when the utilities overflow; `conclude` then says so."""
     faults: list[Fault] = [
         ("missing_sequence", rows.keys, is_blank(rows.keys.values)),
@@ -72,7 +72,7 @@ def clean(rows: Rows, recipe: Recipe, *, orders: bool = False) -> tuple[Corpus |
     shaping = Shaping(recipe.repeats, gap, recipe.max_step_gap)
     ult, labels = arrange(events, shaping, [ranks for _, ranks in spellings])
     shown = _shown_orders([values for values, _ in spellings], labels, rows) if orders else None
-    return Corpus(ult, vocabulary, keys.cast(rows.layout.key_type), shown), tally
+    return SequenceDatabase(ult, vocabulary, keys.cast(rows.layout.key_type), shown), tally
 
 
 def _read_orders(rows: Rows, recipe: Recipe, faults: list[Fault]) -> list[tuple[Coded, _Order]]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rsc_spark.readers.column_names import loose
+from rsc_spark.readers.column_names import normalized_name
 
 _ID = "(id|key|no|nr|number|code)?"
 # Patterns for a name without case, spaces and underscores, the likeliest first.
@@ -29,7 +29,7 @@ _LIKELY = {
 
 def guess_columns(names: Sequence[str], given: Mapping[str, Any], holds_lists: bool) -> dict[str, Any]:
     """The column options that are neither given nor met by a column of the default name."""
-    spelled = {loose(name): name for name in names}
+    spelled = {normalized_name(name): name for name in names}
 
     def likely(part: str) -> list[str]:
         return [name for pattern in _LIKELY[part] for text, name in spelled.items() if re.fullmatch(pattern, text)][:1]

@@ -10,12 +10,12 @@ import pyarrow as pa
 from rsc_spark.errors import InputError
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.encoded_columns import is_list, is_text, plain_type
-from rsc_spark.readers.column_names import loose, match_column
+from rsc_spark.readers.column_names import match_column, normalized_name
 from rsc_spark.readers.delimited import MALFORMED
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     sequence: str | None  # None: a row's number is its sequence's id
     orders: tuple[str, ...]  # empty in the sequences shape, where the order is the position
     item: str
@@ -47,7 +47,7 @@ def item_type_of(kind: pa.DataType) -> pa.DataType:
     return kind if is_text(kind) or pa.types.is_integer(kind) else pa.int64()
 
 
-def layout_of(names: Sequence[str], type_of: Callable[[str], pa.DataType], options: InputOptions) -> Layout:
+def resolve_columns(names: Sequence[str], type_of: Callable[[str], pa.DataType], options: InputOptions) -> ColumnRoles:
     item = _find(options.item_col, names, "item_col")
     depth = nesting(type_of(item))[0]
     if depth > 2:
@@ -72,7 +72,7 @@ def layout_of(names: Sequence[str], type_of: Callable[[str], pa.DataType], optio
                 )
     if MALFORMED in names:
         types[MALFORMED] = pa.string()
-    return Layout(sequence, orders, item, utilities, depth, types)
+    return ColumnRoles(sequence, orders, item, utilities, depth, types)
 
 
 def nesting(kind: pa.DataType) -> tuple[int, pa.DataType]:
@@ -89,7 +89,7 @@ def _find(wanted: str, names: Sequence[str], option: str) -> str:
 
 def _find_sequence(wanted: str, names: Sequence[str], item: str, depth: int) -> str | None:
     """The sequences shape needs no ids, and PrefixSpan's users call the list of items "sequence"."""
-    others = [loose(name) for name in names if name != item]
+    others = [normalized_name(name) for name in names if name != item]
     if depth and wanted == InputOptions.sequence_col and wanted not in others:
         return None
     return _find(wanted, names, "sequence_col")

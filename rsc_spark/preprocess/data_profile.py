@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.preprocess.sequence_database import Corpus, Facts
+from rsc_spark.preprocess.sequence_database import InputFacts, SequenceDatabase
 from rsc_spark.search import seu
 from rsc_spark.search.ult import Ult
 
@@ -18,7 +18,7 @@ HEAVIEST = 5
 SAMPLE_EVENTS = 2_000_000
 
 
-class Profile(NamedTuple):
+class SequenceStatistics(NamedTuple):
     lengths: Counter[int]  # sequences by their number of events
     steps: int
     baskets: int  # steps of several items
@@ -27,49 +27,53 @@ class Profile(NamedTuple):
     heaviest: list[tuple[int, int, Any]]  # a sequence's utility, events and id
 
 
-class Findings(NamedTuple):
-    facts: Facts
-    profile: Profile
+class DataProfile(NamedTuple):
+    facts: InputFacts
+    profile: SequenceStatistics
     items: int
-    heaviest_items: pa.Table  # as `item_figures` has them
-    sample: Corpus | None  # some of the sequences, or all, to try options on
+    heaviest_items: pa.Table  # as `item_statistics` has them
+    sample: SequenceDatabase | None  # some of the sequences, or all, to try options on
 
 
-def profile_of(corpus: Corpus) -> Profile:
-    ult = corpus.ult
+def sequence_statistics(database: SequenceDatabase) -> SequenceStatistics:
+    ult = database.ult
     if not ult.events:
-        return combined([])
+        return merge_statistics([])
     lengths, worths = np.diff(ult.offsets), np.add.reduceat(ult.utilities, ult.offsets[:-1])
     step_sizes = np.diff(np.flatnonzero(ult.step_starts()), append=ult.events)
     heaviest = np.argsort(-worths, kind="stable")[:HEAVIEST].tolist()
-    return Profile(
+    return SequenceStatistics(
         Counter(dict(zip(*(each.tolist() for each in np.unique(lengths, return_counts=True)), strict=True))),
         len(step_sizes),
         int((step_sizes > 1).sum()),
-        ult.events - int(_supports(corpus).sum()),
+        ult.events - int(_supports(database).sum()),
         int(worths.sum()),
-        [(int(worths[seq]), int(lengths[seq]), corpus.keys[seq].as_py()) for seq in heaviest],
+        [(int(worths[seq]), int(lengths[seq]), database.keys[seq].as_py()) for seq in heaviest],
     )
 
 
-def combined(profiles: Iterable[Profile]) -> Profile:
+def merge_statistics(profiles: Iterable[SequenceStatistics]) -> SequenceStatistics:
     parts = list(profiles)
     heaviest = sorted((each for part in parts for each in part.heaviest), key=lambda each: (-each[0], each[2]))
-    steps, baskets, repeats, utility = (sum(getattr(part, name) for part in parts) for name in Profile._fields[1:5])
+    steps, baskets, repeats, utility = (
+        sum(getattr(part, name) for part in parts) for name in SequenceStatistics._fields[1:5]
+    )
     lengths: Counter[int] = sum((part.lengths for part in parts), Counter())
-    return Profile(lengths, steps, baskets, repeats, utility, heaviest[:HEAVIEST])
+    return SequenceStatistics(lengths, steps, baskets, repeats, utility, heaviest[:HEAVIEST])
 
 
-def item_figures(corpus: Corpus) -> pa.RecordBatch:
-    utilities = np.zeros(len(corpus.vocabulary), np.int64)
-    np.add.at(utilities, corpus.ult.items, corpus.ult.utilities)
-    return pa.record_batch([corpus.vocabulary, utilities, _supports(corpus)], ["item", "utility", "support"])
+def item_statistics(database: SequenceDatabase) -> pa.RecordBatch:
+    utilities = np.zeros(len(database.vocabulary), np.int64)
+    np.add.at(utilities, database.ult.items, database.ult.utilities)
+    return pa.record_batch([database.vocabulary, utilities, _supports(database)], ["item", "utility", "support"])
 
 
-def findings_of(corpus: Corpus, facts: Facts) -> Findings:
-    items = pa.Table.from_batches([item_figures(corpus)]).sort_by([("utility", "descending"), ("item", "ascending")])
-    sample = replace(corpus, ult=_thinned(corpus.ult))
-    return Findings(facts, profile_of(corpus), len(items), items.slice(0, HEAVIEST), sample)
+def profile_database(database: SequenceDatabase, facts: InputFacts) -> DataProfile:
+    items = pa.Table.from_batches([item_statistics(database)]).sort_by(
+        [("utility", "descending"), ("item", "ascending")]
+    )
+    sample = replace(database, ult=_thinned(database.ult))
+    return DataProfile(facts, sequence_statistics(database), len(items), items.slice(0, HEAVIEST), sample)
 
 
 def _thinned(ult: Ult) -> Ult:
@@ -79,5 +83,5 @@ def _thinned(ult: Ult) -> Ult:
     return ult if every == 1 else ult.keep_events(np.repeat(chosen, np.diff(ult.offsets))).without_empty_sequences()
 
 
-def _supports(corpus: Corpus) -> np.ndarray:
-    return seu.item_totals(corpus.ult, np.ones(len(corpus.vocabulary), bool)).support
+def _supports(database: SequenceDatabase) -> np.ndarray:
+    return seu.item_totals(database.ult, np.ones(len(database.vocabulary), bool)).support

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.preprocess import size_limits
-from rsc_spark.preprocess.column_roles import Layout
+from rsc_spark.preprocess.column_roles import ColumnRoles
 from rsc_spark.preprocess.encoded_columns import (
     Coded,
     Column,
@@ -36,7 +36,7 @@ POSITION = "position"
 
 @dataclass(frozen=True)
 class Rows:
-    layout: Layout
+    layout: ColumnRoles
     keys: Coded
     items: Coded  # as they came
     item_values: pa.Array  # items.values in the layout's item type; null where missing or unreadable
@@ -48,7 +48,7 @@ class Rows:
         return 0 if self.keys.codes is None else len(self.keys.codes)
 
 
-def rows_of(table: pa.Table, layout: Layout, exclude: Sequence[str | int] | None = None) -> Rows:
+def rows_of(table: pa.Table, layout: ColumnRoles, exclude: Sequence[str | int] | None = None) -> Rows:
     ids = plain(table[layout.sequence] if layout.sequence else pa.array(np.arange(len(table))))
     sound, broken = _sound_rows(table, ids, layout)
     if broken:
@@ -128,7 +128,7 @@ def _places(items: Column, depth: int) -> tuple[Int64Array, Int64Array]:
     return np.repeat(owners, sizes), np.repeat(positions, sizes)
 
 
-def _sound_rows(table: pa.Table, ids: pa.ChunkedArray, layout: Layout) -> tuple[BoolArray, dict[str, Invalid]]:
+def _sound_rows(table: pa.Table, ids: pa.ChunkedArray, layout: ColumnRoles) -> tuple[BoolArray, dict[str, Invalid]]:
     causes: dict[str, BoolArray] = {}
     if MALFORMED in layout.types:
         causes["malformed_row"] = flags(whole(table[MALFORMED].is_valid()))

@@ -51,7 +51,7 @@ def evidence_of(column: Coded, *, times: bool) -> Evidence:
         found.rows["zoned"], found.open_days = column.rows_with(read.zoned & read.dated), read.open_days
         if (read.dated | read.timed | flags(text.is_null())).all():
             return found
-    bare = text if plain else numbers.undressed(text)
+    bare = text if plain else numbers.strip_currency(text)
     with_point = flags(text.is_valid()) if plain else numbers.fits(bare, ".")
     with_comma = numbers.fits(bare, ",")
     found.rows["numbers"] = column.rows_with(with_point | with_comma)

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
-from rsc_spark.options import validators as check
+from rsc_spark.options import validators
 from rsc_spark.preprocess.column_roles import is_number_or_text
 from rsc_spark.preprocess.encoded_columns import plain, plain_type, whole
 from rsc_spark.preprocess.event_rows import as_items
@@ -31,7 +31,7 @@ def pairs_of(lookup: Any, option: str, meaning: str) -> tuple[pa.Array, pa.Array
 
 def load_names(lookup: Any) -> dict[str, str]:
     """By item, as text. An item that is listed twice keeps its first name."""
-    lookup = check.lookup("names", lookup)
+    lookup = validators.lookup("names", lookup)
     columns = (column.to_pylist()[::-1] for column in pairs_of(lookup, "names (--names)", "name"))
     return {str(item): str(name) for item, name in zip(*columns, strict=True) if None not in (item, name or None)}
 

@@ -67,7 +67,7 @@ def is_plain(text: pa.Array) -> bool:
     return all(pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in (text[:100], text))
 
 
-def undressed(text: pa.Array) -> pa.Array:
+def strip_currency(text: pa.Array) -> pa.Array:
     """Without currency signs, and with any sign of a negative as a leading minus."""
     text = pc.utf8_lower(only(text, flags(pc.less_equal(pc.binary_length(text), _LONGEST))))
     dressed = ~flags(pc.match_substring_regex(text, r"^-?\d[\d.,]*$")) & flags(text.is_valid())
@@ -94,7 +94,7 @@ def currencies(text: pa.Array) -> set[str]:
 def _plain_text(text: pa.Array, mark: str) -> pa.Array:
     if mark == "." and is_plain(text):
         return text
-    bare = undressed(text)
+    bare = strip_currency(text)
     bare = pc.replace_substring(only(bare, fits(bare, mark)), "," if mark == "." else ".", "")
     return pc.replace_substring(pc.replace_substring_regex(bare, _GROUPER, ""), ",", ".")
 

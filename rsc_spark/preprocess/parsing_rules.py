@@ -12,7 +12,7 @@ import pyarrow as pa
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.options.validators import Duration
-from rsc_spark.preprocess.column_roles import Layout
+from rsc_spark.preprocess.column_roles import ColumnRoles
 from rsc_spark.preprocess.encoded_columns import is_text
 from rsc_spark.preprocess.event_rows import Rows
 from rsc_spark.preprocess.external_utility import External
@@ -63,7 +63,7 @@ def merged(surveys: Iterable[Survey]) -> Survey:
     return columns
 
 
-def settle(surveys: Iterable[Survey], layout: Layout, options: InputOptions, external: External | None) -> Recipe:
+def settle(surveys: Iterable[Survey], layout: ColumnRoles, options: InputOptions, external: External | None) -> Recipe:
     columns = merged(surveys)
     spellings = {name: _spelling(name, columns, options) for name in columns}
     gap = None if options.max_gap is None else _gap(options.max_gap, layout, columns)
@@ -85,7 +85,7 @@ def _spelling(name: str, columns: Survey, options: InputOptions) -> Spelling:
     return Spelling("dates", date_order=options.date_order or decide_date_order(name, evidence))
 
 
-def _gap(gap: Decimal | Duration, layout: Layout, columns: Survey) -> Fraction:
+def _gap(gap: Decimal | Duration, layout: ColumnRoles, columns: Survey) -> Fraction:
     unit = _unit(layout, columns)
     ordered_by = f"column {layout.orders[0]!r}" if layout.orders else "the position in a list"
     if isinstance(gap, Duration):
@@ -104,7 +104,7 @@ def _gap(gap: Decimal | Duration, layout: Layout, columns: Survey) -> Fraction:
     return Fraction(gap) * (DAY_SECONDS if unit == "days" else 1)
 
 
-def _unit(layout: Layout, columns: Survey) -> str | None:
+def _unit(layout: ColumnRoles, columns: Survey) -> str | None:
     """What the first order column holds; None when it has no readable value to tell by."""
     if not layout.orders:
         return "numbers"

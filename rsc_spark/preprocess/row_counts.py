@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options.definitions import InputOptions
-from rsc_spark.preprocess.column_roles import Layout
-from rsc_spark.preprocess.sequence_database import Facts
+from rsc_spark.preprocess.column_roles import ColumnRoles
+from rsc_spark.preprocess.sequence_database import InputFacts
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY
 
 # A row counts under the first cause that it has. The keys are those of `dropped_rows`.
@@ -68,7 +68,9 @@ def merge(tallies: Sequence[Tally]) -> Tally:
     return whole
 
 
-def conclude(tallies: Sequence[Tally], layout: Layout, options: InputOptions, text_columns: dict[str, str]) -> Facts:
+def conclude(
+    tallies: Sequence[Tally], layout: ColumnRoles, options: InputOptions, text_columns: dict[str, str]
+) -> InputFacts:
     tally = merge(tallies)
     if tally.invalid and options.on_invalid == "error":
         raise InputError(
@@ -89,7 +91,7 @@ def conclude(tallies: Sequence[Tally], layout: Layout, options: InputOptions, te
             f"{_rows(rows)} the id {word!r} in column {layout.sequence!r}, and that counts as one sequence. "
             "If it means that the id is unknown, blank it or filter it out."
         )
-    return Facts(
+    return InputFacts(
         layout.item_type, tally.scale, {cause: each.rows for cause, each in tally.invalid.items()}, text_columns
     )
 
@@ -98,7 +100,7 @@ def _rows(count: int) -> str:
     return "1 row has" if count == 1 else f"{count:,} rows have"
 
 
-def _explain(tally: Tally, layout: Layout) -> str:
+def _explain(tally: Tally, layout: ColumnRoles) -> str:
     names = {
         "sequence": layout.sequence,
         "item": layout.item,

@@ -10,7 +10,7 @@ from rsc_spark.search.ult import Ult
 
 
 @dataclass(frozen=True)
-class Corpus:
+class SequenceDatabase:
     """Sequences after `exclude`, dropped rows, merged rows and `repeats`. None is empty."""
 
     ult: Ult  # its items index `vocabulary`
@@ -20,7 +20,7 @@ class Corpus:
 
 
 @dataclass(frozen=True)
-class Facts:
+class InputFacts:
     """What is true of a whole input, however it is partitioned."""
 
     item_type: pa.DataType

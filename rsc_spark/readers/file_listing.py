@@ -11,7 +11,7 @@ from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from rsc_spark.errors import InputError, warn
-from rsc_spark.readers.column_names import listed
+from rsc_spark.readers.column_names import quoted_list
 
 FORMATS = ("csv", "tsv", "jsonl", "parquet", "spmf")
 _ENDINGS = {
@@ -39,7 +39,7 @@ def checked_format(format: str | None) -> str | None:
         return None
     name = str(format).lower()
     if name not in FORMATS and name not in _ENDINGS:
-        raise InputError(f"format (--format) must be one of {listed(FORMATS)}; got {format!r}")
+        raise InputError(f"format (--format) must be one of {quoted_list(FORMATS)}; got {format!r}")
     return name if name in FORMATS else _ENDINGS[name]
 
 
@@ -57,7 +57,7 @@ def choose_files(
     examples = {kind: file.path for file in files if (kind := _format_by_name(file))}
     if format is None and len(examples) > 1:
         raise InputError(
-            f"The input mixes formats: {listed(list(examples.values()))}. Name the files of one format, "
+            f"The input mixes formats: {quoted_list(list(examples.values()))}. Name the files of one format, "
             "or choose among a folder's files with format (--format)."
         )
     return files, format or next(iter(examples), None)
@@ -74,7 +74,7 @@ def _data_files(files: list[File], format: str | None) -> list[File]:
         return files
     others = {file for file in files if file.below and _format_by_name(file) not in wanted}
     if others:
-        warn(f"Not read, as the folder's data is in another format: {listed(sorted(f.path for f in others))}")
+        warn(f"Not read, as the folder's data is in another format: {quoted_list(sorted(f.path for f in others))}")
     return [file for file in files if file not in others]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
-from rsc_spark.readers.column_names import listed, loose
+from rsc_spark.readers.column_names import normalized_name, quoted_list
 from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets
 
 
@@ -24,8 +24,8 @@ def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
         previous, names = schema, respelled(schema.names, list(types))
         if types and names and types.keys().isdisjoint(names):
             raise InputError(
-                f"{path} has the columns {listed(names)}, but the files before it have "
-                f"{listed(list(types))}. Give only files of one table, each with its header."
+                f"{path} has the columns {quoted_list(names)}, but the files before it have "
+                f"{quoted_list(list(types))}. Give only files of one table, each with its header."
             )
         for name, kind in zip(names, schema.types, strict=True):
             try:
@@ -42,8 +42,8 @@ def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
 def respelled(names: Sequence[str], known: Sequence[str]) -> list[str]:
     """`names`, each in its known spelling if it has one that no other takes."""
     exact = set(known)
-    free = {loose(name): name for name in exact.difference(names)}
-    return [name if name in exact else free.pop(loose(name), name) for name in names]
+    free = {normalized_name(name): name for name in exact.difference(names)}
+    return [name if name in exact else free.pop(normalized_name(name), name) for name in names]
 
 
 def _common(one: pa.DataType, other: pa.DataType) -> pa.DataType:

@@ -132,12 +132,12 @@ def split_lines(chunk: bytes) -> pa.Array:
     return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(chunk))
 
 
-def joined(*parts: str | pa.Array) -> pa.Array:
+def join_columns(*parts: str | pa.Array) -> pa.Array:
     """Row by row, these columns and fixed texts as one text."""
     return pc.binary_join_element_wise(*(p if isinstance(p, str) else p.cast(pa.string()) for p in parts), "")
 
 
-def joined_lines(lines: pa.Array) -> pa.Buffer:
+def join_lines(lines: pa.Array) -> pa.Buffer:
     return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
 
 

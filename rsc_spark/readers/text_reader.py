@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.readers import spmf
-from rsc_spark.readers.column_names import listed, loose
+from rsc_spark.readers.column_names import normalized_name, quoted_list
 from rsc_spark.readers.csv_quoting import UNCLOSED, RowJoiner
 from rsc_spark.readers.file_listing import File
 from rsc_spark.readers.schema_merging import conformed, merged_schema
@@ -124,9 +124,9 @@ class TextReader:
 
 
 def with_partition(table: pa.Table, file: File) -> pa.Table:
-    present = set(map(loose, table.column_names))
+    present = set(map(normalized_name, table.column_names))
     for name, value in file.partition.items():
-        if loose(name) not in present:
+        if normalized_name(name) not in present:
             table = table.append_column(name, pa.repeat(pa.scalar(value, pa.string()), len(table)))
     return table
 
@@ -162,4 +162,6 @@ def finished(table: pa.Table, schema: pa.Schema, format: str, rows_before: int) 
 
 def warn_of_encoding(encodings: dict[str, str]) -> None:
     if guessed := [path for path, encoding in encodings.items() if encoding == WINDOWS]:
-        warn(f"Read as Windows-1252, since it is not UTF-8: {listed(guessed)}. If names look wrong, save as UTF-8.")
+        warn(
+            f"Read as Windows-1252, since it is not UTF-8: {quoted_list(guessed)}. If names look wrong, save as UTF-8."
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from rsc_spark.search.kernel.layout import CHILD, DONE, FOUND, NEEDS_ROOM, SRT_ROW, STATE, STRIDE, Records
 from rsc_spark.search.kernel.srt_growth import srt_growth
 from rsc_spark.search.root import Root, aligned, new_arena
-from rsc_spark.search.ult import Int64Array, spans
+from rsc_spark.search.ult import Int64Array, concat_ranges
 
 WORK_BETWEEN_PAUSES = 2**23
 FOUND_BUFFER = 2**15
@@ -31,7 +31,7 @@ class Branch(NamedTuple):
     children: Records
 
 
-class Search:
+class DepthFirstSearch:
     """Item numbers are the ULT's in all that it takes and gives, and the root's own within."""
 
     def __init__(self, root: Root) -> None:
@@ -63,7 +63,7 @@ class Search:
     def first_steps(self, depth: int, children: Records) -> Int64Array:
         """For the children just listed, the ULT index of the step where each first occurs in each sequence."""
         arena = self._arena if depth else self.root.data.root
-        occurrences = arena.occurrences["event"][spans(children["first_occurrence"], children["support"])]
+        occurrences = arena.occurrences["event"][concat_ranges(children["first_occurrence"], children["support"])]
         return arena.events["step"][occurrences].astype(np.int64)
 
     def run(self, branch: Branch, stop_at: float = math.inf) -> Iterator[Records]:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from rsc_spark.source_hash import digest_of_sources
+from rsc_spark.source_hash import hash_sources
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -25,7 +25,7 @@ def kernel(function: _F) -> _F:
     return _cached(function, _COMMON)
 
 
-def part(function: _F) -> _F:
+def inline_kernel(function: _F) -> _F:
     """Compile a function that allocates nothing and that only compiled code calls."""
     options = {**_COMMON, "no_cpython_wrapper": True, "forceinline": True}
     return cast(_F, numba.njit(**options)(function))
@@ -62,7 +62,7 @@ def _cache_folder() -> Path | None:
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                 # The cache holds code, so another user's folder is never trusted.
                 if folder.stat().st_uid == user and os.access(folder, os.W_OK):
-                    sources = digest_of_sources("rsc_spark.search", "rsc_spark.matching")
+                    sources = hash_sources("rsc_spark.search", "rsc_spark.matching")
                     return folder / f"{sources[:16]}-{numba.__version__}"
         except OSError:
             continue

@@ -10,7 +10,7 @@ from rsc_spark.search.jit import kernel
 from rsc_spark.search.kernel.layout import FOUND, Records
 from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import Rules
-from rsc_spark.search.ult import Int64Array, offsets_of, spans
+from rsc_spark.search.ult import Int64Array, concat_ranges, offsets_of
 
 BATCH_ITEMS = 2**21
 
@@ -19,7 +19,7 @@ def rule_counts(found: Records) -> Int64Array:
     return (found["last_cut"] - found["first_cut"] + 1).astype(np.int64)
 
 
-def joined(trees: Sequence[Records]) -> Records:
+def concat_trees(trees: Sequence[Records]) -> Records:
     """One tree of many. A first item's parent is never followed, so it may point anywhere."""
     found = np.empty(sum(map(len, trees)), FOUND)
     start = 0
@@ -34,7 +34,7 @@ def rules_of(found: Records, patterns: Int64Array) -> Rules:
     """Every rule of the given patterns."""
     chosen = found[patterns]
     counts = rule_counts(chosen)
-    cuts = spans(chosen["first_cut"], counts)
+    cuts = concat_ranges(chosen["first_cut"], counts)
     antecedents, consequents = offsets_of(cuts), offsets_of(np.repeat(chosen["length"], counts) - cuts)
     rules = Rules(
         antecedents,
@@ -49,7 +49,7 @@ def rules_of(found: Records, patterns: Int64Array) -> Rules:
     return rules
 
 
-def batches(found: Records, min_utility: int = 0) -> Iterator[Rules]:
+def rule_batches(found: Records, min_utility: int = 0) -> Iterator[Rules]:
     """The rules in batches of bounded size."""
     patterns = np.flatnonzero((rule_counts(found) > 0) & (found["utility"] >= min_utility))
     for piece in np.split(patterns, _batch_starts(found, patterns)):
@@ -57,7 +57,7 @@ def batches(found: Records, min_utility: int = 0) -> Iterator[Rules]:
             yield rules_of(found, piece)
 
 
-def batches_best_first(found: Records) -> Iterator[Rules]:
+def rule_batches_best_first(found: Records) -> Iterator[Rules]:
     """The rules in order. A batch outgrows the usual size only to keep equal utilities together."""
     patterns = np.flatnonzero(rule_counts(found) > 0)
     patterns = patterns[np.argsort(-found["utility"][patterns], kind="stable")]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from rsc_spark.search.depth_first import Branch
 from rsc_spark.search.kernel.layout import Limits, Records
-from rsc_spark.search.tasks import Outcome, Task
+from rsc_spark.search.tasks import Task, TaskResult
 from rsc_spark.search.ult import Int64Array, offsets_of
 
 COST_EXPONENT = 2.5
@@ -25,7 +25,7 @@ ROUNDS_OF_SPLITTING_BY_COST = 6
 UNEVENNESS = 4
 
 
-class Division(NamedTuple):
+class PlanSettings(NamedTuple):
     """How finely to divide."""
 
     partitions: int
@@ -35,7 +35,7 @@ class Division(NamedTuple):
     capacity: float = math.inf  # events that one task may hold
 
 
-class Stage(Protocol):
+class RoundRunner(Protocol):
     """An engine, holding a pruned database."""
 
     def first_items(self) -> Records: ...
@@ -43,10 +43,10 @@ class Stage(Protocol):
     def list_children(self, tasks: list[Task]) -> list[Branch]:
         """Each of the tasks' prefixes with all its children."""
 
-    def search(self, tasks: list[Task], work: float) -> list[Outcome]: ...
+    def search(self, tasks: list[Task], work: float) -> list[TaskResult]: ...
 
 
-def search_all(stage: Stage, limits: Limits, division: Division, most_work: float = math.inf) -> bool:
+def search_all(stage: RoundRunner, limits: Limits, division: PlanSettings, most_work: float = math.inf) -> bool:
     """Return whether it is all done. It gives up once the tasks have done `most_work`."""
     branches = _split(stage, limits, division)
     tasks = _pack(branches, _tasks_wanted(branches, limits, division), limits, division.capacity)
@@ -74,7 +74,7 @@ def events_needed(branch: Branch) -> Int64Array:
     return np.where(sizes > 0, sizes + branch.children["support"] * (len(branch.prefix) + 1), 0)
 
 
-def _tasks_wanted(branches: list[Branch], limits: Limits, division: Division) -> int:
+def _tasks_wanted(branches: list[Branch], limits: Limits, division: PlanSettings) -> int:
     return min(division.partitions, math.ceil(_total_cost(branches, limits) / max(division.least_cost, 1)))
 
 
@@ -82,7 +82,7 @@ def _total_cost(branches: list[Branch], limits: Limits) -> float:
     return sum(estimated_costs(branch.children, limits).sum() for branch in branches)
 
 
-def _split(stage: Stage, limits: Limits, division: Division) -> list[Branch]:
+def _split(stage: RoundRunner, limits: Limits, division: PlanSettings) -> list[Branch]:
     branches = [Branch((), (), stage.first_items().copy())]
     rounds = 0
     while True:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.search.ult import Int32Array, Int64Array, offsets_of, spans
+from rsc_spark.search.ult import Int32Array, Int64Array, concat_ranges, offsets_of
 
 
 class Rules(NamedTuple):
@@ -32,7 +32,7 @@ class Rules(NamedTuple):
     def take(self, chosen: Int64Array) -> Rules:
         def side(offsets: Int64Array, items: Int32Array) -> tuple[Int64Array, Int32Array]:
             lengths = np.diff(offsets)[chosen]
-            return offsets_of(lengths), items[spans(offsets[chosen], lengths)]
+            return offsets_of(lengths), items[concat_ranges(offsets[chosen], lengths)]
 
         return Rules(*side(*self[:2]), *side(*self[2:4]), *(column[chosen] for column in self[4:]))
 

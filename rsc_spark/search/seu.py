@@ -41,7 +41,7 @@ def item_totals(ult: Ult, alive: BoolArray) -> ItemTotals:
     return _totals_and_holdings(ult, alive)[0]
 
 
-def ceiling(ult: Ult, items: int) -> int:
+def max_seu(ult: Ult, items: int) -> int:
     """No rule is worth more."""
     return int(item_totals(ult, np.ones(items, bool)).seu.max(initial=0))
 

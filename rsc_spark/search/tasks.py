@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.search.depth_first import Branch, Search
+from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import Records
 from rsc_spark.search.pattern_tree import rule_counts
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
-from rsc_spark.search.top_k import Floor
+from rsc_spark.search.top_k import TopKThreshold
 from rsc_spark.search.ult import Ult
 
 Task = list[Branch]
@@ -28,7 +28,7 @@ class Budget(NamedTuple):
     rules: float = math.inf
 
 
-class Outcome(NamedTuple):
+class TaskResult(NamedTuple):
     nodes: int
     work: int
     seconds: float
@@ -39,8 +39,10 @@ class Outcome(NamedTuple):
 class TaskRun:
     """Iterate to search; then `outcome` tells what was done and what is left."""
 
-    def __init__(self, search: Search, task: Task, budget: Budget, floor: Floor | None = None) -> None:
-        self._search, self._task, self._budget, self._floor = search, task, budget, floor
+    def __init__(
+        self, search: DepthFirstSearch, task: Task, budget: Budget, threshold: TopKThreshold | None = None
+    ) -> None:
+        self._search, self._task, self._budget, self._threshold = search, task, budget, threshold
         self._nodes, self._work, self._started = search.nodes, search.work, time.perf_counter()
         self._rules = 0
         self._unfinished: list[Branch] = []
@@ -49,19 +51,19 @@ class TaskRun:
     def __iter__(self) -> Iterator[Records]:
         search, stop_at = self._search, self._work + self._budget.work
         for place, branch in enumerate(self._task):
-            self._follow_floor()
+            self._follow_threshold()
             for found in search.run(branch, stop_at):
                 counts = rule_counts(found)
                 self._rules += int(counts.sum())
-                if self._floor:
-                    self._floor.add(found["utility"], counts)
+                if self._threshold:
+                    self._threshold.add(found["utility"], counts)
                 yield found
-                self._follow_floor()
+                self._follow_threshold()
                 if search.work >= stop_at or self._rules >= self._budget.rules:
                     self._unfinished = search.unfinished() + self._task[place + 1 :]
                     return
 
-    def list_children(self) -> Outcome:
+    def list_children(self) -> TaskResult:
         """Instead of searching, hand back each prefix with all its children."""
         self._unfinished = [
             stem._replace(children=self._search.children_of(stem.prefix, stem.supports)) for stem in self._task
@@ -69,20 +71,20 @@ class TaskRun:
         return self.outcome
 
     @property
-    def outcome(self) -> Outcome:
+    def outcome(self) -> TaskResult:
         nodes, work = self._search.nodes - self._nodes, self._search.work - self._work
-        return Outcome(nodes, work, time.perf_counter() - self._started, self._rules, self._unfinished)
+        return TaskResult(nodes, work, time.perf_counter() - self._started, self._rules, self._unfinished)
 
-    def _follow_floor(self) -> None:
-        if self._floor:
-            self._search.limits = self._search.root.query.at_least(self._floor.value).limits
+    def _follow_threshold(self) -> None:
+        if self._threshold:
+            self._search.limits = self._search.root.query.at_least(self._threshold.value).limits
 
 
-class Scouted(NamedTuple):
+class ThresholdPass(NamedTuple):
     """A pass of top_k that kept no rules."""
 
-    outcome: Outcome
-    floor: Floor
+    outcome: TaskResult
+    threshold: TopKThreshold
 
     @property
     def work(self) -> int:
@@ -93,14 +95,14 @@ class Scouted(NamedTuple):
         return bool(self.outcome.unfinished)
 
 
-def scout(ult: Ult, query: Query, work: float) -> Scouted:
+def run_threshold_pass(ult: Ult, query: Query, work: float) -> ThresholdPass:
     """Look only for the k-th best utility, on this thread, and give up after so much work."""
-    root, floor = Root(ult, query), Floor(query.top_k or 1)
-    running = TaskRun(Search(root), [Branch((), (), root.first_items())], Budget(work), floor)
+    root, threshold = Root(ult, query), TopKThreshold(query.top_k or 1)
+    running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], Budget(work), threshold)
     deque(running, maxlen=0)
-    return Scouted(running.outcome, floor)
+    return ThresholdPass(running.outcome, threshold)
 
 
-def items_named(task: Task) -> set[int]:
+def items_in_task(task: Task) -> set[int]:
     children = np.concatenate([branch.children["item"] for branch in task])
     return {item for branch in task for item in branch.prefix} | set(children.tolist())

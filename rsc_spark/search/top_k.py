@@ -16,7 +16,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from rsc_spark.search.kernel.layout import Records
-from rsc_spark.search.pattern_tree import batches, joined
+from rsc_spark.search.pattern_tree import concat_trees, rule_batches
 from rsc_spark.search.query import Query
 from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import Rules
@@ -32,7 +32,7 @@ SKETCH_POINTS = 1024
 PATTERNS_HELD = 2**18
 
 
-class Floor:
+class TopKThreshold:
     """The k-th best utility so far: no rule below it is among the k best. Threads may share it."""
 
     def __init__(self, k: int, value: int = 0) -> None:
@@ -60,11 +60,11 @@ class Floor:
         return self._utilities[lasts], np.diff(np.cumsum(self._counts)[lasts], prepend=0)
 
 
-class Best:
+class TopKRules:
     """Keeps the k best rules of the patterns added, in memory that does not grow with their number."""
 
-    def __init__(self, floor: Floor) -> None:
-        self._floor = floor
+    def __init__(self, threshold: TopKThreshold) -> None:
+        self._threshold = threshold
         self._trees: list[Records] = []
         self._rules = Rules.concat([])
         self._lock = threading.RLock()
@@ -73,23 +73,23 @@ class Best:
         with self._lock:
             if len(found):
                 self._trees.append(found)
-                if sum(map(len, self._trees)) > PATTERNS_HELD + self._floor.k:
+                if sum(map(len, self._trees)) > PATTERNS_HELD + self._threshold.k:
                     self.rules()
 
     def rules(self) -> Rules:
         """Best first."""
         with self._lock:
             parts, pending = [self._rules], 0
-            for rules in batches(joined(self._trees), self._floor.value):
+            for rules in rule_batches(concat_trees(self._trees), self._threshold.value):
                 parts.append(rules)
-                if (pending := pending + rules.size) > self._floor.k:
+                if (pending := pending + rules.size) > self._threshold.k:
                     parts, pending = [self._best_of(parts)], 0
             self._trees, self._rules = [], self._best_of(parts)
             return self._rules
 
     def _best_of(self, parts: list[Rules]) -> Rules:
         rules = Rules.concat(parts)
-        return rules.take(best_first_order(rules)[: self._floor.k])
+        return rules.take(best_first_order(rules)[: self._threshold.k])
 
 
 class Pass(Protocol):
@@ -97,7 +97,7 @@ class Pass(Protocol):
     def work(self) -> int: ...
 
     @property
-    def floor(self) -> Floor | None: ...
+    def threshold(self) -> TopKThreshold | None: ...
 
     @property
     def gave_up(self) -> bool: ...
@@ -108,11 +108,11 @@ _P = TypeVar("_P", bound=Pass)
 
 def is_complete(query: Query, done: Pass) -> bool:
     """Whether a pass visited every pattern that could hold one of the k best rules."""
-    floor = done.floor.value if done.floor else 0
-    return not done.gave_up and query.limits.min_bound <= max(floor, query.limits.min_utility)
+    threshold = done.threshold.value if done.threshold else 0
+    return not done.gave_up and query.limits.min_bound <= max(threshold, query.limits.min_utility)
 
 
-def final_pass(query: Query, ceiling: int, events: int, run_pass: Callable[[Query, float], _P]) -> _P:
+def run_passes(query: Query, ceiling: int, events: int, run_pass: Callable[[Query, float], _P]) -> _P:
     """Run passes, each with the work after which it gives up, until one is complete. No rule exceeds `ceiling`."""
     if not query.top_k:
         return run_pass(query, math.inf)
@@ -124,9 +124,9 @@ def final_pass(query: Query, ceiling: int, events: int, run_pass: Callable[[Quer
         # So near the floor, a pass that is sure to be the last is the better buy.
         bounded = query.at_least(0, bound if bound * step > query.limits.min_utility else 0)
         done = run_pass(bounded, patience * last_work)
-        if done.floor is None or is_complete(bounded, done):
+        if done.threshold is None or is_complete(bounded, done):
             return done
-        query = query.at_least(done.floor.value)
+        query = query.at_least(done.threshold.value)
         if done.gave_up:
             step, patience = min(math.sqrt(step), MOST_STEP), patience * (2 if step > 0.8 else 1)
         else:

@@ -99,7 +99,7 @@ def offsets_of(lengths: NDArray[np.integer]) -> Int64Array:
     return offsets
 
 
-def spans(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> Int64Array:
+def concat_ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> Int64Array:
     """The ranges starts[i]:starts[i] + lengths[i], one after another."""
     offsets = offsets_of(lengths)
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)

@@ -3,7 +3,7 @@ import random
 
 import numpy as np
 
-from rsc_spark.matching.closed import Candidates, closed_mask
+from rsc_spark.matching.closed import ClosedCandidates, closed_mask
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.ult import offsets_of
 from tests.support import brute_force, cases
@@ -70,7 +70,7 @@ def test_covers_may_come_from_outside_the_candidates():
     for _ in range(40):
         rules = arbitrary_rules(rng, 80, supports=4)
         held, closed = rules[: rng.randint(0, 20)], brute_force.thin(rules)
-        candidates = Candidates(flat(held))
-        candidates.strike_with(flat(rules[:30]))
-        candidates.strike_with(flat(rules[30:]))
+        candidates = ClosedCandidates(flat(held))
+        candidates.mark_covered_by(flat(rules[:30]))
+        candidates.mark_covered_by(flat(rules[30:]))
         assert candidates.uncovered().tolist() == [rule in closed for rule in held]

@@ -17,7 +17,7 @@ from pyarrow import fs
 import rsc_spark as rsc
 from rsc_spark.api.result import check_output, open_result, write_folder
 from rsc_spark.output import result_folder
-from rsc_spark.output.file_systems import ArrowFiles, Place, here
+from rsc_spark.output.file_systems import ArrowFileSystem, Location, direct_access
 from rsc_spark.output.manifest import new_manifest
 from tests.support.cases import PAPER_RULES, rule_list
 from tests.support.results import contents, result_of, rules_table, summary_of
@@ -173,7 +173,7 @@ def write_stopping_at(monkeypatch, out, step, killed):
 
     with monkeypatch.context() as patch:
         for name in ("write", "rename", "remove"):
-            patch.setattr(ArrowFiles, name, stopping(getattr(ArrowFiles, name)))
+            patch.setattr(ArrowFileSystem, name, stopping(getattr(ArrowFileSystem, name)))
         try:
             result_of(OTHER_RULES).write(out, overwrite=True)
         except Stopped:
@@ -259,14 +259,16 @@ def test_other_kinds_of_output_are_not_taken_for_rules(tmp_path):
 
 
 def test_a_store_that_cannot_rename_folders_gets_the_files_one_by_one(tmp_path):
-    place = Place(ArrowFiles(fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())), "bucket/out", "", "out")
+    place = Location(
+        ArrowFileSystem(fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())), "bucket/out", "", "out"
+    )
     for rules in (PAPER_RULES, OTHER_RULES):
 
         def fill(run, uri, rules=rules):
             result_folder.write_batches(place, run, rules_table(rules).to_reader())
             return summary_of(rules).to_json()
 
-        result_folder.save(here(place), "rules", True, fill)
+        result_folder.write_safely(direct_access(place), "rules", True, fill)
     assert rule_list(rsc.load(tmp_path / "bucket/out")) == OTHER_RULES
     assert len(contents(tmp_path / "bucket")) == 3
 

@@ -12,7 +12,7 @@ from rsc_spark.engines.spark.blocks import from_block, to_block
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess import size_limits
 from rsc_spark.preprocess.chunking import pieces
-from rsc_spark.preprocess.column_roles import layout_of
+from rsc_spark.preprocess.column_roles import resolve_columns
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.readers.dataframes import item_codes
 from tests.support import brute_force
@@ -104,9 +104,9 @@ def test_a_misspelt_id_column_is_not_taken_for_no_ids():
 def test_lists_that_do_not_line_up_are_invalid():
     items = [[[1], [2]], [[1, 2]], None, [[1], [2]], [[3], [None], [4]]]
     utilities = [[[1], [2]], [[1]], [[1]], [[1]], [[5], [6], [None]]]
-    corpus, facts = prepared(pa.table({"item": items, "utility": utilities}), on_invalid="drop")
+    database, facts = prepared(pa.table({"item": items, "utility": utilities}), on_invalid="drop")
     assert facts.dropped_rows == {"mismatched_utility": 2, "missing_item": 2, "missing_utility": 1}
-    assert (corpus.keys.to_pylist(), corpus.ult.utilities.tolist()) == ([0, 4], [1, 2, 5])
+    assert (database.keys.to_pylist(), database.ult.utilities.tolist()) == ([0, 4], [1, 2, 5])
 
 
 def test_later_order_columns_break_ties_and_the_gap_is_on_the_first():
@@ -125,15 +125,15 @@ def test_order_values_come_back_as_they_came():
 
 def test_a_block_gives_back_its_corpus():
     rows = [("x", 1, "b", 2.5), ("x", 3, "a", 1), ("y", 2, "b", 7)]
-    corpus, facts = prepare(events_table(rows), InputOptions(max_gap=1), orders=True)
-    back = from_block(to_block(corpus, facts.scale))
-    assert (as_lists(back, facts), back.orders) == (expected(rows, max_gap=1), corpus.orders)
+    database, facts = prepare(events_table(rows), InputOptions(max_gap=1), orders=True)
+    back = from_block(to_block(database, facts.scale))
+    assert (as_lists(back, facts), back.orders) == (expected(rows, max_gap=1), database.orders)
 
 
 def test_pieces_keep_sequences_whole_however_rows_arrive():
     keys = [None] * 7 + [1, 1, 2, 2, 2, 2, 2, 2, 3, 4, 4, 5, 5]
     table = pa.table({"sequence": keys, "order": keys, "item": keys, "utility": keys})
-    layout = layout_of(table.column_names, lambda name: table[name].type, InputOptions())
+    layout = resolve_columns(table.column_names, lambda name: table[name].type, InputOptions())
     for size in (1, 3, 20):
         arriving = (table.slice(start, size) for start in range(0, len(table), size))
         cut = [piece["sequence"].to_pylist() for piece in pieces(arriving, layout, grouped=True, most=4)]

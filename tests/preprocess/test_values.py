@@ -116,8 +116,8 @@ def test_a_likely_reading_is_taken_with_a_warning(table, message):
 
 def test_excluded_rows_are_neither_evidence_nor_invalid():
     table = table_of(["never", "2", "3"], ["0,0000001", "1.5", "2"])
-    corpus, facts = prepared(table, exclude=["a"])
-    assert (corpus.ult.utilities.tolist(), facts.scale, facts.dropped_rows) == ([15, 20], 1, {})
+    database, facts = prepared(table, exclude=["a"])
+    assert (database.ult.utilities.tolist(), facts.scale, facts.dropped_rows) == ([15, 20], 1, {})
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_the_machines_zone_and_locale_change_nothing():
     script = (
         "import locale, contextlib\n"
         "with contextlib.suppress(locale.Error): locale.setlocale(locale.LC_ALL, '')\n"
-        "from tests.forms import *; from tests.prepared import *\n"
+        "from tests.support.value_forms import *; from tests.support.prepared import *\n"
         "print({str(prepared(table_of(c), max_gap=g)[0].ult) for c, g in ORDERS.values()})"
     )
     environment = os.environ | {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3", "LC_ALL": "de_DE.UTF-8"}
@@ -200,11 +200,11 @@ def test_products_are_exact_and_round_half_to_even():
         options = {"utility_col": list(columns), "utility_decimals": decimals, "decimal_mark": "."}
         if any(product and not kept for product, kept in zip(exact, rounded, strict=True)):
             with pytest.warns(RscWarning, match="rounds to zero.*--utility-decimals"):
-                corpus, facts = prepared(table, **options)
+                database, facts = prepared(table, **options)
         else:
-            corpus, facts = prepared(table, **options)
-        assert [event[2] for event in as_lists(corpus, facts)[1]] == rounded, seed
-        assert facts.scale == 0 or (corpus.ult.utilities % 10).any()
+            database, facts = prepared(table, **options)
+        assert [event[2] for event in as_lists(database, facts)[1]] == rounded, seed
+        assert facts.scale == 0 or (database.ult.utilities % 10).any()
 
 
 def test_halves_round_to_the_even_neighbour():
@@ -225,9 +225,9 @@ def test_the_largest_total_is_exact():
 
 
 def test_dropped_rows_are_counted_by_their_first_cause_and_na_is_an_item():
-    corpus, facts = prepared(events_table(DIRTY_ROWS), on_invalid="drop")
+    database, facts = prepared(events_table(DIRTY_ROWS), on_invalid="drop")
     assert facts.dropped_rows == DIRTY_COUNTS
-    assert as_lists(corpus, facts) == {"s": [(0, "NA", 1, None), (1, "null", 2, None)]}
+    assert as_lists(database, facts) == {"s": [(0, "NA", 1, None), (1, "null", 2, None)]}
 
 
 def test_invalid_rows_are_explained_with_an_example_and_the_fix():
@@ -322,8 +322,8 @@ def test_pandas_objects_of_mixed_types_are_read_as_text():
 
 def test_whole_floats_and_decimals_are_integer_items():
     floats = events_table([(1.0, 1, 7.0, 1), (1.0, 2, 7.5, 1), (1.0, 3, float("nan"), 1), (1.0, 4, 1e15, 1)])
-    corpus, facts = prepared(floats, on_invalid="drop")
-    assert corpus.vocabulary == pa.array([7, 10**15])
+    database, facts = prepared(floats, on_invalid="drop")
+    assert database.vocabulary == pa.array([7, 10**15])
     assert facts.dropped_rows == {"missing_item": 1, "unreadable_item": 1}
     assert read(events_table([(1, 1, Decimal("70.00"), 1)])) == {1: [(0, 70, 1)]}
 

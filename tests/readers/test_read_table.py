@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from rsc_spark import InputError, RscWarning
-from rsc_spark.readers.column_names import loose, match_column
+from rsc_spark.readers.column_names import match_column, normalized_name
 from rsc_spark.readers.read_table import item_names, read_and_describe, read_table
 from rsc_spark.readers.text_lines import MAX_LINE_BYTES
 from tests.support import file_forms as forms
@@ -33,8 +33,8 @@ def read(tmp_path):
 def test_every_form_gives_the_clean_rows(read, monkeypatch, name, block_bytes):
     monkeypatch.setattr("rsc_spark.readers.text_lines.BLOCK_BYTES", block_bytes)
     table = read(name, (forms.DELIMITED | forms.JSON_LINES)[name])
-    spellings = {loose(column): column for column in forms.HEADER}
-    table = table.rename_columns([spellings[loose(column)] for column in table.column_names])
+    spellings = {normalized_name(column): column for column in forms.HEADER}
+    table = table.rename_columns([spellings[normalized_name(column)] for column in table.column_names])
     assert in_any_order(table.to_pylist()) == in_any_order(forms.RECORDS)
 
 

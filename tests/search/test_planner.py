@@ -16,7 +16,7 @@ from rsc_spark.output import rule_table
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.search.depth_first import Branch
 from rsc_spark.search.kernel.layout import CHILD
-from rsc_spark.search.planner import Division, search_all
+from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.tasks import Budget
 from rsc_spark.search.ult import Ult
 from tests.support import brute_force
@@ -75,13 +75,13 @@ def test_plan_shuffle_agrees_with_brute_force_and_keeps_tasks_within_capacity(fi
         drawn = random_options(rng, rows).items()
         given |= {name: value for name, value in drawn if not name.startswith(("top_k", "closed", "min_utility"))}
         options = Options(**given, variant=rng.choice(["tuned", "tuned", "rsc", "rscp"]))
-        corpus, facts = prepare(events_table(rows), options)
-        ult, items = corpus.ult, len(corpus.vocabulary)
+        database, facts = prepare(events_table(rows), options)
+        ult, items = database.ult, len(database.vocabulary)
         sizes = Sizes(ult.sequences, ult.events, items, int(ult.utilities.sum()), -1)
-        query = Run(options, Monitor(options), facts, sizes).query(corpus.vocabulary)
+        query = Run(options, Monitor(options), facts, sizes).query(database.vocabulary)
         stage, capacity = ShuffleWithoutSpark(ult, items, query, rng.randint(1, 3)), rng.choice([12, 25, 1000])
-        search_all(stage, query.limits, Division(rng.randint(1, 6), 0, rng.choice([20, 2**30]), capacity=capacity))
-        decoded = (rule_table.decode(rules, corpus.vocabulary, facts.scale).to_pylist() for rules in stage.rules)
+        search_all(stage, query.limits, PlanSettings(rng.randint(1, 6), 0, rng.choice([20, 2**30]), capacity=capacity))
+        decoded = (rule_table.decode(rules, database.vocabulary, facts.scale).to_pylist() for rules in stage.rules)
         found = [(tuple(x), tuple(y), *rest[:3]) for part in decoded for x, y, *rest in (r.values() for r in part)]
         assert sorted(found) == sorted(brute_force.mine(rows, **given)), (seed, given)
         # The planner does not see repeats of a prefix's items, a child's own basket, or what limits make unusable.

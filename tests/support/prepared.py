@@ -12,11 +12,11 @@ def prepared(table, **options):
     return prepare(to_arrow(table), InputOptions(**options))
 
 
-def as_lists(corpus, facts):
+def as_lists(database, facts):
     """id -> [(step, item, utility, reach)]"""
-    ult, vocabulary = corpus.ult, corpus.vocabulary.to_pylist()
+    ult, vocabulary = database.ult, database.vocabulary.to_pylist()
     assert vocabulary == sorted(set(vocabulary))
-    assert corpus.vocabulary.type == facts.item_type
+    assert database.vocabulary.type == facts.item_type
     assert [array.dtype.name for array in ult] == ["int64", "int32", "int32", "int64", "int32"]
     events = list(
         zip(
@@ -28,7 +28,7 @@ def as_lists(corpus, facts):
         )
     )
     spans = pairwise(ult.offsets)
-    return {key: events[start:end] for key, (start, end) in zip(corpus.keys.to_pylist(), spans, strict=True)}
+    return {key: events[start:end] for key, (start, end) in zip(database.keys.to_pylist(), spans, strict=True)}
 
 
 def read(table, **options):

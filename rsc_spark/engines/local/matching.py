@@ -11,10 +11,10 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.matching.encoded_rules import Adviser, RuleBook, evaluation, explanation
+from rsc_spark.matching.encoded_rules import EncodedRules, RuleRecommender, evaluation_table, explanation_table
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search.ult import Ult
 
 _T = TypeVar("_T")
@@ -22,37 +22,41 @@ _EVENTS_A_PIECE = 50_000  # short enough for Ctrl-C, long enough to pay for a pi
 
 
 def evaluate(rules: pa.Table, table: pa.Table, options: InputOptions, threads: int | None) -> pa.Table:
-    corpus, facts = prepare(table, options)
-    book = RuleBook(rules)
-    measurer = book.measurer()
+    database, facts = prepare(table, options)
+    encoded = EncodedRules(rules)
+    measurer = encoded.measurer()
     totals = measurer.zero()
-    for tally in _on_pieces(lambda piece: measurer.tally(book.ult_of(piece)), corpus, threads):
+    for tally in _on_pieces(lambda piece: measurer.measure(encoded.ult_of(piece)), database, threads):
         totals += tally
-    return evaluation(rules, measurer.figures(totals), corpus.ult.sequences, facts.scale)
+    return evaluation_table(rules, measurer.rule_measures(totals), database.ult.sequences, facts.scale)
 
 
-def recommend(adviser: Adviser, table: pa.Table, options: InputOptions, threads: int | None) -> pa.Table:
-    corpus, _ = prepare(table, options)
-    return pa.concat_tables(_on_pieces(lambda piece: adviser.advise(piece)[0], corpus, threads))
+def recommend(recommender: RuleRecommender, table: pa.Table, options: InputOptions, threads: int | None) -> pa.Table:
+    database, _ = prepare(table, options)
+    return pa.concat_tables(_on_pieces(lambda piece: recommender.recommend(piece)[0], database, threads))
 
 
 def explain(pattern: Sequence[str | int], table: pa.Table, options: InputOptions) -> pa.Table:
-    corpus, facts = prepare(table, options, orders=True)
-    return explanation(pattern, corpus, facts.scale).sort_by([("utility", "descending"), ("sequence", "ascending")])
+    database, facts = prepare(table, options, orders=True)
+    return explanation_table(pattern, database, facts.scale).sort_by(
+        [("utility", "descending"), ("sequence", "ascending")]
+    )
 
 
-def _on_pieces(function: Callable[[Corpus], _T], corpus: Corpus, threads: int | None) -> Iterator[_T]:
+def _on_pieces(
+    function: Callable[[SequenceDatabase], _T], database: SequenceDatabase, threads: int | None
+) -> Iterator[_T]:
     """`function` of one or more runs of whole sequences, in order."""
     threads = threads or os.cpu_count() or 1
-    ult = corpus.ult
+    ult = database.ult
     pieces = max(4 * threads, ult.events // _EVENTS_A_PIECE)
     cuts = np.unique(np.searchsorted(ult.offsets, np.linspace(0, ult.events, pieces + 1)))
     with ThreadPoolExecutor(threads) as pool:
         bounds = itertools.pairwise([0, *cuts[1:-1], ult.sequences])
-        yield from pool.map(lambda bound: function(_piece(corpus, *bound)), bounds)
+        yield from pool.map(lambda bound: function(_piece(database, *bound)), bounds)
 
 
-def _piece(corpus: Corpus, first: int, end: int) -> Corpus:
-    offsets = corpus.ult.offsets[first : end + 1]
-    ult = Ult(offsets - offsets[0], *(array[offsets[0] : offsets[-1]] for array in corpus.ult[1:]))
-    return Corpus(ult, corpus.vocabulary, corpus.keys[first:end])
+def _piece(database: SequenceDatabase, first: int, end: int) -> SequenceDatabase:
+    offsets = database.ult.offsets[first : end + 1]
+    ult = Ult(offsets - offsets[0], *(array[offsets[0] : offsets[-1]] for array in database.ult[1:]))
+    return SequenceDatabase(ult, database.vocabulary, database.keys[first:end])

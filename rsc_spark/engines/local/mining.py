@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from rsc_spark.engines import option_warnings
-from rsc_spark.engines.local.threads import ThreadStage, usable_cores
+from rsc_spark.engines.local.threads import ThreadRunner, usable_cores
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.run import Run, Sizes
 from rsc_spark.errors import warn
@@ -19,11 +19,11 @@ from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.search import pattern_tree, seu
-from rsc_spark.search.planner import Division, search_all
+from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
-from rsc_spark.search.top_k import final_pass
+from rsc_spark.search.top_k import run_passes
 from rsc_spark.search.ult import Ult, bytes_per_event
 
 TASKS_PER_THREAD = 16
@@ -37,14 +37,14 @@ def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[
     if options.checkpoint_dir:
         warn("checkpoint_dir is for Spark runs; a run in process saves nothing there.")
     with monitor.phase("read"):
-        corpus, facts = prepare(table, options)
-        ult, vocabulary = corpus.ult, corpus.vocabulary
+        database, facts = prepare(table, options)
+        ult, vocabulary = database.ult, database.vocabulary
         total = int(ult.utilities.sum())
         sizes = Sizes(ult.sequences, ult.events, len(vocabulary), total, option_warnings.heaviest_long_sequence(ult))
     run = Run(options, monitor, facts, sizes)
     query = run.query(vocabulary)
-    ceiling = seu.ceiling(ult, sizes.items) if query.top_k else 0
-    stage = final_pass(query, ceiling, ult.events, partial(_search, ult, sizes.items, run))
+    ceiling = seu.max_seu(ult, sizes.items) if query.top_k else 0
+    stage = run_passes(query, ceiling, ult.events, partial(_search, ult, sizes.items, run))
     with monitor.phase("search"):
         batches, count = _rules(stage, run)
 
@@ -57,28 +57,28 @@ def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[
         plan="broadcast",
         pruned_bytes=stage.root.events * bytes_per_event(len(ult.reach) > 0),
         rules=count,
-        kth_utility=stage.floor.value if stage.floor else 0,
+        kth_utility=stage.threshold.value if stage.threshold else 0,
     )
 
 
-def _search(ult: Ult, items: int, run: Run, query: Query, most_work: float) -> ThreadStage:
+def _search(ult: Ult, items: int, run: Run, query: Query, most_work: float) -> ThreadRunner:
     run.before_pass(query)
     threads = run.options.threads or usable_cores()
     partitions = run.options.partitions or (threads * TASKS_PER_THREAD if threads > 1 else 1)
     with run.monitor.phase("prune"):
-        stage = ThreadStage(Root(seu.prune(ult, items, query), query), threads, run)
+        stage = ThreadRunner(Root(seu.prune(ult, items, query), query), threads, run)
     with run.monitor.phase("search"):
         least_cost = 0 if run.options.partitions else LEAST_COST
-        division = Division(partitions, least_cost, FIRST_BUDGET if partitions > 1 else math.inf)
+        division = PlanSettings(partitions, least_cost, FIRST_BUDGET if partitions > 1 else math.inf)
         stage.gave_up = not search_all(stage, query.limits, division, most_work)
     return stage
 
 
-def _rules(stage: ThreadStage, run: Run) -> tuple[Callable[[], Iterable[Rules]], int]:
-    tree = pattern_tree.joined(stage.trees)
+def _rules(stage: ThreadRunner, run: Run) -> tuple[Callable[[], Iterable[Rules]], int]:
+    tree = pattern_tree.concat_trees(stage.trees)
     if not stage.best and not run.options.closed:
-        return lambda: _sliced(pattern_tree.batches_best_first(tree)), int(pattern_tree.rule_counts(tree).sum())
-    rules = stage.best.rules() if stage.best else Rules.concat(list(pattern_tree.batches_best_first(tree)))
+        return lambda: _sliced(pattern_tree.rule_batches_best_first(tree)), int(pattern_tree.rule_counts(tree).sum())
+    rules = stage.best.rules() if stage.best else Rules.concat(list(pattern_tree.rule_batches_best_first(tree)))
     run.monitor.check_rules(rules.size)
     if run.options.closed:
         from rsc_spark.matching.closed import closed_mask

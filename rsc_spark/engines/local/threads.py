@@ -9,26 +9,26 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 
 from rsc_spark.engines.run import Run
-from rsc_spark.search.depth_first import Branch, Search
+from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import Records
 from rsc_spark.search.pattern_tree import rule_counts
 from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Budget, Outcome, Task, TaskRun
-from rsc_spark.search.top_k import Best, Floor
+from rsc_spark.search.tasks import Budget, Task, TaskResult, TaskRun
+from rsc_spark.search.top_k import TopKRules, TopKThreshold
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class ThreadStage:
+class ThreadRunner:
     def __init__(self, root: Root, threads: int, run: Run) -> None:
         self.root, self.work, self.gave_up = root, 0, False
-        self.floor = Floor(root.query.top_k) if root.query.top_k else None
-        self.best = Best(self.floor) if self.floor else None
+        self.threshold = TopKThreshold(root.query.top_k) if root.query.top_k else None
+        self.best = TopKRules(self.threshold) if self.threshold else None
         self.trees: list[Records] = []
         self._threads, self._run = threads, run
-        self._idle: queue.SimpleQueue[Search] = queue.SimpleQueue()
+        self._idle: queue.SimpleQueue[DepthFirstSearch] = queue.SimpleQueue()
         self._stopping = threading.Event()
 
     def first_items(self) -> Records:
@@ -38,11 +38,11 @@ class ThreadStage:
         outcomes = self._round(tasks, lambda search, task: TaskRun(search, task, Budget()).list_children())
         return [branch for outcome in outcomes for branch in outcome.unfinished]
 
-    def search(self, tasks: list[Task], work: float) -> list[Outcome]:
+    def search(self, tasks: list[Task], work: float) -> list[TaskResult]:
         return self._round(tasks, lambda search, task: self._search(search, task, Budget(work)))
 
-    def _search(self, search: Search, task: Task, budget: Budget) -> Outcome:
-        running, nodes = TaskRun(search, task, budget, self.floor), search.nodes
+    def _search(self, search: DepthFirstSearch, task: Task, budget: Budget) -> TaskResult:
+        running, nodes = TaskRun(search, task, budget, self.threshold), search.nodes
         for found in running:
             rules = 0
             if self.best:
@@ -56,12 +56,12 @@ class ThreadStage:
                 raise CancelledError
         return running.outcome
 
-    def _round(self, tasks: list[Task], perform: Callable[[Search, Task], Outcome]) -> list[Outcome]:
-        def run_one(task: Task) -> Outcome:
+    def _round(self, tasks: list[Task], perform: Callable[[DepthFirstSearch, Task], TaskResult]) -> list[TaskResult]:
+        def run_one(task: Task) -> TaskResult:
             try:
                 search = self._idle.get_nowait()
             except queue.Empty:
-                search = Search(self.root)
+                search = DepthFirstSearch(self.root)
             outcome = perform(search, task)
             self._idle.put(search)
             self._run.monitor.advance(tasks=1)
@@ -74,7 +74,7 @@ class ThreadStage:
         self.work += sum(outcome.work for outcome in outcomes)
         return outcomes
 
-    def _on_threads(self, tasks: list[Task], run_one: Callable[[Task], Outcome]) -> list[Outcome]:
+    def _on_threads(self, tasks: list[Task], run_one: Callable[[Task], TaskResult]) -> list[TaskResult]:
         pool = ThreadPoolExecutor(self._threads, "rsc-spark")
         try:
             futures = [pool.submit(run_one, task) for task in tasks]

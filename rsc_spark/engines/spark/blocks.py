@@ -12,25 +12,25 @@ from itertools import accumulate, pairwise
 
 import pyarrow as pa
 
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search.ult import Ult
 
 _HEADER = struct.Struct("<BB6x4Q")
 
 
-def to_block(corpus: Corpus, scale: int = 0) -> bytes:
-    parts = [*map(_array_to_bytes, (corpus.vocabulary, corpus.keys, corpus.orders)), corpus.ult.to_bytes()]
+def to_block(database: SequenceDatabase, scale: int = 0) -> bytes:
+    parts = [*map(_array_to_bytes, (database.vocabulary, database.keys, database.orders)), database.ult.to_bytes()]
     return b"".join([_HEADER.pack(scale, scale, *map(len, parts)), *parts])
 
 
-def from_block(block: bytes | memoryview) -> Corpus:
+def from_block(block: bytes | memoryview) -> SequenceDatabase:
     wanted, written, *sizes = _HEADER.unpack_from(block)
     bounds = pairwise(accumulate(sizes, initial=_HEADER.size))
     *arrays, events = (memoryview(block)[start:end] for start, end in bounds)
     ult = Ult.from_bytes(events)
     if wanted != written:
         ult = ult._replace(utilities=ult.utilities * 10 ** (wanted - written))
-    return Corpus(ult, *map(_array_from_bytes, arrays))
+    return SequenceDatabase(ult, *map(_array_from_bytes, arrays))
 
 
 def at_scale(column: str, scale: int) -> str:

@@ -21,7 +21,7 @@ def on_active_session(table: pa.Table) -> DataFrame:
     spark = SparkSession.getActiveSession()
     if spark is None:
         raise InputError("A catalog table needs a SparkSession. Start one first, or use write(path).")
-    return jobs.frame_of(spark, table)
+    return jobs.to_frame(spark, table)
 
 
 def read_table(spark: SparkSession, name: str) -> DataFrame:
@@ -53,7 +53,7 @@ def check_table(spark: SparkSession, name: str, columns: Collection[str], overwr
 def write_table(frame: DataFrame, name: str, overwrite: bool) -> None:
     spark = frame.sparkSession
     exists = check_table(spark, name, frame.columns, overwrite)
-    with jobs.named(spark, f"write the table {name}"):
+    with jobs.job_description(spark, f"write the table {name}"):
         if not exists:
             frame.write.saveAsTable(name)
         elif (provider := _provider(spark, name)) in _TRANSACTIONAL:

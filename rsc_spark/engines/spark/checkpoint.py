@@ -20,11 +20,11 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark._version import __version__
 from rsc_spark.engines.spark import jobs, output_files
-from rsc_spark.engines.spark.ingest import Ingested, corpora
+from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.errors import InputError
 from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.options.definitions import Options
-from rsc_spark.output.file_systems import FOLDER, Place
+from rsc_spark.output.file_systems import FOLDER, Location
 from rsc_spark.search.query import Query
 from rsc_spark.search.tasks import Task
 
@@ -41,16 +41,16 @@ class Cache:
         self._frames: list[DataFrame] = []
 
     def kept(self, query: Query, tasks: list[Task], build: Callable[[], DataFrame]) -> DataFrame:
-        self._frames.append(jobs.keep(build()))
+        self._frames.append(jobs.persist(build()))
         return self._frames[-1]
 
     def release(self) -> None:
         while self._frames:
-            jobs.release(self._frames.pop())
+            jobs.unpersist(self._frames.pop())
 
 
 class Checkpoint:
-    def __init__(self, spark: SparkSession, options: Options, data: Ingested, vocabulary: pa.Array) -> None:
+    def __init__(self, spark: SparkSession, options: Options, data: IngestedInput, vocabulary: pa.Array) -> None:
         self._spark, self._site = spark, output_files.site(spark, str(options.checkpoint_dir))
         owner = {
             "version": __version__,
@@ -79,7 +79,7 @@ class Checkpoint:
         """The files stay: the result is read from them, and has not been written yet."""
 
 
-def _claim(place: Place, owner: dict[str, Any]) -> tuple[int, str, set[str]]:
+def _claim(place: Location, owner: dict[str, Any]) -> tuple[int, str, set[str]]:
     files, advice = place.files, "Give checkpoint_dir (--checkpoint-dir) a new or empty folder"
     size = files.size(place.path)
     entries = files.listing(place.path) if size == FOLDER else {}
@@ -104,7 +104,7 @@ def _claim(place: Place, owner: dict[str, Any]) -> tuple[int, str, set[str]]:
     return saved["cores"], place.uri, done
 
 
-def _mark_done(place: Place, name: str) -> None:
+def _mark_done(place: Location, name: str) -> None:
     place.files.write(f"{place.path}/{name}/{_DONE}", b"")
 
 
@@ -116,17 +116,17 @@ def _digest(query: Query, tasks: list[Task]) -> str:
     return hashlib.sha256(json.dumps([query.limits, outline]).encode()).hexdigest()[:24]
 
 
-def _fingerprint(data: Ingested, vocabulary: pa.Array) -> str:
+def _fingerprint(data: IngestedInput, vocabulary: pa.Array) -> str:
     """A digest of the cleaned sequences, whatever their order and partitioning."""
-    with jobs.named(data.blocks.sparkSession, "take the input's fingerprint"):
-        rows = jobs.mapped(data.blocks, functools.partial(_hash_blocks, vocabulary), "hash long").collect()
+    with jobs.job_description(data.blocks.sparkSession, "take the input's fingerprint"):
+        rows = jobs.map_batches(data.blocks, functools.partial(_hash_blocks, vocabulary), "hash long").collect()
     whole = [sum(row[0] for row in rows) % 2**64, data.facts.scale, vocabulary.to_pylist()]
     return hashlib.sha256(json.dumps(whole).encode()).hexdigest()
 
 
 def _hash_blocks(vocabulary: pa.Array, batches: jobs.Batches) -> jobs.Batches:
-    for corpus in corpora(batches):
-        ult = renumbered(corpus, vocabulary)
+    for database in read_blocks(batches):
+        ult = renumbered(database, vocabulary)
         events = np.zeros(ult.events, np.uint64)
         for column in ult[1:] if len(ult.reach) else ult[1:-1]:
             events = _mixed(events + column.astype(np.uint64))

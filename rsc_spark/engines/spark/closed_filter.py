@@ -10,21 +10,21 @@ from pyspark.sql import functions as F
 
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.jobs import Batches
-from rsc_spark.matching.closed import Candidates, closed_mask
+from rsc_spark.matching.closed import ClosedCandidates, closed_mask
 from rsc_spark.output.rule_table import ENCODED, from_encoded
 
 
 def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
     """The rules that no other covers, as a lazy frame: `encoded` should stay persisted until it has been used."""
     if rule_shards.bytes_of(encoded) <= task_memory:
-        return jobs.mapped(encoded.repartition(1), _thin_together, ENCODED)
+        return jobs.map_batches(encoded.repartition(1), _thin_together, ENCODED)
     first = F.col("antecedent")[0]
     slotted = rule_shards.with_slots(encoded, F.struct("support", first), task_memory)
     # Covering is transitive, so a rule that a neighbour covers is needed neither as a result nor as a cover.
-    thinned = jobs.mapped(slotted, functools.partial(_thin_neighbours, task_memory), ENCODED + ", slot long")
+    thinned = jobs.map_batches(slotted, functools.partial(_thin_neighbours, task_memory), ENCODED + ", slot long")
     memory = rule_shards.Memory(rule_shards.bytes_of(thinned), task_memory)
     if memory.fits:
-        return jobs.mapped(thinned.drop("slot").repartition(1), _thin_together, ENCODED)
+        return jobs.map_batches(thinned.drop("slot").repartition(1), _thin_together, ENCODED)
 
     # A rule's cover has its support, and its first item somewhere in the antecedent. The routes come from all
     # the rules, because which neighbours meet may change whenever Spark computes `thinned` again.
@@ -57,7 +57,7 @@ def _thin_neighbours(task_memory: int, batches: Batches) -> Batches:
 
 
 def _strike(held: pa.Table, covers: Batches) -> Batches:
-    candidates = Candidates(from_encoded(held))
+    candidates = ClosedCandidates(from_encoded(held))
     for batch in covers:
-        candidates.strike_with(from_encoded(batch))
+        candidates.mark_covered_by(from_encoded(batch))
     yield from held.filter(candidates.uncovered()).to_batches()

@@ -16,7 +16,7 @@ from pyspark.sql.types import StructType
 from rsc_spark.engines import option_warnings
 from rsc_spark.engines.run import Sizes
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.ingest import Ingested, corpora
+from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.preprocess import size_limits
@@ -44,12 +44,12 @@ class Spread(NamedTuple):
     events: int
 
 
-def statistics(data: Ingested) -> Statistics:
+def statistics(data: IngestedInput) -> Statistics:
     schema = StructType().add("item", jobs.spark_type(data.facts.item_type))
     for name in (*ItemTotals._fields, "heaviest"):
         schema.add(name, "long")
     sums = [F.sum(name).alias(name) for name in ItemTotals._fields]
-    by_item = jobs.mapped(data.blocks, _block_statistics, schema).groupBy("item").agg(*sums, F.max("heaviest"))
+    by_item = jobs.map_batches(data.blocks, _block_statistics, schema).groupBy("item").agg(*sums, F.max("heaviest"))
     table = jobs.collect(by_item.limit(size_limits.MAX_ITEMS + 2)).sort_by("item")
     size_limits.check_item_count(items := max(len(table) - 1, 0))
     total, heaviest = (table[2][-1].as_py(), table[4][-1].as_py()) if items else (0, -1)
@@ -62,8 +62,8 @@ def statistics(data: Ingested) -> Statistics:
 
 def _block_statistics(batches: Batches) -> Batches:
     """A row an item, and one with no item, whose `seu` is the block's total utility."""
-    for corpus in corpora(batches):
-        ult, vocabulary = corpus.ult, corpus.vocabulary
+    for database in read_blocks(batches):
+        ult, vocabulary = database.ult, database.vocabulary
         totals = seu.item_totals(ult, np.ones(len(vocabulary), bool))
         whole = (0, ult.utilities.sum(), 0)
         columns = [
@@ -77,20 +77,20 @@ def _block_statistics(batches: Batches) -> Batches:
 class Database:
     """The items that a first SEU test leaves, numbered from 0. `capacity` is the events that a task may hold."""
 
-    def __init__(self, data: Ingested, vocabulary: pa.Array, totals: ItemTotals, capacity: int) -> None:
+    def __init__(self, data: IngestedInput, vocabulary: pa.Array, totals: ItemTotals, capacity: int) -> None:
         self.vocabulary, self.totals, self.capacity = vocabulary, totals, capacity
         self._whole: Ult | None = None
         events, blocks = int(totals.events.sum()), data.blocks
         if events > capacity:
             blocks = blocks.repartition(math.ceil(data.events / _PARTITION_EVENTS))
-        self._blocks = jobs.mapped(blocks, functools.partial(_numbered, vocabulary), "block binary")
+        self._blocks = jobs.map_batches(blocks, functools.partial(_numbered, vocabulary), "block binary")
         if events > capacity:
-            jobs.keep(self._blocks)
+            jobs.persist(self._blocks)
         else:
             self._whole = _collected(self._blocks)
 
     def release(self) -> None:
-        jobs.release(self._blocks)
+        jobs.unpersist(self._blocks)
 
     def pruned(self, query: Query) -> Ult | Spread:
         """The whole of what SEU pruning leaves, if a task may hold it."""
@@ -104,11 +104,11 @@ class Database:
             # Each pass is a job. When one gains little, the tasks' own pruning finishes the work for less.
             if events == before or events > max(0.9 * before, 2 * self.capacity):
                 return Spread(self._blocks, alive, events)
-        kept = jobs.mapped(self._blocks, functools.partial(_kept, alive), "block binary")
+        kept = jobs.map_batches(self._blocks, functools.partial(_kept, alive), "block binary")
         return seu.prune(_collected(kept), len(alive), query)
 
     def _totals_with(self, alive: BoolArray) -> ItemTotals:
-        parts = jobs.mapped(self._blocks, functools.partial(_block_totals, alive), f"item long, {_SUMS}")
+        parts = jobs.map_batches(self._blocks, functools.partial(_block_totals, alive), f"item long, {_SUMS}")
         items, *sums = jobs.collect(parts.groupBy("item").agg(*map(F.sum, ItemTotals._fields))).columns
         totals = np.zeros((len(sums), len(alive)), np.int64)
         totals[:, np.asarray(items)] = [np.asarray(column) for column in sums]
@@ -129,17 +129,17 @@ def _collected(blocks: DataFrame) -> Ult:
 
 def _numbered(vocabulary: pa.Array, batches: Batches) -> Batches:
     parts: list[Ult] = []
-    for corpus in corpora(batches):
-        parts.append(renumbered(corpus, vocabulary).without_empty_sequences())
+    for database in read_blocks(batches):
+        parts.append(renumbered(database, vocabulary).without_empty_sequences())
         if sum(part.events for part in parts) >= BLOCK_EVENTS * 0.9:
-            yield jobs.row(block=Ult.concat(parts).to_bytes())
+            yield jobs.binary_row(block=Ult.concat(parts).to_bytes())
             parts = []
     if parts:
-        yield jobs.row(block=Ult.concat(parts).to_bytes())
+        yield jobs.binary_row(block=Ult.concat(parts).to_bytes())
 
 
 def _kept(alive: BoolArray, batches: Batches) -> Batches:
-    return (jobs.row(block=ult.to_bytes()) for ult in ults(batches, alive))
+    return (jobs.binary_row(block=ult.to_bytes()) for ult in ults(batches, alive))
 
 
 def _block_totals(alive: BoolArray, batches: Batches) -> Batches:

@@ -27,13 +27,13 @@ from rsc_spark.errors import InputError
 from rsc_spark.options.definitions import InputOptions, Item
 from rsc_spark.preprocess.chunking import PIECE_EVENTS, pieces
 from rsc_spark.preprocess.clean import clean
-from rsc_spark.preprocess.column_roles import Layout, layout_of
+from rsc_spark.preprocess.column_roles import ColumnRoles, resolve_columns
 from rsc_spark.preprocess.encoded_columns import is_text
 from rsc_spark.preprocess.event_rows import rows_of
 from rsc_spark.preprocess.external_utility import load_external
 from rsc_spark.preprocess.parsing_rules import Recipe, Survey, merged, settle, survey
 from rsc_spark.preprocess.row_counts import Tally, conclude
-from rsc_spark.preprocess.sequence_database import Corpus, Facts
+from rsc_spark.preprocess.sequence_database import InputFacts, SequenceDatabase
 from rsc_spark.readers.dataframes import is_spark
 
 _PARTITION_EVENTS = 2_000_000
@@ -43,17 +43,17 @@ _IN_UTC: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arro
 
 
 @dataclass(frozen=True)
-class Ingested:
-    facts: Facts
+class IngestedInput:
+    facts: InputFacts
     key_type: pa.DataType
-    order_type: pa.DataType  # of `Corpus.orders`
-    blocks: DataFrame  # one binary column, `block`, for `corpora`
+    order_type: pa.DataType  # of `SequenceDatabase.orders`
+    blocks: DataFrame  # one binary column, `block`, for `read_blocks`
     sequences: int
     events: int
     _kept: DataFrame = field(repr=False)
 
     def release(self) -> None:
-        jobs.release(self._kept)
+        jobs.unpersist(self._kept)
 
 
 class _Receipt(NamedTuple):
@@ -69,7 +69,7 @@ class _Source(NamedTuple):
     """The columns in use, called c0, c1 and so on, since mapInArrow stumbles over dots in names."""
 
     frame: DataFrame
-    layout: Layout
+    layout: ColumnRoles
     exclude: tuple[Item, ...] | None
     has_own_ids: bool
 
@@ -78,22 +78,22 @@ class _Source(NamedTuple):
         return f"c{list(self.layout.types).index(str(self.layout.sequence))}"
 
 
-def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> Ingested:
+def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> IngestedInput:
     source = _source(frame, options)
     layout = source.layout
     external = load_external(_on_driver(options.external_utility, frame), options.decimal_mark)
     kept = None
     if layout.has_text_to_parse:
-        jobs.keep(source.frame)  # so that the rows that are cleaned are the rows that were surveyed
+        jobs.persist(source.frame)  # so that the rows that are cleaned are the rows that were surveyed
     try:
-        with jobs.named(frame.sparkSession, "read and clean the input"):
+        with jobs.job_description(frame.sparkSession, "read and clean the input"):
             surveys, events = _survey(source) if layout.has_text_to_parse else ([], None)
             recipe = settle(surveys, layout, options, external)
             if layout.depth:
                 kept = _cleaned(source, recipe, orders, grouped=False)
                 receipts = _unpickled(kept, "receipt")
                 if repeats := _ids_repeat(source, receipts):
-                    jobs.release(kept)
+                    jobs.unpersist(kept)
                     events = sum(receipt.tally.valid for receipt in receipts)
             if not layout.depth or repeats:
                 kept = _cleaned(_grouped(source, events), recipe, orders, grouped=True)
@@ -101,20 +101,20 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
         facts = conclude([receipt.tally for receipt in receipts], layout, options, recipe.described())
     except BaseException:
         if kept is not None:
-            jobs.release(kept)
+            jobs.unpersist(kept)
         raise
     finally:
         if layout.has_text_to_parse:
-            jobs.release(source.frame)
+            jobs.unpersist(source.frame)
     assert kept is not None
     blocks = kept.where("block is not null").selectExpr(f"{at_scale('block', facts.scale)} as block")
     sequences, events = (sum(getattr(each, name) for each in receipts) for name in ("sequences", "events"))
-    return Ingested(facts, layout.key_type, layout.order_type, blocks, sequences, events, kept)
+    return IngestedInput(facts, layout.key_type, layout.order_type, blocks, sequences, events, kept)
 
 
 @contextlib.contextmanager
-def ingested(frame: DataFrame, options: InputOptions, job: str, orders: bool = False) -> Iterator[Ingested]:
-    with jobs.named(frame.sparkSession, job):
+def ingested(frame: DataFrame, options: InputOptions, job: str, orders: bool = False) -> Iterator[IngestedInput]:
+    with jobs.job_description(frame.sparkSession, job):
         data = ingest(frame, options, orders=orders)
         try:
             yield data
@@ -122,8 +122,8 @@ def ingested(frame: DataFrame, options: InputOptions, job: str, orders: bool = F
             data.release()
 
 
-def corpora(batches: jobs.Batches) -> Iterator[Corpus]:
-    """What the rows of `Ingested.blocks` hold."""
+def read_blocks(batches: jobs.Batches) -> Iterator[SequenceDatabase]:
+    """What the rows of `IngestedInput.blocks` hold."""
     for batch in batches:
         for block in batch.column("block"):
             yield from_block(block.as_py())
@@ -140,7 +140,7 @@ def _source(frame: DataFrame, options: InputOptions) -> _Source:
         except TypeError:
             raise InputError(f"Column {name!r} is {schema[name].dataType.simpleString()}; cast it.") from None
 
-    layout = layout_of(schema.names, type_of, options)
+    layout = resolve_columns(schema.names, type_of, options)
     # By position, as Spark would confuse names that differ only in case.
     numbered = frame.toDF(*(f"p{position}" for position in range(len(schema))))
     columns = [f"p{schema.names.index(name)}" for name in layout.types]
@@ -169,9 +169,9 @@ def _survey(source: _Source) -> tuple[list[Survey], int]:
         for piece in pieces(_named(batches, layout), layout, grouped=False):
             rows = rows_of(piece, layout, exclude)
             found, events = merged([found, survey(rows)]), events + len(rows)
-        yield jobs.row(survey=pickle.dumps((found, events)))
+        yield jobs.binary_row(survey=pickle.dumps((found, events)))
 
-    results = _unpickled(jobs.mapped(source.frame, survey_partition, "survey binary"), "survey")
+    results = _unpickled(jobs.map_batches(source.frame, survey_partition, "survey binary"), "survey")
     return [found for found, _ in results], sum(events for _, events in results)
 
 
@@ -191,15 +191,15 @@ def _cleaned(source: _Source, recipe: Recipe, orders: bool, *, grouped: bool) ->
 
     def clean_partition(batches: jobs.Batches) -> jobs.Batches:
         for piece in pieces(_named(batches, layout), layout, grouped=grouped):
-            corpus, tally = clean(rows_of(piece, layout, exclude), recipe, orders=orders)
-            if corpus is None or not corpus.ult.events:
-                yield jobs.row(block=None, receipt=pickle.dumps(_Receipt(tally, 0, 0, None)))
+            database, tally = clean(rows_of(piece, layout, exclude), recipe, orders=orders)
+            if database is None or not database.ult.events:
+                yield jobs.binary_row(block=None, receipt=pickle.dumps(_Receipt(tally, 0, 0, None)))
                 continue
-            key_range = (corpus.keys[0].as_py(), corpus.keys[-1].as_py()) if may_repeat else None
-            receipt = _Receipt(tally, corpus.ult.sequences, corpus.ult.events, key_range)
-            yield jobs.row(block=to_block(corpus, tally.scale), receipt=pickle.dumps(receipt))
+            key_range = (database.keys[0].as_py(), database.keys[-1].as_py()) if may_repeat else None
+            receipt = _Receipt(tally, database.ult.sequences, database.ult.events, key_range)
+            yield jobs.binary_row(block=to_block(database, tally.scale), receipt=pickle.dumps(receipt))
 
-    return jobs.keep(jobs.mapped(source.frame, clean_partition, "block binary, receipt binary"))
+    return jobs.persist(jobs.map_batches(source.frame, clean_partition, "block binary, receipt binary"))
 
 
 def _ids_repeat(source: _Source, receipts: list[_Receipt]) -> bool:
@@ -211,7 +211,7 @@ def _ids_repeat(source: _Source, receipts: list[_Receipt]) -> bool:
     return bool(counts.where("n > 1").take(1))
 
 
-def _named(batches: jobs.Batches, layout: Layout) -> Iterator[pa.Table]:
+def _named(batches: jobs.Batches, layout: ColumnRoles) -> Iterator[pa.Table]:
     return (pa.Table.from_batches([batch]).rename_columns(list(layout.types)) for batch in batches)
 
 

@@ -19,7 +19,7 @@ from pyspark.sql.types import DataType
 
 from rsc_spark._version import __version__
 from rsc_spark.errors import InputError, LimitError, RscError
-from rsc_spark.source_hash import digest_of_sources
+from rsc_spark.source_hash import hash_sources
 
 Batches = Iterator[pa.RecordBatch]
 
@@ -50,10 +50,10 @@ def running_tasks(spark: SparkSession) -> tuple[int, int] | None:
 
 @functools.cache
 def release_id() -> str:
-    return f"{__version__} ({digest_of_sources('rsc_spark')[:8]})"
+    return f"{__version__} ({hash_sources('rsc_spark')[:8]})"
 
 
-def mapped(frame: DataFrame, function: Callable[[Batches], Batches], schema: Any) -> DataFrame:
+def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema: Any) -> DataFrame:
     """`mapInArrow`, after a check that the executor has this very release.
 
     Spark broadcasts whatever large values `function` closes over.
@@ -89,7 +89,7 @@ def mapped(frame: DataFrame, function: Callable[[Batches], Batches], schema: Any
 
 
 @contextlib.contextmanager
-def named(spark: SparkSession, text: str) -> Iterator[None]:
+def job_description(spark: SparkSession, text: str) -> Iterator[None]:
     """Name the jobs within in the Spark UI, and raise an executor's RscError as itself."""
     context = classic_context(spark)
     try:
@@ -144,7 +144,7 @@ def _tagged(spark: SparkSession, tag: str) -> Iterator[None]:
             (context.removeJobTag if context else spark.removeTag)(tag)
 
 
-def keep(frame: DataFrame) -> DataFrame:
+def persist(frame: DataFrame) -> DataFrame:
     """Persist where the platform allows it. Elsewhere each action computes the frame again."""
     try:
         return frame.persist(StorageLevel.DISK_ONLY)
@@ -152,23 +152,23 @@ def keep(frame: DataFrame) -> DataFrame:
         return frame
 
 
-def counted(frame: DataFrame) -> int:
+def materialize(frame: DataFrame) -> int:
     """Compute a persisted frame now, or else release it."""
     try:
         return frame.count()
     except BaseException:
-        release(frame)
+        unpersist(frame)
         raise
 
 
-def is_kept(frame: DataFrame) -> bool:
+def is_persisted(frame: DataFrame) -> bool:
     try:
         return frame.storageLevel.useDisk
     except Exception:
         return False
 
 
-def release(frame: DataFrame) -> None:
+def unpersist(frame: DataFrame) -> None:
     with contextlib.suppress(Exception):
         frame.unpersist()
 
@@ -177,7 +177,7 @@ def spark_type(kind: pa.DataType) -> DataType:
     return from_arrow_type(kind, prefer_timestamp_ntz=True)
 
 
-def row(**cells: bytes | None) -> pa.RecordBatch:
+def binary_row(**cells: bytes | None) -> pa.RecordBatch:
     return pa.record_batch([pa.array([cell], pa.binary()) for cell in cells.values()], names=list(cells))
 
 
@@ -203,7 +203,7 @@ def collect(frame: DataFrame) -> pa.Table:
     return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
 
 
-def frame_of(spark: SparkSession, table: pa.Table, rows_each: int = 100_000) -> DataFrame:
+def to_frame(spark: SparkSession, table: pa.Table, rows_each: int = 100_000) -> DataFrame:
     """An Arrow table as a frame, whatever the session's Arrow settings."""
     pieces = [(to_ipc(table.slice(start, rows_each)),) for start in range(0, len(table), rows_each)]
 
@@ -212,4 +212,4 @@ def frame_of(spark: SparkSession, table: pa.Table, rows_each: int = 100_000) -> 
             for piece in batch.column(0).to_pylist():
                 yield from from_ipc(piece).to_batches()
 
-    return mapped(spark.createDataFrame(pieces, "piece binary"), unpack, from_arrow_schema(table.schema))
+    return map_batches(spark.createDataFrame(pieces, "piece binary"), unpack, from_arrow_schema(table.schema))

@@ -18,14 +18,14 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, StructType
 
 from rsc_spark.engines.spark import jobs, rule_shards
-from rsc_spark.engines.spark.ingest import corpora, ingested
+from rsc_spark.engines.spark.ingest import ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
 from rsc_spark.engines.spark.shard_routing import match_shards
-from rsc_spark.matching.encoded_rules import SIDES, Adviser, RuleBook, evaluation, explanation
-from rsc_spark.matching.measuring import Measurer
+from rsc_spark.matching.encoded_rules import SIDES, EncodedRules, RuleRecommender, evaluation_table, explanation_table
+from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, InputOptions
 from rsc_spark.output import rule_table
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 
 AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
 _MERITS = ["utility", "confidence", "support"]
@@ -36,8 +36,8 @@ def evaluate(rules: AnyRules, frame: DataFrame, options: InputOptions, task_memo
         rules, memory = _placed(rules, frame.sparkSession, task_memory)
         sequences, scale = data.sequences, data.facts.scale
         if isinstance(rules, pa.Table):
-            figures = _measure_everywhere(RuleBook(rules), data.blocks)
-            return jobs.frame_of(frame.sparkSession, evaluation(rules, figures, sequences, scale))
+            figures = _measure_everywhere(EncodedRules(rules), data.blocks)
+            return jobs.to_frame(frame.sparkSession, evaluation_table(rules, figures, sequences, scale))
         schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
         work = functools.partial(_evaluate_shard, sequences, scale)
         return _computed(match_shards(rules, data, SIDES, memory, work, schema))
@@ -55,8 +55,8 @@ def recommend(
         rules, memory = _placed(rules, frame.sparkSession, task_memory)
         if isinstance(rules, pa.Table):
             schema = _advice_schema(spark_type(data.key_type), spark_type(rules["antecedent"].type.value_type))
-            adviser = Adviser(rules, k, include_seen)
-            return _computed(jobs.mapped(data.blocks, functools.partial(_advise, adviser), schema))
+            recommender = RuleRecommender(rules, k, include_seen)
+            return _computed(jobs.map_batches(data.blocks, functools.partial(_advise, recommender), schema))
         schema = _advice_schema(spark_type(data.key_type), rules.selectExpr("antecedent[0]").schema[0].dataType)
         schema = StructType([*schema, *(rules.schema[name] for name in _MERITS)])
         work = functools.partial(_advise_shard, k, include_seen)
@@ -68,18 +68,18 @@ def explain(pattern: Sequence[str | int], frame: DataFrame, options: InputOption
         scale = data.facts.scale
 
         def work(batches: Batches) -> Batches:
-            for corpus in corpora(batches):
-                yield from explanation(pattern, corpus, scale).to_batches()
+            for database in read_blocks(batches):
+                yield from explanation_table(pattern, database, scale).to_batches()
 
         schema = (
             StructType().add("sequence", spark_type(data.key_type)).add("order", ArrayType(spark_type(data.order_type)))
         )
-        found = jobs.mapped(data.blocks, work, schema.add("utility", "double"))
+        found = jobs.map_batches(data.blocks, work, schema.add("utility", "double"))
         return _computed(found.orderBy(F.desc("utility"), "sequence"))
 
 
 def _computed(answer: DataFrame) -> DataFrame:
-    jobs.counted(jobs.keep(answer))
+    jobs.materialize(jobs.persist(answer))
     return answer
 
 
@@ -89,7 +89,7 @@ def _placed(rules: AnyRules, spark: SparkSession, task_memory: int | None) -> tu
     size = rule_shards.bytes_in(rules) if is_table else rule_shards.bytes_of(rules)
     memory = rule_shards.Memory(size, task_memory or DEFAULT_TASK_MEMORY)
     if is_table:
-        return (_in_spark_types(rules) if memory.fits else jobs.frame_of(spark, _in_spark_types(rules))), memory
+        return (_in_spark_types(rules) if memory.fits else jobs.to_frame(spark, _in_spark_types(rules))), memory
     return (rule_table.best_first(_in_spark_types(jobs.collect(rules))) if memory.fits else rules), memory
 
 
@@ -101,29 +101,31 @@ def _in_spark_types(rules: pa.Table) -> pa.Table:
     return rules.cast(rule_table.schema(kind))
 
 
-def _measure_everywhere(book: RuleBook, blocks: DataFrame) -> list[np.ndarray]:
-    measurer = book.measurer()
+def _measure_everywhere(encoded: EncodedRules, blocks: DataFrame) -> list[np.ndarray]:
+    measurer = encoded.measurer()
 
     def work(batches: Batches) -> Batches:
-        totals = _tally(book, measurer, corpora(batches))
+        totals = _tally(encoded, measurer, read_blocks(batches))
         nodes = np.flatnonzero(totals[:, 1])
         yield pa.record_batch([nodes, totals[nodes, 0], totals[nodes, 1]], names=["node", "utility", "support"])
 
-    parts = jobs.mapped(blocks, work, "node long, utility long, support long")
+    parts = jobs.map_batches(blocks, work, "node long, utility long, support long")
     nodes, *sums = jobs.collect(parts.groupBy("node").agg(F.sum("utility"), F.sum("support"))).columns
     totals = measurer.zero()
     totals[np.asarray(nodes)] = np.column_stack([np.asarray(column) for column in sums])
-    return measurer.figures(totals)
+    return measurer.rule_measures(totals)
 
 
-def _tally(book: RuleBook, measurer: Measurer, parts: Iterator[Corpus]) -> np.ndarray:
-    return sum((measurer.tally(book.ult_of(corpus)) for corpus in parts), measurer.zero())
+def _tally(encoded: EncodedRules, measurer: RuleMeasurer, parts: Iterator[SequenceDatabase]) -> np.ndarray:
+    return sum((measurer.measure(encoded.ult_of(database)) for database in parts), measurer.zero())
 
 
-def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator[Corpus]) -> Batches:
-    book = RuleBook(rules)
-    measurer = book.measurer()
-    yield from evaluation(rules, measurer.figures(_tally(book, measurer, parts)), sequences, scale).to_batches()
+def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
+    encoded = EncodedRules(rules)
+    measurer = encoded.measurer()
+    yield from evaluation_table(
+        rules, measurer.rule_measures(_tally(encoded, measurer, parts)), sequences, scale
+    ).to_batches()
 
 
 def _advice_schema(key_type: DataType, item_type: DataType) -> StructType:
@@ -131,16 +133,16 @@ def _advice_schema(key_type: DataType, item_type: DataType) -> StructType:
     return schema.add("antecedent", ArrayType(item_type)).add("consequent", ArrayType(item_type))
 
 
-def _advise(adviser: Adviser, batches: Batches) -> Batches:
-    for corpus in corpora(batches):
-        yield from adviser.advise(corpus)[0].to_batches()
+def _advise(recommender: RuleRecommender, batches: Batches) -> Batches:
+    for database in read_blocks(batches):
+        yield from recommender.recommend(database)[0].to_batches()
 
 
-def _advise_shard(k: int, include_seen: bool, rules: pa.Table, parts: Iterator[Corpus]) -> Batches:
+def _advise_shard(k: int, include_seen: bool, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
     rules = rule_table.best_first(rules)
-    adviser = Adviser(rules, k, include_seen)
-    for corpus in parts:
-        advice, rows = adviser.advise(corpus)
+    recommender = RuleRecommender(rules, k, include_seen)
+    for database in parts:
+        advice, rows = recommender.recommend(database)
         for name in _MERITS:
             advice = advice.append_column(name, rules[name].take(rows))
         yield from advice.to_batches()

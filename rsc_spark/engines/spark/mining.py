@@ -24,11 +24,11 @@ from rsc_spark.engines.spark.stages import BroadcastStage, ShuffleStage, SparkSt
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
-from rsc_spark.search.planner import Division, search_all
+from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
 from rsc_spark.search.seu import ItemTotals
-from rsc_spark.search.tasks import Scouted, scout
-from rsc_spark.search.top_k import final_pass, is_complete
+from rsc_spark.search.tasks import ThresholdPass, run_threshold_pass
+from rsc_spark.search.top_k import is_complete, run_passes
 from rsc_spark.search.ult import Ult, bytes_per_event
 
 TASKS_PER_CORE = 8
@@ -47,7 +47,7 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
         with monitor.phase("read"):
             data = ingest(frame, options)
             held.callback(data.release)
-        with monitor.phase("prune"), jobs.named(spark, "count items and prune by SEU"):
+        with monitor.phase("prune"), jobs.job_description(spark, "count items and prune by SEU"):
             vocabulary, totals, sizes = statistics(data)
             run = Run(options, monitor, data.facts, sizes)
             query = run.query(vocabulary)
@@ -58,15 +58,15 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
             database = Database(data, pc.filter(vocabulary, kept), totals, task_memory // event_bytes)
             held.callback(database.release)
         passes = _Passes(spark, database, run, keeper)
-        stage = final_pass(query.of_items(kept), int(totals.seu.max(initial=0)), sizes.events, passes.run)
+        stage = run_passes(query.of_items(kept), int(totals.seu.max(initial=0)), sizes.events, passes.run)
         assert isinstance(stage, SparkStage)
-        with monitor.phase("search"), jobs.named(spark, "gather the rules"):
+        with monitor.phase("search"), jobs.job_description(spark, "gather the rules"):
             encoded, kth_utility = _chosen(spark, stage, monitor, held)
             if options.closed:
                 encoded = keep_closed(encoded, task_memory)
             rules, count = _decoded(encoded, database.vocabulary, data.facts.scale), monitor.rules
-            if jobs.is_kept(jobs.keep(rules)) or options.closed or options.top_k:
-                count = jobs.counted(rules)
+            if jobs.is_persisted(jobs.persist(rules)) or options.closed or options.top_k:
+                count = jobs.materialize(rules)
     pruned_bytes = stage.events * event_bytes
     return rules, run.summary(
         engine="spark", plan=stage.plan, pruned_bytes=pruned_bytes, rules=count, kth_utility=kth_utility
@@ -92,19 +92,19 @@ class _Passes:
         self._spark, self._database, self._run, self._keeper = spark, database, run, keeper
         self._scouting = True
 
-    def run(self, query: Query, most_work: float) -> SparkStage | Scouted:
+    def run(self, query: Query, most_work: float) -> SparkStage | ThresholdPass:
         self._run.before_pass(query)
         monitor = self._run.monitor
-        with monitor.phase("prune"), jobs.named(self._spark, "prune by SEU"):
+        with monitor.phase("prune"), jobs.job_description(self._spark, "prune by SEU"):
             pruned = self._database.pruned(query)
         if query.top_k and self._scouting and isinstance(pruned, Ult):
             with monitor.phase("search"):
-                scouted = scout(pruned, query, min(most_work, SCOUTING_BUDGET))
+                scouted = run_threshold_pass(pruned, query, min(most_work, SCOUTING_BUDGET))
             self._run.add_round([scouted.outcome])
             self._scouting = not scouted.gave_up or most_work < SCOUTING_BUDGET
             if self._scouting and not is_complete(query, scouted):
                 return scouted
-            query = query.at_least(scouted.floor.value)
+            query = query.at_least(scouted.threshold.value)
         self._keeper.release()
         setting = (self._spark, query, len(self._database.vocabulary), self._run, self._keeper)
         with monitor.phase("prune"):
@@ -117,9 +117,9 @@ class _Passes:
             stage.gave_up = not search_all(stage, query.limits, self._division(stage), most_work + FIRST_BUDGET)
         return stage
 
-    def _division(self, stage: SparkStage) -> Division:
+    def _division(self, stage: SparkStage) -> PlanSettings:
         options, is_whole = self._run.options, isinstance(stage, BroadcastStage)
-        return Division(
+        return PlanSettings(
             partitions=options.partitions or TASKS_PER_CORE * self._keeper.cores,
             # A task that is given the whole database should cost more than laying it out does.
             least_cost=0 if options.partitions else max(LEAST_COST, stage.events * is_whole),
@@ -138,15 +138,15 @@ def _chosen(
         answers = [functools.reduce(lambda a, b: a.union(b), answers[at : at + 2]) for at in range(0, len(answers), 2)]
     rules = answers[0] if answers else spark.createDataFrame([], rule_table.ENCODED)
     if (k := stage.query.top_k) is None:
-        if stage.answers and jobs.is_kept(stage.answers[0]):  # else this would take tasks from the search itself
+        if stage.answers and jobs.is_persisted(stage.answers[0]):  # else this would take tasks from the search itself
             rules = rules.coalesce(max(jobs.cores(spark), monitor.rules // RULES_A_PARTITION))
         return rules, 0
     # The confidence in 62 bits, as `core.ranking.merit_keys` has it.
     high = "shiftleft(support, 31) div antecedent_support"
     low = "shiftleft(shiftleft(support, 31) % antecedent_support, 31) div antecedent_support"
     merits = [F.expr(key).desc() for key in ("utility", high, low, "support")]
-    best = jobs.keep(rules.orderBy(*merits, "antecedent", "consequent").limit(min(k, 2**31 - 1)))
-    held.callback(jobs.release, best)
+    best = jobs.persist(rules.orderBy(*merits, "antecedent", "consequent").limit(min(k, 2**31 - 1)))
+    held.callback(jobs.unpersist, best)
     count, least = best.selectExpr("count(*)", "min(utility)").collect()[0]
     monitor.check_rules(count)
     return best, least if count == k else 0
@@ -155,7 +155,7 @@ def _chosen(
 def _decoded(encoded: DataFrame, vocabulary: pa.Array, scale: int) -> DataFrame:
     # Spark finds cached frames by their plans, so without a mark a later run on changed files could get this one.
     decode = functools.partial(_decode, vocabulary, scale, uuid.uuid4())
-    return jobs.mapped(encoded, decode, from_arrow_schema(rule_table.schema(vocabulary.type)))
+    return jobs.map_batches(encoded, decode, from_arrow_schema(rule_table.schema(vocabulary.type)))
 
 
 def _decode(vocabulary: pa.Array, scale: int, _mark: uuid.UUID, batches: jobs.Batches) -> jobs.Batches:

@@ -16,40 +16,48 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import escaped
 from rsc_spark.errors import InputError, RscError
-from rsc_spark.output.file_systems import FOLDER, Place, Site, arrow_place, here, is_uri, local_path
+from rsc_spark.output.file_systems import (
+    FOLDER,
+    FileAccess,
+    Location,
+    arrow_location,
+    direct_access,
+    is_uri,
+    local_path,
+)
 from rsc_spark.output.result_folder import plain_schema
 
 _T = TypeVar("_T")
 
 
-def site(spark: SparkSession, name: str) -> Site:
+def site(spark: SparkSession, name: str) -> FileAccess:
     """Where to list, rename and delete the files that this session's executors write under `name`."""
     volume = name.removeprefix("dbfs:")
     if volume.startswith("/Volumes/") and "DATABRICKS_RUNTIME_VERSION" in os.environ:
         # Databricks mounts a volume for Python, and lets Spark reach it only by its plain path.
-        place = arrow_place(volume)
-        return here(replace(place, uri=place.path))
+        place = arrow_location(volume)
+        return direct_access(replace(place, uri=place.path))
     if jobs.classic_context(spark) is None:
         return _on_an_executor(spark, name)
-    return here(_hadoop_place(spark, name))
+    return direct_access(_hadoop_place(spark, name))
 
 
-def _hadoop_place(spark: Any, name: str) -> Place:
+def _hadoop_place(spark: Any, name: str) -> Location:
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
 
     if not name or name.startswith("file:"):
-        return arrow_place(name)
+        return arrow_location(name)
     new_path, settings = spark._jvm.org.apache.hadoop.fs.Path, spark._jsparkSession.sessionState()
     try:
         system = new_path(name if is_uri(name) else "/").getFileSystem(settings.newHadoopConf())
         if system.getUri().getScheme() == "file":
-            return arrow_place(name)
+            return arrow_location(name)
         uri = system.makeQualified(new_path(name)).toString()
     except (Py4JError, PySparkException) as error:
         cause = str(getattr(error, "java_exception", error)).splitlines()[0]
         raise InputError(f"Spark cannot reach {name}: {cause}") from None
-    return Place(_HadoopFiles(system, new_path, spark._jvm), uri, uri, name)
+    return Location(_HadoopFiles(system, new_path, spark._jvm), uri, uri, name)
 
 
 class _HadoopFiles:
@@ -91,7 +99,7 @@ def _size(status: Any) -> int:
     return FOLDER if status.isDirectory() else int(status.getLen())
 
 
-def _on_an_executor(spark: SparkSession, name: str) -> Site:
+def _on_an_executor(spark: SparkSession, name: str) -> FileAccess:
     """Spark Connect has no file operations, and its client may not see the server's files. A task does."""
     path = local_path(name.removeprefix("dbfs:") if name.startswith("dbfs:/Volumes/") else name) or name
 
@@ -101,7 +109,7 @@ def _on_an_executor(spark: SparkSession, name: str) -> Site:
                 return
             outcome: Any
             try:
-                place = replace(arrow_place(path), name=name)
+                place = replace(arrow_location(path), name=name)
                 if path.startswith("/Volumes/"):
                     place = replace(place, uri=place.path)
                 outcome = function(place, *arguments)
@@ -109,8 +117,8 @@ def _on_an_executor(spark: SparkSession, name: str) -> Site:
                 outcome = error
             yield pa.record_batch([pa.array([pickle.dumps(outcome)])], names=["outcome"])
 
-        with jobs.named(spark, "manage the output folder"):
-            (row,) = jobs.mapped(spark.range(0, 1, 1, 1), task, "outcome binary").collect()
+        with jobs.job_description(spark, "manage the output folder"):
+            (row,) = jobs.map_batches(spark.range(0, 1, 1, 1), task, "outcome binary").collect()
         if isinstance(outcome := pickle.loads(row.outcome), Exception):
             raise outcome
         return outcome
@@ -119,7 +127,7 @@ def _on_an_executor(spark: SparkSession, name: str) -> Site:
 
 
 def write_parts(frame: DataFrame, uri: str) -> None:
-    with jobs.named(frame.sparkSession, "write Parquet"):
+    with jobs.job_description(frame.sparkSession, "write Parquet"):
         frame.write.parquet(uri)
 
 
@@ -134,7 +142,7 @@ def best_first(rules: DataFrame) -> DataFrame:
 
 
 def collect(frame: DataFrame) -> pa.Table:
-    with jobs.named(frame.sparkSession, "fetch rules"):
+    with jobs.job_description(frame.sparkSession, "fetch rules"):
         return jobs.collect(frame).cast(_schema(frame))
 
 
@@ -147,8 +155,8 @@ def stream(frame: DataFrame) -> pa.RecordBatchReader:
             yield pa.record_batch([pa.array([jobs.to_ipc(pa.Table.from_batches([batch]))])], names=["piece"])
 
     def unpack() -> Iterator[pa.RecordBatch]:
-        with jobs.named(frame.sparkSession, "fetch rules"):
-            for row in jobs.mapped(frame, pack, "piece binary").toLocalIterator():
+        with jobs.job_description(frame.sparkSession, "fetch rules"):
+            for row in jobs.map_batches(frame, pack, "piece binary").toLocalIterator():
                 yield from jobs.from_ipc(row.piece).cast(schema).to_batches()
 
     return pa.RecordBatchReader.from_batches(schema, unpack())

@@ -85,7 +85,7 @@ def by_shard(
     both = held.withColumn("turn", F.col("shard") * 2).unionByName(
         streamed.withColumn("turn", F.col("shard") * 2 + 1), allowMissingColumns=True
     )
-    return jobs.mapped(both.repartition(shards, "shard").sortWithinPartitions("turn"), run, schema)
+    return jobs.map_batches(both.repartition(shards, "shard").sortWithinPartitions("turn"), run, schema)
 
 
 def _runs(batches: Batches) -> Iterator[tuple[int, pa.RecordBatch]]:

@@ -13,13 +13,13 @@ import pyarrow as pa
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.output.rule_table import ENCODED, to_encoded
 from rsc_spark.search import pattern_tree
-from rsc_spark.search.depth_first import Branch, Search
+from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import CHILD
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
-from rsc_spark.search.tasks import Budget, Outcome, Task, TaskRun, items_named
-from rsc_spark.search.top_k import Best, Floor
+from rsc_spark.search.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
+from rsc_spark.search.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.ult import Int64Array, Ult
 
 # A task gives a row for each rule, with no report, and last one row that is only its report.
@@ -27,16 +27,16 @@ ANSWER = f"{ENCODED}, report binary"
 _ROWS_PER_BATCH = 2**16
 
 
-class Orders(NamedTuple):
+class TaskSpec(NamedTuple):
     query: Query
     items: int
     tasks: list[Task]
     budget: Budget | None  # None: only list the children of the tasks' prefixes
 
 
-class Report(NamedTuple):
+class TaskReport(NamedTuple):
     task: int
-    outcome: Outcome
+    outcome: TaskResult
     sketch: tuple[Int64Array, Int64Array]  # of its best rules, under top_k
 
     def to_bytes(self) -> bytes:
@@ -48,42 +48,42 @@ class Report(NamedTuple):
         return json.dumps([self.task, self.outcome[:-1], branches, [a.tolist() for a in self.sketch]]).encode()
 
     @staticmethod
-    def from_bytes(data: bytes) -> Report:
+    def from_bytes(data: bytes) -> TaskReport:
         task, (nodes, work, seconds, rules), branches, (utilities, counts) = json.loads(data)
         unfinished = [
             Branch(tuple(prefix), tuple(supports), np.frombuffer(base64.b64decode(children), CHILD).copy())
             for prefix, supports, children in branches
         ]
         sketch = np.array(utilities, np.int64), np.array(counts, np.int64)
-        return Report(task, Outcome(nodes, work, seconds, rules, unfinished), sketch)
+        return TaskReport(task, TaskResult(nodes, work, seconds, rules, unfinished), sketch)
 
 
-def perform(orders: Orders, number: int, ult: Ult) -> Batches:
+def perform(orders: TaskSpec, number: int, ult: Ult) -> Batches:
     """Run one task on a database that holds at least its projections."""
     started, task, query = time.perf_counter(), orders.tasks[number], orders.query
-    root = Root(ult, query, items_named(task))
+    root = Root(ult, query, items_in_task(task))
     del ult
-    floor = Floor(query.top_k or 1, query.limits.min_utility)
-    running = TaskRun(Search(root), task, orders.budget or Budget(), floor if query.top_k else None)
+    threshold = TopKThreshold(query.top_k or 1, query.limits.min_utility)
+    running = TaskRun(DepthFirstSearch(root), task, orders.budget or Budget(), threshold if query.top_k else None)
     if orders.budget is None:
         running.list_children()
     elif query.top_k:
-        best = Best(floor)
+        best = TopKRules(threshold)
         for tree in running:
             best.add(tree)
         yield from _rule_rows(best.rules())
     else:
         for tree in running:
-            for rules in pattern_tree.batches(tree):
+            for rules in pattern_tree.rule_batches(tree):
                 yield from _rule_rows(rules)
     outcome = running.outcome
     outcome = outcome._replace(work=outcome.work + root.work, seconds=time.perf_counter() - started)
     columns = to_encoded(Rules.concat([])).schema
-    report = pa.array([Report(number, outcome, floor.sketch()).to_bytes()])
+    report = pa.array([TaskReport(number, outcome, threshold.sketch()).to_bytes()])
     yield pa.record_batch([*(pa.nulls(1, kind) for kind in columns.types), report], [*columns.names, "report"])
 
 
-def perform_on_whole(orders: Orders, database: bytes, batches: Batches) -> Batches:
+def perform_on_whole(orders: TaskSpec, database: bytes, batches: Batches) -> Batches:
     """Run the tasks whose numbers these rows hold."""
     for batch in batches:
         for number in batch.column(0).to_pylist():

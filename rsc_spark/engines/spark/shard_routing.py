@@ -14,10 +14,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, IntegerType, LongType, StructType
 
 from rsc_spark.engines.spark import jobs, rule_shards
-from rsc_spark.engines.spark.ingest import Ingested, corpora
+from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
-from rsc_spark.matching.encoded_rules import lists, renumbered
-from rsc_spark.preprocess.sequence_database import Corpus
+from rsc_spark.matching.encoded_rules import list_array, renumbered
+from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search.ult import Int32Array, Ult, offsets_of
 
 _EVENT_COLUMNS = {
@@ -38,10 +38,10 @@ class _Route(NamedTuple):
 
 def match_shards(
     rules: DataFrame,
-    data: Ingested,
+    data: IngestedInput,
     leading: Sequence[str],
     memory: rule_shards.Memory,
-    function: Callable[[pa.Table, Iterator[Corpus]], Batches],
+    function: Callable[[pa.Table, Iterator[SequenceDatabase]], Batches],
     schema: StructType,
 ) -> DataFrame:
     """Call `function` with each shard of rules and the sequences that hold the first item of a `leading` side.
@@ -54,7 +54,7 @@ def match_shards(
     routed_schema = StructType().add("shard", IntegerType()).add("sequence", jobs.spark_type(data.key_type))
     for name, kind in _EVENT_COLUMNS.items():
         routed_schema.add(name, ArrayType(kind))
-    routed = jobs.mapped(data.blocks, functools.partial(_send, vocabulary, routes), routed_schema)
+    routed = jobs.map_batches(data.blocks, functools.partial(_send, vocabulary, routes), routed_schema)
 
     def run(held: pa.Table, batches: Batches) -> Batches:
         return function(held, (_receive(batch, vocabulary) for batch in batches))
@@ -80,20 +80,20 @@ def _routes(sharded: DataFrame, leading: Sequence[str]) -> tuple[pa.Array, list[
 
 def _send(vocabulary: pa.Array, routes: list[_Route], batches: Batches) -> Batches:
     """A row a sequence, so that Spark's limit on a batch's rows also bounds its bytes."""
-    for corpus in corpora(batches):
-        ult = renumbered(corpus, vocabulary)
+    for database in read_blocks(batches):
+        ult = renumbered(database, vocabulary)
         owners = np.repeat(np.arange(ult.sequences), np.diff(ult.offsets))
         for route in routes:
             wanted = np.zeros(ult.sequences, bool)
             wanted[owners[np.isin(ult.items, route.leads)]] = True
             part = ult.keep_events(wanted[owners] & np.isin(ult.items, route.items)).without_empty_sequences()
             # Without gap limits `reach` is empty, and so is each of its lists.
-            events = [lists(np.minimum(part.offsets, len(array)), pa.array(array)) for array in part[1:]]
-            columns = [np.full(part.sequences, route.shard, np.int32), pc.filter(corpus.keys, wanted), *events]
+            events = [list_array(np.minimum(part.offsets, len(array)), pa.array(array)) for array in part[1:]]
+            columns = [np.full(part.sequences, route.shard, np.int32), pc.filter(database.keys, wanted), *events]
             yield pa.record_batch(columns, names=["shard", "sequence", *_EVENT_COLUMNS])
 
 
-def _receive(batch: pa.RecordBatch, vocabulary: pa.Array) -> Corpus:
+def _receive(batch: pa.RecordBatch, vocabulary: pa.Array) -> SequenceDatabase:
     offsets = offsets_of(np.asarray(pc.list_value_length(batch.column("items"))))
     events = (np.array(batch.column(name).flatten()) for name in _EVENT_COLUMNS)
-    return Corpus(Ult(offsets, *events), vocabulary, batch.column("sequence"))
+    return SequenceDatabase(Ult(offsets, *events), vocabulary, batch.column("sequence"))

@@ -14,14 +14,14 @@ from pyspark.sql import functions as F
 from rsc_spark.engines.run import Run
 from rsc_spark.engines.spark import jobs, suffixes
 from rsc_spark.engines.spark.database import Spread
-from rsc_spark.engines.spark.search_task import ANSWER, Orders, Report, perform_on_whole
+from rsc_spark.engines.spark.search_task import ANSWER, TaskReport, TaskSpec, perform_on_whole
 from rsc_spark.search.depth_first import Branch
 from rsc_spark.search.kernel.layout import CHILD, Records
 from rsc_spark.search.planner import events_needed
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Budget, Outcome, Task
-from rsc_spark.search.top_k import Floor
+from rsc_spark.search.tasks import Budget, Task, TaskResult
+from rsc_spark.search.top_k import TopKThreshold
 from rsc_spark.search.ult import Int64Array, Ult
 
 # Tasks with less data than this share a partition, since Spark spends some 50 ms on each.
@@ -46,7 +46,7 @@ class SparkStage(abc.ABC):
 
     def __init__(self, spark: SparkSession, query: Query, items: int, run: Run, keeper: Keeper) -> None:
         self.query, self.work, self.gave_up = query, 0, False
-        self.floor = Floor(query.top_k, query.limits.min_utility) if query.top_k else None
+        self.threshold = TopKThreshold(query.top_k, query.limits.min_utility) if query.top_k else None
         self.answers: list[DataFrame] = []
         self._spark, self._items, self._run, self._keeper = spark, items, run, keeper
 
@@ -57,35 +57,35 @@ class SparkStage(abc.ABC):
     def list_children(self, tasks: list[Task]) -> list[Branch]: ...
 
     @abc.abstractmethod
-    def _answer(self, orders: Orders) -> DataFrame: ...
+    def _answer(self, orders: TaskSpec) -> DataFrame: ...
 
-    def search(self, tasks: list[Task], work: float) -> list[Outcome]:
+    def search(self, tasks: list[Task], work: float) -> list[TaskResult]:
         monitor, wave = self._run.monitor, self._keeper.wave or len(tasks)
         monitor.start_round(len(tasks))
         outcomes = []
         for start in range(0, len(tasks), wave):
             part, left = tasks[start : start + wave], monitor.rules_left()
             allowance = min(left + 1, max(left / len(part), LEAST_RULE_ALLOWANCE))
-            answer, reports = self._perform(part, Budget(work) if self.floor else Budget(work, allowance))
+            answer, reports = self._perform(part, Budget(work) if self.threshold else Budget(work, allowance))
             self.answers.append(answer)
             for _, outcome, sketch in reports:
                 outcomes.append(outcome)
-                if self.floor:
-                    self.floor.add(*sketch)
-                monitor.advance(tasks=1, nodes=outcome.nodes, rules=0 if self.floor else outcome.rules)
+                if self.threshold:
+                    self.threshold.add(*sketch)
+                monitor.advance(tasks=1, nodes=outcome.nodes, rules=0 if self.threshold else outcome.rules)
         self._add_round(outcomes)
         return outcomes
 
-    def _perform(self, tasks: list[Task], budget: Budget | None) -> tuple[DataFrame, list[Report]]:
-        query = self.query.at_least(self.floor.value) if self.floor else self.query
+    def _perform(self, tasks: list[Task], budget: Budget | None) -> tuple[DataFrame, list[TaskReport]]:
+        query = self.query.at_least(self.threshold.value) if self.threshold else self.query
         doing = "search" if budget else "split costly prefixes"
-        with jobs.named(self._spark, f"{doing}, {len(tasks)} tasks, plan {self.plan}"):
-            orders = Orders(query, self._items, tasks, budget)
+        with jobs.job_description(self._spark, f"{doing}, {len(tasks)} tasks, plan {self.plan}"):
+            orders = TaskSpec(query, self._items, tasks, budget)
             answer = self._keeper.kept(query, tasks, lambda: self._answer(orders))
             rows = answer.where("report is not null").select("report").collect()
-        return answer, sorted((Report.from_bytes(row[0]) for row in rows), key=lambda report: report.task)
+        return answer, sorted((TaskReport.from_bytes(row[0]) for row in rows), key=lambda report: report.task)
 
-    def _add_round(self, outcomes: list[Outcome]) -> None:
+    def _add_round(self, outcomes: list[TaskResult]) -> None:
         self._run.add_round(outcomes)
         self.work += sum(outcome.work for outcome in outcomes)
 
@@ -108,10 +108,10 @@ class BroadcastStage(SparkStage):
         self._add_round(outcomes)
         return [branch for outcome in outcomes for branch in outcome.unfinished]
 
-    def _answer(self, orders: Orders) -> DataFrame:
+    def _answer(self, orders: TaskSpec) -> DataFrame:
         # A range has exactly these partitions: there is no shuffle to hash unevenly or to coalesce.
         numbers = self._spark.range(0, len(orders.tasks), 1, len(orders.tasks))
-        return jobs.mapped(numbers, functools.partial(perform_on_whole, orders, self._database), ANSWER)
+        return jobs.map_batches(numbers, functools.partial(perform_on_whole, orders, self._database), ANSWER)
 
 
 class ShuffleStage(SparkStage):
@@ -128,14 +128,16 @@ class ShuffleStage(SparkStage):
 
     def list_children(self, tasks: list[Task]) -> list[Branch]:
         stems = [stem for task in tasks for stem in task]
-        with jobs.named(self._spark, f"count the children of {len(stems)} prefixes"):
+        with jobs.job_description(self._spark, f"count the children of {len(stems)} prefixes"):
             table = jobs.collect(self._keeper.kept(self.query, [stems], lambda: self._census(stems)))
         table = table.sort_by([("stem", "ascending"), ("item", "ascending")])
         children = np.zeros(len(table), CHILD)
         for name in ("item", *suffixes.FIGURES):
             children[name] = np.asarray(table[name])
         efforts, *listed = np.split(children, np.searchsorted(table["stem"], np.arange(len(stems))))
-        self._add_round([Outcome(0, work, micros / 1e6, 0, []) for micros, work in efforts[["bound", "size"]].tolist()])
+        self._add_round(
+            [TaskResult(0, work, micros / 1e6, 0, []) for micros, work in efforts[["bound", "size"]].tolist()]
+        )
         return [stem._replace(children=own) for stem, own in zip(stems, listed, strict=True)]
 
     def _census(self, stems: list[Branch]) -> DataFrame:
@@ -144,21 +146,21 @@ class ShuffleStage(SparkStage):
         sums = [F.sum(name).alias(name) for name in suffixes.FIGURES]
         limits = self.query.limits
         is_child = (F.col("bound") >= limits.min_bound) & (F.col("support") >= limits.min_support)
-        summed = jobs.mapped(blocks, count, suffixes.CENSUS).groupBy("stem", "item").agg(*sums)
+        summed = jobs.map_batches(blocks, count, suffixes.CENSUS).groupBy("stem", "item").agg(*sums)
         return summed.where(is_child | (F.col("stem") == suffixes.EFFORT))
 
-    def _answer(self, orders: Orders) -> DataFrame:
+    def _answer(self, orders: TaskSpec) -> DataFrame:
         partitions = _partitions_of(orders.tasks, self._run.options.partitions or jobs.cores(self._spark))
         count = int(partitions[-1]) + 1
         slots = keys_of_partitions(self._spark, count)[partitions]
         send = functools.partial(suffixes.send, orders, self._alive, slots)
         numbers = self._spark.range(0, len(slots), 1, 1)
-        parcels = jobs.mapped(self._blocks, send, suffixes.PARCELS).union(
-            jobs.mapped(numbers, functools.partial(suffixes.send_nothing, slots), suffixes.PARCELS)
+        parcels = jobs.map_batches(self._blocks, send, suffixes.PARCELS).union(
+            jobs.map_batches(numbers, functools.partial(suffixes.send_nothing, slots), suffixes.PARCELS)
         )
         # Adaptive execution leaves a repartition with a given count alone.
         placed = parcels.repartition(count, "slot").drop("slot")
-        return jobs.mapped(placed, functools.partial(suffixes.perform_on_parcels, orders), ANSWER)
+        return jobs.map_batches(placed, functools.partial(suffixes.perform_on_parcels, orders), ANSWER)
 
 
 def _partitions_of(tasks: list[Task], least: int) -> Int64Array:

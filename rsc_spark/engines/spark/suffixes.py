@@ -10,13 +10,13 @@ import pyarrow as pa
 
 from rsc_spark.engines.spark.database import ults
 from rsc_spark.engines.spark.jobs import Batches
-from rsc_spark.engines.spark.search_task import Orders, perform
-from rsc_spark.search.depth_first import Branch, Search
+from rsc_spark.engines.spark.search_task import TaskSpec, perform
+from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import Records
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Task, items_named
-from rsc_spark.search.ult import BoolArray, Int64Array, Ult, spans
+from rsc_spark.search.tasks import Task, items_in_task
+from rsc_spark.search.ult import BoolArray, Int64Array, Ult, concat_ranges
 
 # The figures of a child that add up over blocks.
 FIGURES = ("support", "utility", "bound", "size")
@@ -29,10 +29,10 @@ _BATCH_BYTES = 8 << 20
 
 def census(query: Query, alive: BoolArray, stems: list[Branch], batches: Batches) -> Batches:
     """Each stem's children, with their figures in these blocks."""
-    names, named = ["stem", "item", *FIGURES], items_named(stems)
+    names, named = ["stem", "item", *FIGURES], items_in_task(stems)
     for batch in batches:
         for ult, partition in zip(ults([batch], alive), batch.column("partition").to_pylist(), strict=True):
-            started, search = time.perf_counter(), Search(Root(ult, query.without_pruning(), named))
+            started, search = time.perf_counter(), DepthFirstSearch(Root(ult, query.without_pruning(), named))
             for number, stem in enumerate(stems):
                 children = search.children_of(stem.prefix, stem.supports)
                 columns = [np.ascontiguousarray(children[name]) for name in names[1:]]
@@ -41,13 +41,13 @@ def census(query: Query, alive: BoolArray, stems: list[Branch], batches: Batches
             yield pa.record_batch([[value] for value in (EFFORT, partition, 0, 0, micros, work)], names)
 
 
-def send(orders: Orders, alive: BoolArray, slots: Int64Array, batches: Batches) -> Batches:
+def send(orders: TaskSpec, alive: BoolArray, slots: Int64Array, batches: Batches) -> Batches:
     """For each block and task, one row with the suffixes that the task needs."""
-    named = set().union(*map(items_named, orders.tasks))
+    named = set().union(*map(items_in_task, orders.tasks))
     # In the search's own order, neighbours share the work of reaching their prefixes.
     numbers = sorted(range(len(orders.tasks)), key=lambda number: orders.tasks[number][0].prefix)
     for ult in ults(batches, alive):
-        cutter = _Cutter(ult, Search(Root(ult, orders.query.without_pruning(), named)))
+        cutter = _Cutter(ult, DepthFirstSearch(Root(ult, orders.query.without_pruning(), named)))
         sent, parcels, size = [], [], 0
         for number in numbers:
             if (part := cutter.needed_by(orders.tasks[number])).events:
@@ -67,7 +67,7 @@ def send_nothing(slots: Int64Array, batches: Batches) -> Batches:
         yield pa.record_batch(columns, ["slot", "task", "suffixes"])
 
 
-def perform_on_parcels(orders: Orders, batches: Batches) -> Batches:
+def perform_on_parcels(orders: TaskSpec, batches: Batches) -> Batches:
     """Run the tasks that these rows are for."""
     parcels: dict[int, list[bytes]] = defaultdict(list)
     for batch in batches:
@@ -85,7 +85,7 @@ def perform_on_parcels(orders: Orders, batches: Batches) -> Batches:
 class _Cutter:
     """Its cost follows what it cuts out, not the size of the block."""
 
-    def __init__(self, ult: Ult, search: Search) -> None:
+    def __init__(self, ult: Ult, search: DepthFirstSearch) -> None:
         self._ult, self._search = ult, search
         self._owners = np.repeat(np.arange(ult.sequences, dtype=np.int32), np.diff(ult.offsets))
         self._listed: tuple[object, Records] = (None, search.root.children)
@@ -106,6 +106,6 @@ class _Cutter:
         firsts = firsts[np.diff(self._owners[firsts], prepend=-1) > 0]
         starts, ends = (ult.offsets[self._owners[firsts] + side] for side in (0, 1))
         if not branch.prefix:
-            return spans(firsts, ends - firsts)
-        events = spans(starts, ends - starts)
+            return concat_ranges(firsts, ends - firsts)
+        events = concat_ranges(starts, ends - starts)
         return events[(events >= np.repeat(firsts, ends - starts)) | np.isin(ult.items[events], branch.prefix)]

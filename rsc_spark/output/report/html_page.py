@@ -17,10 +17,10 @@ import pyarrow as pa
 
 from rsc_spark.api.result import PathLike, Result
 from rsc_spark.errors import InputError
-from rsc_spark.formatting import amount, count, headline, inert
-from rsc_spark.options import validators as check
+from rsc_spark.formatting import escape_control_characters, format_amount, format_count, summary_sentence
+from rsc_spark.options import validators
 from rsc_spark.options.definitions import Options
-from rsc_spark.output.file_systems import replacing
+from rsc_spark.output.file_systems import replace_file
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.lookups import load_names
 from rsc_spark.readers.dataframes import is_spark
@@ -36,7 +36,7 @@ def report(result: Result, path: PathLike, *, names: Any = None, top: int = 1000
     """
     if not isinstance(result, Result):
         raise InputError(f"report takes what rsc.mine or rsc.load gave; got {type(result).__name__}.")
-    summary, best = result.summary, result._best(check.whole(1)("top", top))
+    summary, best = result.summary, result._best(validators.integer(1)("top", top))
     if is_spark(names):
         from rsc_spark.engines.spark.jobs import collect
 
@@ -50,29 +50,31 @@ def report(result: Result, path: PathLike, *, names: Any = None, top: int = 1000
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        headline=html.escape(headline(summary, len(best))),
+        headline=html.escape(summary_sentence(summary, len(best))),
         data=_definitions(_data_summary(summary)),
         settings=_definitions(_settings(summary)),
         # With no "<" in it, no item can end the script element that holds it.
         rules=json.dumps(_rules(best, known), separators=(",", ":")).replace("<", "\\u003c"),
     )
-    with replacing(os.fspath(path), _MARK.search, "is not a report of rsc-spark") as stream:
+    with replace_file(os.fspath(path), _MARK.search, "is not a report of rsc-spark") as stream:
         stream.write(page.encode())
 
 
 def notebook_table(summary: Summary, best: pa.Table) -> str:
     def side(items: list[Any]) -> str:
-        return html.escape(", ".join(inert(summary.item_names.get(str(item), str(item))) for item in items))
+        return html.escape(
+            ", ".join(escape_control_characters(summary.item_names.get(str(item), str(item))) for item in items)
+        )
 
     rows = "".join(
         f'<tr><td style="text-align:left">{side(rule["antecedent"])} &rarr; {side(rule["consequent"])}</td>'
-        f"<td>{amount(rule['utility'])}</td><td>{rule['support']:,}</td><td>{rule['confidence']:.1%}</td></tr>"
+        f"<td>{format_amount(rule['utility'])}</td><td>{rule['support']:,}</td><td>{rule['confidence']:.1%}</td></tr>"
         for rule in best.to_pylist()
     )
     head = '<tr><th style="text-align:left">rule</th><th>utility</th><th>support</th><th>confidence</th></tr>'
     table = f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>" if rows else ""
     # The classes keep a notebook from reading dollar signs in items as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(headline(summary, len(best)))}</p>{table}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(summary_sentence(summary, len(best)))}</p>{table}</div>'
 
 
 def _rules(best: pa.Table, names: Mapping[str, str]) -> dict[str, Any]:
@@ -81,7 +83,7 @@ def _rules(best: pa.Table, names: Mapping[str, str]) -> dict[str, Any]:
         rule | {side: list(map(str, rule[side])) for side in ("antecedent", "consequent")} for rule in best.to_pylist()
     ]
     items = sorted({item for rule in rules for item in rule["antecedent"] + rule["consequent"]})
-    return {"rules": rules, "names": [(item, inert(names.get(item, item))) for item in items]}
+    return {"rules": rules, "names": [(item, escape_control_characters(names.get(item, item))) for item in items]}
 
 
 def _data_summary(summary: Summary) -> dict[str, str]:
@@ -91,8 +93,11 @@ def _data_summary(summary: Summary) -> dict[str, str]:
         "sequences": f"{summary.sequences:,}",
         "events": f"{summary.events:,}",
         "items": f"{summary.items:,}",
-        "total utility": amount(summary.total_utility),
-        **{f"dropped: {cause.replace('_', ' ')}": count(rows, "row") for cause, rows in summary.dropped_rows.items()},
+        "total utility": format_amount(summary.total_utility),
+        **{
+            f"dropped: {cause.replace('_', ' ')}": format_count(rows, "row")
+            for cause, rows in summary.dropped_rows.items()
+        },
         "mined": f"{where}, in {seconds:,.1f} s",
     }
 

@@ -6,7 +6,7 @@ test for them.
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.branchless import larger, pick, smaller
 from rsc_spark.search.kernel.layout import (
     EXTENDS,
@@ -24,7 +24,7 @@ from rsc_spark.search.kernel.layout import (
 )
 
 
-@part
+@inline_kernel
 def bound_children(
     node: Node, events: Records, data: Data, limits: Limits, constrained: bool, scratch: Scratch
 ) -> None:
@@ -72,7 +72,7 @@ def bound_children(
         _add_best(event.base + gain, seq, constrained, slot)
 
 
-@part
+@inline_kernel
 def bound_items(node: Node, events: Records, data: Data, constrained: bool, scratch: Scratch) -> None:
     """Forward pass: bound the patterns below this node that hold an item anywhere.
 
@@ -103,7 +103,7 @@ def bound_items(node: Node, events: Records, data: Data, constrained: bool, scra
         _add_best(bound, seq, True, slot)
 
 
-@part
+@inline_kernel
 def _add_best(bound: int, seq: int, may_be_none: bool, slot: Record) -> None:
     """Keep `slot.bound` the sum of each sequence's best bound, and `slot.support` their number."""
     is_new = slot.seen != seq

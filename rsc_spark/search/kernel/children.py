@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.branchless import larger, pick
 from rsc_spark.search.kernel.layout import EXTENDS, NONE, Arena, Data, IndexArray, Node, Record, Records, Scratch, at
 from rsc_spark.search.kernel.sieve import vote_of
 
 
-@part
+@inline_kernel
 def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena, children: Records) -> None:
     count, end = _children_first(node, scratch), node.start
     for index in range(node.items):
@@ -36,7 +36,7 @@ def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: 
         child.first_occurrence, child.end_occurrence = first, end
 
 
-@part
+@inline_kernel
 def _children_first(node: Node, scratch: Scratch) -> int:
     """Move the children to the front of `scratch.items`, and return how many there are.
 
@@ -52,7 +52,7 @@ def _children_first(node: Node, scratch: Scratch) -> int:
     return count
 
 
-@part
+@inline_kernel
 def _shell_sort(count: int, values: IndexArray) -> None:
     """Sort values[:count]. Numba's own sort allocates."""
     gap = count
@@ -66,7 +66,7 @@ def _shell_sort(count: int, values: IndexArray) -> None:
             values[at(place)] = value
 
 
-@part
+@inline_kernel
 def _find_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Arena) -> None:
     """Backward, so that what is written last for an item and a sequence is its first event there."""
     last_seq = last_step = start = end = first_place = -1
@@ -92,7 +92,7 @@ def _find_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Aren
             occurrence.place, occurrence.limit = first_place, event.step if has_table else place
 
 
-@part
+@inline_kernel
 def _find_plain_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Arena) -> None:
     """Where every event is an occurrence."""
     last_seq = end = first_place = -1

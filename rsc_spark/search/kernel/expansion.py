@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.children import list_children
 from rsc_spark.search.kernel.indexing import index_suffixes
 from rsc_spark.search.kernel.layout import DELETED, NONE, Arena, Data, Limits, Node, Record, Records, Scratch, at
@@ -11,7 +11,7 @@ from rsc_spark.search.kernel.pruning import tighten
 from rsc_spark.search.kernel.sieve import sieve
 
 
-@part
+@inline_kernel
 def expand(
     srt: Records, data: Data, limits: Limits, scratch: Scratch, arena: Arena, children: Records, state: Record
 ) -> None:

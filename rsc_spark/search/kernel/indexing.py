@@ -6,7 +6,7 @@ the item's last step there. Otherwise each suffix lists its distinct items as ma
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.branchless import larger, pick
 from rsc_spark.search.kernel.lanes import LANES
 from rsc_spark.search.kernel.layout import Arena, Node, Record, Scratch, at
@@ -15,7 +15,7 @@ from rsc_spark.search.kernel.layout import Arena, Node, Record, Scratch, at
 MOST_CELLS_AN_EVENT = 8
 
 
-@part
+@inline_kernel
 def index_suffixes(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None:
     """Leave in `scratch.places` each event's row of the table, or else where the marks of later steps end."""
     rows = 1 + min(row.end_occurrence - row.first_occurrence, node.end - node.start)
@@ -27,7 +27,7 @@ def index_suffixes(node: Node, row: Record, scratch: Scratch, arena: Arena) -> N
         _fill_marks(node, scratch, arena)
 
 
-@part
+@inline_kernel
 def _fill_table(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None:
     """The first row names the columns."""
     table, place, last_seq = arena.table, row.first_cell, -1
@@ -44,7 +44,7 @@ def _fill_table(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None
         table[cell], scratch.places[at(index)] = event.step, place
 
 
-@part
+@inline_kernel
 def _fill_marks(node: Node, scratch: Scratch, arena: Arena) -> None:
     for index in range(node.items):
         scratch.slots[scratch.items[at(index)]].seen = -1

@@ -5,12 +5,12 @@ There an event is its item's best in its sequence, and RRU is the sum of what fo
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.branchless import larger, pick, smaller
 from rsc_spark.search.kernel.layout import EXTENDS, NONE, UNUSABLE, Data, Node, Records, Scratch, at
 
 
-@part
+@inline_kernel
 def bound_children(node: Node, events: Records, data: Data, constrained: bool, scratch: Scratch) -> None:
     has_gaps = constrained and len(data.reach) > 0
     no_chain = NONE if constrained and data.has_targets else 0
@@ -35,7 +35,7 @@ def bound_children(node: Node, events: Records, data: Data, constrained: bool, s
         slot.events += 1
 
 
-@part
+@inline_kernel
 def bound_items(node: Node, events: Records, data: Data, constrained: bool, scratch: Scratch) -> None:
     has_gaps = constrained and len(data.reach) > 0
     last_seq = horizon = -1

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.branchless import copy_record, larger, pick
 from rsc_spark.search.kernel.layout import DELETED, KEPT, NONE, STRIDE, Arena, Data, Record, Records, Scratch, at
 
 
-@part
+@inline_kernel
 def choose_events(row: Record, parent: Arena, scratch: Scratch) -> int:
     """List the child's events and the kept ones of later steps, and return how many there are."""
     roles, places, count = scratch.roles, scratch.places, 0
@@ -27,7 +27,7 @@ def choose_events(row: Record, parent: Arena, scratch: Scratch) -> int:
     return count
 
 
-@part
+@inline_kernel
 def project(row: Record, count: int, parent: Arena, scratch: Scratch, events: Records) -> int:
     """Copy the chosen events to `row.start`, each with its base, and return where they end.
 
@@ -48,7 +48,7 @@ def project(row: Record, count: int, parent: Arena, scratch: Scratch, events: Re
     return written
 
 
-@part
+@inline_kernel
 def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, events: Records) -> int:
     """As `project`, where the child occurs once in a suffix, at its start."""
     child, written, base = row.item, row.start, NONE
@@ -62,7 +62,7 @@ def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, even
     return written
 
 
-@part
+@inline_kernel
 def project_within_reach(row: Record, count: int, parent: Arena, data: Data, scratch: Scratch, events: Records) -> int:
     """As `project`, under gap limits: an event's base is the best of a sliding window of occurrences."""
     child, written, window = row.item, row.start, scratch.window

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import bounds, plain_bounds
 from rsc_spark.search.kernel.branchless import copy_record, pick
 from rsc_spark.search.kernel.layout import (
@@ -21,7 +21,7 @@ from rsc_spark.search.kernel.layout import (
 )
 
 
-@part
+@inline_kernel
 def tighten(
     node: Node, data: Data, limits: Limits, scratch: Scratch, events: Records, state: Record
 ) -> tuple[Node, bool]:
@@ -74,14 +74,14 @@ def tighten(
             return node, True
 
 
-@part
+@inline_kernel
 def clear_slots(node: Node, scratch: Scratch) -> None:
     for index in range(node.items):
         slot = scratch.slots[scratch.items[at(index)]]
         slot.seen, slot.bound, slot.support, slot.events = -1, 0, 0, 0
 
 
-@part
+@inline_kernel
 def choose_children(node: Node, data: Data, limits: Limits, scratch: Scratch) -> int:
     """Mark the items whose RRS and support suffice, and return how many events they have."""
     least = limits.min_bound if limits.tests_children or node.is_root else 0
@@ -97,7 +97,7 @@ def choose_children(node: Node, data: Data, limits: Limits, scratch: Scratch) ->
     return events
 
 
-@part
+@inline_kernel
 def choose_items(node: Node, limits: Limits, scratch: Scratch) -> tuple[int, int]:
     """Delete the items that no rule below this node can hold; return the items and events that remain."""
     kept = events = 0
@@ -112,7 +112,7 @@ def choose_items(node: Node, limits: Limits, scratch: Scratch) -> tuple[int, int
     return kept, events
 
 
-@part
+@inline_kernel
 def compact(node: Node, scratch: Scratch, events: Records) -> None:
     """Close up over deleted items and unusable events."""
     written = node.start

@@ -7,19 +7,19 @@ that bound and a count of one packed into an integer. Most children end here, wi
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import part
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import lanes
 from rsc_spark.search.kernel.branchless import pick, smaller
 from rsc_spark.search.kernel.layout import KEPT, TIGHTEST, Arena, Data, Limits, Record, Scratch, at
 
 
-@part
+@inline_kernel
 def vote_of(bound: int, data: Data) -> int:
     rounded_up = (bound + (1 << data.bound_shift) - 1) >> data.bound_shift
     return pick(bound >= 0, (rounded_up << data.count_bits) | 1, 0)
 
 
-@part
+@inline_kernel
 def sieve(
     row: Record,
     above: Record,
@@ -56,12 +56,12 @@ def sieve(
     return kept
 
 
-@part
+@inline_kernel
 def _is_enough(votes: int, least_vote: int, least_count: int, data: Data) -> bool:
     return (votes >= least_vote) & (votes & ((1 << data.count_bits) - 1) >= least_count)
 
 
-@part
+@inline_kernel
 def _vote_by_marks(row: Record, parent: Arena, least_vote: int, least_count: int, data: Data, scratch: Scratch) -> int:
     """List the items with enough votes."""
     items, votes = scratch.items, scratch.votes
@@ -81,7 +81,7 @@ def _vote_by_marks(row: Record, parent: Arena, least_vote: int, least_count: int
     return kept
 
 
-@part
+@inline_kernel
 def _vote_by_table(
     row: Record, columns: int, parent: Arena, least_vote: int, least_count: int, data: Data, scratch: Scratch
 ) -> int:
@@ -101,7 +101,7 @@ def _vote_by_table(
     return kept
 
 
-@part
+@inline_kernel
 def _vote_again(row: Record, count: int, parent: Arena, data: Data, limits: Limits, scratch: Scratch) -> int:
     """With few columns left, a suffix is worth only the child's utility and their best events. List those that stay."""
     columns, bounds, kept = scratch.items, scratch.gains, 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from rsc_spark.search.jit import kernel, part
+from rsc_spark.search.jit import inline_kernel, kernel
 from rsc_spark.search.kernel.expansion import expand
 from rsc_spark.search.kernel.layout import (
     DONE,
@@ -60,7 +60,7 @@ def srt_growth(
                 rule_produce(limits, srt, state, found)
 
 
-@part
+@inline_kernel
 def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record) -> None:
     parent, row = srt[state.depth], srt[state.depth + 1]
     row.item, row.support, row.utility, row.bound = child.item, child.support, child.utility, child.bound
@@ -81,7 +81,7 @@ def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record)
     row.expanded = child.size == 0 or state.depth == limits.max_length
 
 
-@part
+@inline_kernel
 def rule_produce(limits: Limits, srt: Records, state: Record, found: Records) -> None:
     """Move the cut back from the end while the confidence holds; all cuts share the pattern's utility."""
     length = state.depth
@@ -101,7 +101,7 @@ def rule_produce(limits: Limits, srt: Records, state: Record, found: Records) ->
         found[row.found].first_cut, found[row.found].last_cut = first_cut, last_cut
 
 
-@part
+@inline_kernel
 def record_path(srt: Records, state: Record, found: Records) -> None:
     """Add the SRT's rows to the tree of found patterns, but for those that are in it."""
     first = state.depth

@@ -20,7 +20,7 @@ from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIE
 def frame_of(session, table):
     from rsc_spark.engines.spark import jobs
 
-    return jobs.frame_of(session, table, rows_each=max(len(table) // 4, 1))
+    return jobs.to_frame(session, table, rows_each=max(len(table) // 4, 1))
 
 
 def ingested(frame, orders=False, **options):
@@ -29,16 +29,16 @@ def ingested(frame, orders=False, **options):
     result = ingest(frame, InputOptions(**options), orders=orders)
     corpora = [from_block(row.block) for row in result.blocks.collect()]
     result.release()
-    assert result.events == sum(corpus.ult.events for corpus in corpora)
-    assert all(corpus.keys.type == result.key_type for corpus in corpora)
+    assert result.events == sum(database.ult.events for database in corpora)
+    assert all(database.keys.type == result.key_type for database in corpora)
     return corpora, result
 
 
 def assert_agrees(frame, table, **options):
     corpora, result = ingested(frame, **options)
-    corpus, facts = prepared(table, **options)
+    database, facts = prepared(table, **options)
     found = [pair for each in corpora for pair in as_lists(each, result.facts).items()]
-    assert (sorted(found), result.facts) == (list(as_lists(corpus, facts).items()), facts)
+    assert (sorted(found), result.facts) == (list(as_lists(database, facts).items()), facts)
     return corpora, facts
 
 
@@ -85,9 +85,9 @@ def test_options_shape_events_alike_over_connect(connect):
     table, prices = events_table(rows), pa.table({"item": range(7), "price": [1, 0.5, 2, 3, 0.125, 1, 1]})
     options = {"exclude": [1], "repeats": "max", "max_gap": 4, "max_step_gap": 2}
     corpora, result = ingested(frame_of(connect, table), True, external_utility=frame_of(connect, prices), **options)
-    corpus, facts = prepare(table, InputOptions(external_utility=prices, **options), orders=True)
-    assert [as_lists(each, result.facts) for each in corpora] == [as_lists(corpus, facts)]
-    assert (corpora[0].orders, corpora[0].orders.type) == (corpus.orders, result.order_type)
+    database, facts = prepare(table, InputOptions(external_utility=prices, **options), orders=True)
+    assert [as_lists(each, result.facts) for each in corpora] == [as_lists(database, facts)]
+    assert (corpora[0].orders, corpora[0].orders.type) == (database.orders, result.order_type)
 
 
 @pytest.mark.parametrize("keys", [[0, 1, 2, 3], [3, 0, 2, 1], [5, 6, 7, 5]])
@@ -103,7 +103,7 @@ def test_lists_are_shuffled_only_when_ids_repeat_and_share_one_scale(spark, keys
 def test_lists_without_ids_and_empty_frames(spark):
     frame = frame_of(spark, pa.table({"sequence": [["a", "b"], ["a"], ["b"], ["b"]]}))
     corpora, _ = ingested(frame, item_col="sequence", utility_col=None)
-    assert len({key for corpus in corpora for key in corpus.keys.to_pylist()}) == 4
+    assert len({key for database in corpora for key in database.keys.to_pylist()}) == 4
     assert ingested(spark.createDataFrame([], "sequence int, order string, item string, utility int"))[0] == []
 
 
@@ -114,9 +114,12 @@ def test_a_large_input_comes_in_bounded_blocks_of_whole_sequences(spark, tmp_pat
     pq.write_table(table, tmp_path / "events.parquet")
     corpora, result = ingested(spark.read.parquet(str(tmp_path / "events.parquet")))
     whole = prepared(table)[0]
-    assert len(corpora) > 2 and max(corpus.ult.events for corpus in corpora) <= PIECE_EVENTS
+    assert len(corpora) > 2 and max(database.ult.events for database in corpora) <= PIECE_EVENTS
     assert (result.sequences, result.events) == (whole.ult.sequences, whole.ult.events)
-    assert sum(corpus.ult.utilities @ corpus.ult.steps for corpus in corpora) == whole.ult.utilities @ whole.ult.steps
+    assert (
+        sum(database.ult.utilities @ database.ult.steps for database in corpora)
+        == whole.ult.utilities @ whole.ult.steps
+    )
 
 
 def test_a_missing_column_is_refused_before_any_job(spark):

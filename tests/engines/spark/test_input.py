@@ -22,7 +22,7 @@ def read_frame(spark, *inputs, format=None):
 def rows_of(frame):
     from rsc_spark.engines.spark import jobs
 
-    with jobs.named(frame.sparkSession, "test"):
+    with jobs.job_description(frame.sparkSession, "test"):
         return in_any_order(jobs.collect(frame).to_pylist())
 
 

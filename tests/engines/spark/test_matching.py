@@ -25,7 +25,7 @@ def rows_from(seed):
 def on_spark(session, result):
     from rsc_spark.engines.spark import jobs
 
-    return Result(jobs.frame_of(session, result.rules.take(list(range(len(result.rules)))[::-1])), result.summary)
+    return Result(jobs.to_frame(session, result.rules.take(list(range(len(result.rules)))[::-1])), result.summary)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from pyspark.sql.types import StructType
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FILE_NUMBER, Files, literal_paths
 from rsc_spark.errors import InputError
-from rsc_spark.readers.column_names import loose
+from rsc_spark.readers.column_names import normalized_name
 from rsc_spark.readers.schema_merging import conformed, respelled
 from rsc_spark.readers.text_reader import whole_schema
 
@@ -29,7 +29,7 @@ def read(spark: SparkSession, files: Files) -> DataFrame:
     if sum(file.size for file in files.values()) > SMALL_BYTES:
         with contextlib.suppress(Exception):
             frame = _reader(spark).option("mergeSchema", "true").parquet(*literal_paths(files.values()))
-            if len(set(map(loose, frame.columns))) == len(frame.columns):
+            if len(set(map(normalized_name, frame.columns))) == len(frame.columns):
                 return _with_partitions(frame, files)
     groups: dict[pa.Schema, Files] = defaultdict(dict)
     for number, schema in _schemas(spark, files).items():
@@ -41,7 +41,7 @@ def read(spark: SparkSession, files: Files) -> DataFrame:
     frames = [
         frame
         if schema == final
-        else jobs.mapped(frame, functools.partial(_convert, schema, final), _spark_schema(final))
+        else jobs.map_batches(frame, functools.partial(_convert, schema, final), _spark_schema(final))
         for _, schema, frame in parts
     ]
     return functools.reduce(lambda one, other: one.union(other), frames)
@@ -66,7 +66,7 @@ def _schemas(spark: SparkSession, files: Files) -> dict[int, pa.Schema]:
     contents = _reader(spark).format("binaryFile").load(literal_paths(files.values()))
     tail = f"substring(content, CAST(greatest(1, length - {_FOOTER_BYTES}) AS int))"
     tails = contents.selectExpr(f"{FILE_NUMBER} AS file", f"{tail} AS tail")
-    rows = jobs.mapped(tails, functools.partial(_read_footers, files), "file long, schema binary").collect()
+    rows = jobs.map_batches(tails, functools.partial(_read_footers, files), "file long, schema binary").collect()
     schemas = {number: pa.ipc.read_schema(pa.py_buffer(schema)) for number, schema in rows}
     return {number: schemas[number] for number in files}
 
@@ -135,9 +135,9 @@ def _read_alike(spark: SparkSession, files: Files, schema: pa.Schema) -> tuple[p
 
 
 def _with_partitions(frame: DataFrame, files: Files) -> DataFrame:
-    present = set(map(loose, frame.columns))
+    present = set(map(normalized_name, frame.columns))
     values = {number: file.partition for number, file in files.items()}
-    names = list({name: None for each in values.values() for name in each if loose(name) not in present})
+    names = list({name: None for each in values.values() for name in each if normalized_name(name) not in present})
     if not names:
         return frame
     schema = _spark_schema(pa.schema([(_KEY, pa.int64()), *((name, pa.string()) for name in names)]))

@@ -12,13 +12,13 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input import parquet_files, text_files
 from rsc_spark.engines.spark.input.cluster_listing import Listing
 from rsc_spark.errors import InputError
-from rsc_spark.readers.column_names import listed
+from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.file_listing import File, checked_format, choose_files
 
 
 def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
     """The rows that `io.reading.read_table` gives for the same files."""
-    with jobs.named(spark, "look at the input files"):
+    with jobs.job_description(spark, "look at the input files"):
         listing = Listing(spark)
         files, format = choose_files(inputs, checked_format(format), listing.find)
         with _naming_unreadable_files(files):
@@ -41,5 +41,5 @@ def _naming_unreadable_files(files: list[File]) -> Iterator[None]:
         if not suspects:
             raise
         causes = re.findall(r"(?:Caused by: |\()java[\w.]+\)?:? (.+)", str(error))
-        which = suspects[0] if len(suspects) == 1 else f"one of {listed(suspects)}"
+        which = suspects[0] if len(suspects) == 1 else f"one of {quoted_list(suspects)}"
         raise InputError(f"Cannot read {which}: {causes[-1] if causes else 'it may be damaged'}") from error

@@ -78,7 +78,7 @@ def read(spark: SparkSession, files: Files, format: str) -> DataFrame:
         spark_schema["item"].metadata = {NAMES_KEY.decode(): schema.metadata[NAMES_KEY].decode()}
     layouts = {number: pieces[0].layout for number, pieces in surveys.items() if pieces}
     parse = functools.partial(_parse, sources, layouts, starts, schema.remove_metadata())
-    return jobs.mapped(lines, parse, spark_schema)
+    return jobs.map_batches(lines, parse, spark_schema)
 
 
 def _surveyed(spark: SparkSession, files: Files, format: str) -> tuple[DataFrame, dict[int, Source], Surveys]:
@@ -89,8 +89,8 @@ def _surveyed(spark: SparkSession, files: Files, format: str) -> tuple[DataFrame
         lines, pinned = lines_of(spark, sources.values()), pin
         if pinned:
             # The literal keeps a later read of the same paths from finding this one in Spark's cache.
-            lines = jobs.keep(lines.selectExpr("*", f"{secrets.randbits(31)} AS reading"))
-        rows = jobs.mapped(lines, functools.partial(survey_pieces, sources, format), "survey binary").collect()
+            lines = jobs.persist(lines.selectExpr("*", f"{secrets.randbits(31)} AS reading"))
+        rows = jobs.map_batches(lines, functools.partial(survey_pieces, sources, format), "survey binary").collect()
         surveys: Surveys = {number: [] for number in files}
         for survey in sorted((pickle.loads(row[0]) for row in rows), key=lambda survey: survey.piece):
             surveys[survey.piece.file].append(survey)
@@ -98,7 +98,7 @@ def _surveyed(spark: SparkSession, files: Files, format: str) -> tuple[DataFrame
         pin = pin or any(settled[n].may_be_cut and s.has_line_breaks for n in files for s in surveys[n])
         if settled == sources and pin == pinned:
             return lines, sources, surveys
-        jobs.release(lines)
+        jobs.unpersist(lines)
         sources = settled
 
 
