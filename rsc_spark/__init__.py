@@ -10,12 +10,17 @@ from rsc_spark._version import __version__
 from rsc_spark.errors import InputError, LimitError, RscError, RscWarning
 
 if TYPE_CHECKING:
-    from rsc_spark.api.evaluate import evaluate, explain, recommend
-    from rsc_spark.api.inspect import Inspection, inspect
-    from rsc_spark.api.mine import mine, read
-    from rsc_spark.api.result import Result, load
+    from rsc_spark.api.evaluate import evaluate
+    from rsc_spark.api.explain import explain
+    from rsc_spark.api.inspect import inspect
+    from rsc_spark.api.inspection import Inspection
+    from rsc_spark.api.load import load
+    from rsc_spark.api.mine import mine
+    from rsc_spark.api.read import read
+    from rsc_spark.api.recommend import recommend
+    from rsc_spark.api.report import report
+    from rsc_spark.api.result import Result
     from rsc_spark.output.manifest import Summary
-    from rsc_spark.output.report.html_page import report
 
 __all__ = [
     "InputError",
@@ -37,25 +42,22 @@ __all__ = [
 ]
 
 # Imported on first use, so that `rsc-spark --help` does not wait for Arrow and Numba.
-_HOMES = {
-    "Inspection": "api.inspect",
+_MODULES = {
+    "Inspection": "api.inspection",
     "Result": "api.result",
     "Summary": "output.manifest",
-    "evaluate": "api.evaluate",
-    "explain": "api.evaluate",
-    "inspect": "api.inspect",
-    "load": "api.result",
-    "mine": "api.mine",
-    "read": "api.mine",
-    "recommend": "api.evaluate",
-    "report": "output.report.html_page",
+    **{
+        name: f"api.{name}"
+        for name in ("evaluate", "explain", "inspect", "load", "mine", "read", "recommend", "report")
+    },
 }
 
+if not TYPE_CHECKING:  # a type checker would take any misspelled name for one that this function gives
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'rsc_spark' has no attribute {name!r}")
-    return getattr(import_module(f"rsc_spark.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'rsc_spark' has no attribute {name!r}")
+        return getattr(import_module(f"rsc_spark.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,37 +7,41 @@ Every option of `rsc.mine` is a param in camelCase, with a getter and a setter: 
 
 from __future__ import annotations
 
-import difflib
 import json
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import Field, fields
-from typing import TYPE_CHECKING, Any, TypeVar
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
+from pyspark import keyword_only
 from pyspark.ml import Estimator, Model
 from pyspark.ml.param import Param, Params
 from pyspark.ml.util import DefaultParamsReader, MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark.api.evaluate import UseOptions, recommend
+from rsc_spark.api.load import load
 from rsc_spark.api.mine import mine
-from rsc_spark.api.result import Result, load
+from rsc_spark.api.recommend import recommend
+from rsc_spark.api.result import Result
 from rsc_spark.engines.spark.predictions import with_predictions
 from rsc_spark.errors import InputError
 from rsc_spark.options import validators
-from rsc_spark.options.definitions import Options, to_json_value
+from rsc_spark.options.definitions import MatchOptions, Options, to_json_value
+from rsc_spark.options.keywords import Columns, Items, Number, PathLike, explain_unknown_keywords
 from rsc_spark.output.manifest import Summary
 from rsc_spark.readers.dataframes import is_spark
 
 __all__ = ["RSC", "RSCModel"]
 
 _P = TypeVar("_P", bound="_RSCParams")
+_F = TypeVar("_F", bound=Callable[..., Any])
 _FPGROWTH_NAMES = {"itemsCol": "itemCol", "numPartitions": "partitions"}
-# name -> default, check, help
-_OWN_PARAMS: dict[str, tuple[Any, validators.Validator, str]] = {
-    "predictionCol": ("prediction", validators.column, "Column that transform adds: the recommended items."),
-    "k": (5, validators.integer(1), "Most items recommended to a sequence."),
-    "includeSeen": (False, validators.boolean, "Also recommend items that the sequence already holds."),
+# The params that are not options of `mine`, each with its default, validator and description.
+_TRANSFORM_PARAMS: dict[str, tuple[Any, validators.Validator, str]] = {
+    "predictionCol": ("prediction", validators.column, "Column of recommended items that transform adds."),
+    "k": (5, validators.integer(1), "Maximum recommendations per sequence."),
+    "includeSeen": (False, validators.boolean, "Also recommend items that the sequence already contains."),
 }
 
 
@@ -49,37 +53,80 @@ def _camel(name: str) -> str:
 def _params_of(options: Iterable[Field]) -> dict[str, tuple[Any, Callable[[Any], Any], str]]:
     """Each param's default, converter and help. Values are kept in the form that JSON can hold."""
 
-    def converter(name: str, checked_by: validators.Validator) -> Callable[[Any], Any]:
+    def converter(name: str, validator: validators.Validator) -> Callable[[Any], Any]:
         def convert(value: Any) -> Any:
-            value = None if value is None else checked_by(name, value)
-            return value if checked_by is validators.lookup else to_json_value(name, value)
+            value = None if value is None else validator(name, value)
+            return value if validator is validators.lookup else to_json_value(name, value)
 
         return convert
 
-    listed = {_camel(each.name): (each.default, each.metadata["check"], each.metadata["help"]) for each in options}
+    listed = {_camel(each.name): (each.default, each.metadata["validator"], each.metadata["help"]) for each in options}
     return {
-        name: (default, converter(name, checked_by), summary)
-        for name, (default, checked_by, summary) in (listed | _OWN_PARAMS).items()
+        name: (default, converter(name, validator), summary)
+        for name, (default, validator, summary) in (listed | _TRANSFORM_PARAMS).items()
     }
 
 
-# In process only, and Spark has its own tasks.
+# `threads` applies only to the in-process engine.
 _OPTIONS = [option for option in fields(Options) if option.name != "threads"]
 _PARAMS = _params_of(_OPTIONS)
 
 
+def _keyword_only(method: _F) -> _F:
+    """Spark ML's way to tell which keywords were given: they are in `self._input_kwargs`."""
+    return cast(_F, keyword_only(method))
+
+
 class _RSCParams(Params, MLReadable, MLWritable):
+    _input_kwargs: dict[str, Any]
+
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(**{name: default for name, (default, _, _) in _PARAMS.items()})
 
-    def setParams(self: _P, **params: Any) -> _P:
-        for name in params:
-            if name not in _PARAMS and name not in _FPGROWTH_NAMES:
-                nearest = difflib.get_close_matches(name, list(_PARAMS), n=1)
-                hint = f"Did you mean {nearest[0]}?" if nearest else "explainParams() lists them."
-                raise InputError(f"There is no param {name!r}. {hint}")
-        return self._set(**{_FPGROWTH_NAMES.get(name, name): value for name, value in params.items()})
+    @explain_unknown_keywords
+    @_keyword_only
+    def setParams(
+        self: _P,
+        *,
+        sequenceCol: str = "sequence",
+        orderCol: Columns = "order",
+        itemCol: str = "item",
+        utilityCol: Columns | None = "utility",
+        externalUtility: Any = None,
+        exclude: Items | None = None,
+        repeats: Literal["keep", "max", "first"] = "keep",
+        onInvalid: Literal["error", "drop"] = "error",
+        utilityDecimals: int = 6,
+        decimalMark: Literal[".", ","] | None = None,
+        dateOrder: Literal["dmy", "mdy", "ymd"] | None = None,
+        maxGap: Number | timedelta | None = None,
+        maxStepGap: int | None = None,
+        minUtility: Number | None = None,
+        minUtilityRatio: Number | None = None,
+        topK: int | None = None,
+        minConfidence: Number = 0.6,
+        minSupport: int = 1,
+        maxLength: int | None = None,
+        maxAntecedent: int | None = None,
+        maxConsequent: int | None = None,
+        targets: Items | None = None,
+        starts: Items | None = None,
+        closed: bool = False,
+        maxRules: int | None = 50_000_000,
+        timeout: Number | timedelta | None = None,
+        variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
+        partitions: int | None = None,
+        checkpointDir: PathLike | None = None,
+        taskMemory: int | str | None = None,
+        predictionCol: str = "prediction",
+        k: int = 5,
+        includeSeen: bool = False,
+        itemsCol: str = "item",
+        numPartitions: int | None = None,
+    ) -> _P:
+        """Set the params that are given, and leave the others as they are. `RSC` describes them."""
+        return self._set(**{_FPGROWTH_NAMES.get(name, name): value for name, value in self._input_kwargs.items()})
 
     def write(self) -> MLWriter:
         return _Writer(self)
@@ -112,14 +159,97 @@ for _name, _param in _FPGROWTH_NAMES.items():
 
 
 class RSC(Estimator, _RSCParams):
-    """Mines high-utility sequential rules. Unlike FPGrowth's, `minSupport` is a count of sequences."""
+    """Mines high-utility sequential rules. Unlike FPGrowth's, `minSupport` is a count of sequences.
 
-    def __init__(self, **params: Any) -> None:
+    Args:
+        sequenceCol: Column that identifies the sequence of an event, such as a customer id.
+        orderCol: Column or columns that put the events of a sequence in order.
+        itemCol: Column that holds the item, or a list of items.
+        utilityCol: Column or columns whose product is the utility of an event, such as quantity and price.
+        externalUtility: A table of each item and its value. The utility of an event is multiplied by the value of its
+            item.
+        exclude: Items whose rows are left out of the input.
+        repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
+            valuable (max) or the earliest (first).
+        onInvalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        utilityDecimals: Maximum number of decimal places in a utility.
+        decimalMark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
+        dateOrder: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
+            given.
+        maxGap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
+            length of time such as 7d.
+        maxStepGap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        minUtility: Minimum utility of a rule.
+        minUtilityRatio: Minimum utility of a rule, as a share of the total utility of the input.
+        topK: Find only this many rules, those of the highest utility.
+        minConfidence: Minimum confidence of a rule, from 0 to 1.
+        minSupport: Minimum number of sequences that contain a rule.
+        maxLength: Maximum number of items in a rule.
+        maxAntecedent: Maximum number of items in the antecedent, which is before the arrow.
+        maxConsequent: Maximum number of items in the consequent, which is after the arrow.
+        targets: The only items allowed in the consequent.
+        starts: The only items that a rule may start with.
+        closed: Keep only closed rules: no longer rule has equal support and at least the same confidence and utility.
+        maxRules: Fail with no result if more than this many rules qualify.
+        timeout: Fail with no result after this many seconds, or a length of time such as 10min.
+        variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
+            rules.
+        partitions: Number of tasks that the search is split into. The default depends on the number of cores.
+        checkpointDir: Folder where a Spark run saves its progress, so that the same run can resume from it.
+        taskMemory: Bytes of data that one Spark task may hold. The default is 64m.
+        predictionCol: Column of recommended items that transform adds.
+        k: Maximum recommendations per sequence.
+        includeSeen: Also recommend items that the sequence already contains.
+        itemsCol: FPGrowth's name for itemCol.
+        numPartitions: FPGrowth's name for partitions.
+    """
+
+    @explain_unknown_keywords
+    @_keyword_only
+    def __init__(
+        self,
+        *,
+        sequenceCol: str = "sequence",
+        orderCol: Columns = "order",
+        itemCol: str = "item",
+        utilityCol: Columns | None = "utility",
+        externalUtility: Any = None,
+        exclude: Items | None = None,
+        repeats: Literal["keep", "max", "first"] = "keep",
+        onInvalid: Literal["error", "drop"] = "error",
+        utilityDecimals: int = 6,
+        decimalMark: Literal[".", ","] | None = None,
+        dateOrder: Literal["dmy", "mdy", "ymd"] | None = None,
+        maxGap: Number | timedelta | None = None,
+        maxStepGap: int | None = None,
+        minUtility: Number | None = None,
+        minUtilityRatio: Number | None = None,
+        topK: int | None = None,
+        minConfidence: Number = 0.6,
+        minSupport: int = 1,
+        maxLength: int | None = None,
+        maxAntecedent: int | None = None,
+        maxConsequent: int | None = None,
+        targets: Items | None = None,
+        starts: Items | None = None,
+        closed: bool = False,
+        maxRules: int | None = 50_000_000,
+        timeout: Number | timedelta | None = None,
+        variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
+        partitions: int | None = None,
+        checkpointDir: PathLike | None = None,
+        taskMemory: int | str | None = None,
+        predictionCol: str = "prediction",
+        k: int = 5,
+        includeSeen: bool = False,
+        itemsCol: str = "item",
+        numPartitions: int | None = None,
+    ) -> None:
         super().__init__()
-        self.setParams(**params)
+        self.setParams(**self._input_kwargs)
 
     def _fit(self, dataset: DataFrame) -> RSCModel:
-        return self._copyValues(RSCModel(mine(_checked(dataset), **self._options())))
+        return self._copyValues(RSCModel(mine(_require_frame(dataset), **self._options())))
 
 
 class RSCModel(Model, _RSCParams):
@@ -133,11 +263,12 @@ class RSCModel(Model, _RSCParams):
 
     @property
     def result(self) -> Result:
-        """For `rsc.evaluate`, `rsc.explain` and `rsc.report`."""
+        """The rules as a `Result`, which `rsc.evaluate`, `rsc.explain` and `rsc.report` take."""
         return self._result
 
     @property
     def summary(self) -> Summary:
+        """The summary of the run that found the rules."""
         return self._result.summary
 
     @property
@@ -150,22 +281,22 @@ class RSCModel(Model, _RSCParams):
     def _transform(self, dataset: DataFrame) -> DataFrame:
         """Every row, with the items recommended to its sequence, best first. The list may be empty."""
         options, mined = self._options(), self.summary.options
-        names = {option.name for option in fields(UseOptions)}
+        names = {option.name for option in fields(MatchOptions)}
         changed = {
             name: value
             for name, value in options.items()
             if name in names and to_json_value(name, value) != mined.get(name)
         }
 
-        def advise(frame: DataFrame, sequence_col: str) -> DataFrame:
-            given = changed | {"sequence_col": sequence_col}
+        def recommendations(frame: DataFrame, sequence_col: str) -> DataFrame:
+            given: dict[str, Any] = changed | {"sequence_col": sequence_col}
             return recommend(self._result, frame, self.getK(), include_seen=self.getIncludeSeen(), **given)
 
-        settings = UseOptions.from_keywords({name: options[name] for name in names & set(options)})
-        return with_predictions(_checked(dataset), settings, self.getPredictionCol(), advise)
+        settings = MatchOptions.from_keywords({name: options[name] for name in names & set(options)})
+        return with_predictions(_require_frame(dataset), settings, self.getPredictionCol(), recommendations)
 
 
-def _checked(dataset: Any) -> DataFrame:
+def _require_frame(dataset: Any) -> DataFrame:
     if not is_spark(dataset):
         raise InputError(f"Expected a Spark DataFrame; got {type(dataset).__name__}. For other tables use rsc.mine.")
     return dataset
@@ -179,10 +310,10 @@ class _Writer(MLWriter):
         self._instance = instance
 
     def save(self, path: str) -> None:
-        """Spark's own would delete the folder first, and with it the rules of a model that was loaded from it."""
+        """Spark's own `save` deletes the folder first, and with it the rules of a model that was loaded from there."""
         stage = self._instance
-        frame = stage.result._frame if isinstance(stage, RSCModel) else None
-        spark = frame.sparkSession if frame is not None else self._sparkSession or SparkSession.active()
+        own_session = stage.result._output.engine.session if isinstance(stage, RSCModel) else None
+        spark = own_session or self._sparkSession or SparkSession.active()
         text = _metadata(stage, spark)
         if isinstance(stage, RSCModel):
             stage.result.write(f"{path}/data", overwrite=self.shouldOverwrite)

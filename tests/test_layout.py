@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import defaultdict
 from dataclasses import fields
 
 import pytest
@@ -43,6 +44,19 @@ def test_a_layer_imports_nothing_above_it(layer, forbidden):
         for file, name in reached
         if any(f"{name.removeprefix('rsc_spark.')}.".startswith(f"{package}.") for package in forbidden)
     } == set()
+
+
+def test_output_imports_neither_the_api_nor_an_engine():
+    reached = {name for file in (PACKAGE / "output").rglob("*.py") for name in imports_of(file)}
+    assert [name for name in reached if name.startswith(("rsc_spark.api", "rsc_spark.engines"))] == []
+
+
+def test_only_the_two_engines_sides_of_one_job_share_a_name():
+    folders = defaultdict(set)
+    for file in PACKAGE.rglob("[!_]*.py"):
+        folders[file.name].add(file.parent.relative_to(PACKAGE).as_posix())
+    shared = {name: found for name, found in folders.items() if len(found) > 1}
+    assert {name: found for name, found in shared.items() if found != {"engines/local", "engines/spark"}} == {}
 
 
 def test_only_the_spark_engine_and_ml_import_pyspark():

@@ -6,113 +6,108 @@ import os
 import shlex
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from datetime import timedelta
+from typing import Any, Literal
 
 import numpy as np
 
+from rsc_spark.api.inspection import Inspection
 from rsc_spark.api.suggested_options import suggest
+from rsc_spark.engines.choice import engine_for_table
+from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.errors import InputError
-from rsc_spark.formatting import escape_control_characters, format_amount, format_count
 from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.keywords import (
+    AUTO,
+    Columns,
+    Items,
+    NotGiven,
+    Number,
+    explain_unknown_keywords,
+    given_options,
+)
 from rsc_spark.preprocess.column_guessing import guess_columns
-from rsc_spark.preprocess.data_profile import DataProfile, profile_database
-from rsc_spark.preprocess.encoded_columns import is_list
-from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.readers import dataframes, read_table
 
 
-@dataclass(frozen=True)
-class Inspection:
-    """Print it, or pass its `options` to `mine`. Figures are of the valid rows."""
-
-    detected: dict[str, Any]  # the file's format, guessed columns, and how text is read
-    sequences: int
-    events: int
-    items: int
-    total_utility: float
-    lengths: dict[str, float]  # events in a sequence: min, median, mean, p99, max
-    repeat_share: float  # of events, those of an item that their sequence had before
-    basket_share: float  # of steps, those with several items
-    invalid_rows: dict[str, int]  # by cause
-    heaviest_items: list[dict[str, Any]]  # item, utility, support
-    heaviest_sequences: list[dict[str, Any]]  # sequence, utility, events
-    options: dict[str, Any]
-    command: str
-
-    def __repr__(self) -> str:
-        def listed(figures: Mapping[str, Any]) -> str:
-            return ", ".join(f"{name.replace('_', ' ')} {format_amount(value)}" for name, value in figures.items())
-
-        def heaviest(rows: list[dict[str, Any]]) -> list[str]:
-            return [f"{name}: {listed(dict(figures))}" for (_, name), *figures in (row.items() for row in rows)]
-
-        sizes = (
-            format_count(self.sequences, "sequence"),
-            format_count(self.events, "event"),
-            format_count(self.items, "item"),
-        )
-        sections = {
-            "Detected": [f"{name}: {value}" for name, value in self.detected.items()],
-            "Size": [f"{', '.join(sizes)}, total utility {format_amount(self.total_utility)}"],
-            "Events a sequence": [listed(self.lengths)],
-            "Repeats": [f"{self.repeat_share:.1%} of events repeat an item of their sequence"],
-            "Baskets": [f"{self.basket_share:.1%} of steps hold several items"],
-            "Invalid rows": [listed(self.invalid_rows) or "none"],
-            "Heaviest items": heaviest(self.heaviest_items),
-            "Heaviest sequences": heaviest(self.heaviest_sequences),
-        }
-        lines = [
-            f"{'' if at else title:20}{escape_control_characters(text)}"
-            for title, texts in sections.items()
-            for at, text in enumerate(texts)
-        ]
-        return "\n".join([*lines, "", "Start with:", f"  {escape_control_characters(self.command)}"])
-
-
-def inspect(table: Any, **options: Any) -> Inspection:
-    """Describe a table, or the files at a path, and suggest how to mine it.
-
-    It takes `mine`'s input options, and guesses the columns that they leave open from their names.
-    """
-    if not isinstance(table, str | os.PathLike):
-        return inspect_table(table, options, {}, ["INPUT"])
-    rows, detected = read_table.read_and_describe([path := os.fspath(table)])
-    return inspect_table(rows, options, detected, [path])
-
-
-def inspect_table(
-    table: Any, given: Mapping[str, Any], detected: Mapping[str, Any], source: Sequence[str]
+@explain_unknown_keywords
+def inspect(
+    table: Any,
+    *,
+    sequence_col: str | NotGiven = AUTO,
+    order_col: Columns | NotGiven = AUTO,
+    item_col: str | NotGiven = AUTO,
+    utility_col: Columns | NotGiven | None = AUTO,
+    external_utility: Any = AUTO,
+    exclude: Items | NotGiven | None = AUTO,
+    repeats: Literal["keep", "max", "first"] | NotGiven = AUTO,
+    on_invalid: Literal["error", "drop"] | NotGiven = AUTO,
+    utility_decimals: int | NotGiven = AUTO,
+    decimal_mark: Literal[".", ","] | NotGiven | None = AUTO,
+    date_order: Literal["dmy", "mdy", "ymd"] | NotGiven | None = AUTO,
+    max_gap: Number | timedelta | NotGiven | None = AUTO,
+    max_step_gap: int | NotGiven | None = AUTO,
 ) -> Inspection:
-    """`source` is the words that give the command its input."""
-    on_spark = dataframes.is_spark(table)
-    table = table if on_spark else dataframes.to_arrow(table)
-    is_list_by_name = (
-        {name: kind.startswith("array") for name, kind in table.dtypes}
-        if on_spark
-        else {column.name: is_list(column.type) for column in table.schema}
-    )
+    """Describe a table, or the files at a path, and suggest options to mine it with.
+
+    Columns that are not given are guessed from their names. Every other option that is not given has the default
+    that it has in `mine`.
+
+    Args:
+        table: A Spark, pandas, Polars or Arrow table, or a file, folder or glob.
+        sequence_col: Column that identifies the sequence of an event, such as a customer id.
+        order_col: Column or columns that put the events of a sequence in order.
+        item_col: Column that holds the item, or a list of items.
+        utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
+        external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
+            its item.
+        exclude: Items whose rows are left out of the input.
+        repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
+            valuable (max) or the earliest (first).
+        on_invalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        utility_decimals: Maximum number of decimal places in a utility.
+        decimal_mark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
+        date_order: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
+            given.
+        max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
+            length of time such as 7d.
+        max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+
+    Returns:
+        An `Inspection`. Print it, or pass its `options` to `mine`.
+    """
+    given, engine = given_options(locals(), "table"), engine_for_table(table)
+    if not isinstance(table, str | os.PathLike):
+        return inspect_on(engine, engine.accept(table), given, {}, ["INPUT"])
+    rows, detected = engine.read([path := os.fspath(table)], None)
+    return inspect_on(engine, rows, given, detected, [path])
+
+
+def inspect_on(
+    engine: Engine, table: Table, given: Mapping[str, Any], detected: Mapping[str, Any], source: Sequence[str]
+) -> Inspection:
+    """`detected` is what reading found out, and `source` is the arguments that name the input in a command."""
+    is_list_by_name = engine.columns(table)
     guesses = guess_columns(list(is_list_by_name), given, is_list_by_name.get(given.get("item_col", "item"), False))
     options = {**guesses, **given}
     try:
-        found = _findings(table, InputOptions.from_keywords(options | {"on_invalid": "drop"}))
+        found = engine.profile(table, InputOptions.from_keywords(options | {"on_invalid": "drop"}))
     except InputError as error:
         guessed = f"\nThese were guessed: {shlex.join(_flags(guesses))}" if guesses else ""
         raise InputError(f"{error}{guessed}") from None
     profile, unit = found.profile, 10**found.facts.scale
-    sequences, events = sum(profile.lengths.values()), sum(n * times for n, times in profile.lengths.items())
+    sequences, events = sum(profile.lengths.values()), sum(length * count for length, count in profile.lengths.items())
     options |= ({"on_invalid": "drop"} if found.facts.dropped_rows else {}) | suggest(found.sample, sequences)
     return Inspection(
         detected={
             **{name: repr(value) if name == "delimiter" else value for name, value in detected.items()},
-            **{f"{name} (guessed)": _spelled(value) for name, value in guesses.items()},
+            **{f"{name} (guessed)": _describe_columns(value) for name, value in guesses.items()},
             **found.facts.text_columns,
         },
         sequences=sequences,
         events=events,
         items=found.items,
         total_utility=profile.utility / unit,
-        lengths=_spread(profile.lengths),
+        lengths=_length_statistics(profile.lengths),
         repeat_share=profile.repeats / max(events, 1),
         basket_share=profile.baskets / max(profile.steps, 1),
         invalid_rows=found.facts.dropped_rows,
@@ -123,19 +118,11 @@ def inspect_table(
     )
 
 
-def _findings(table: Any, options: InputOptions) -> DataProfile:
-    if not dataframes.is_spark(table):
-        return profile_database(*prepare(table, options))
-    from rsc_spark.engines.spark.profiling import profile_frame
-
-    return profile_frame(table, options)
-
-
-def _spelled(columns: str | list[str] | None) -> str:
+def _describe_columns(columns: str | list[str] | None) -> str:
     return " x ".join(columns) if isinstance(columns, list) else columns or "none; each row is worth 1"
 
 
-def _spread(lengths: Counter[int]) -> dict[str, float]:
+def _length_statistics(lengths: Counter[int]) -> dict[str, float]:
     values, times = np.array(sorted(lengths.items()) or [(0, 1)]).T
     least, median, high, most = values[
         np.searchsorted(np.cumsum(times), np.array([0, 0.5, 0.99, 1]) * times.sum())
@@ -150,6 +137,7 @@ def _spread(lengths: Counter[int]) -> dict[str, float]:
 
 
 def _flags(options: Mapping[str, Any]) -> list[str]:
+    """The command-line arguments that stand for these options."""
     words = []
     plain = InputOptions.from_keywords(
         {k: v for k, v in options.items() if k in InputOptions.__annotations__}

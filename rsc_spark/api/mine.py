@@ -1,66 +1,125 @@
-"""Reading tables and mining them."""
+"""`mine`: finding the rules in a table."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any, Literal
 
-from rsc_spark.api.result import PathLike, Result
+from rsc_spark.api.result import Result
+from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.monitor import Monitor
+from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.options.definitions import Options
-from rsc_spark.readers import dataframes, read_table
+from rsc_spark.options.keywords import (
+    Columns,
+    Items,
+    Number,
+    PathLike,
+    explain_unknown_keywords,
+    given_options,
+)
 
 
-def mine(table: Any, **options: Any) -> Result:
-    """Find every high-utility sequential rule in a table.
+@explain_unknown_keywords
+def mine(
+    table: Any,
+    *,
+    sequence_col: str = "sequence",
+    order_col: Columns = "order",
+    item_col: str = "item",
+    utility_col: Columns | None = "utility",
+    external_utility: Any = None,
+    exclude: Items | None = None,
+    repeats: Literal["keep", "max", "first"] = "keep",
+    on_invalid: Literal["error", "drop"] = "error",
+    utility_decimals: int = 6,
+    decimal_mark: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    max_gap: Number | timedelta | None = None,
+    max_step_gap: int | None = None,
+    min_utility: Number | None = None,
+    min_utility_ratio: Number | None = None,
+    top_k: int | None = None,
+    min_confidence: Number = 0.6,
+    min_support: int = 1,
+    max_length: int | None = None,
+    max_antecedent: int | None = None,
+    max_consequent: int | None = None,
+    targets: Items | None = None,
+    starts: Items | None = None,
+    closed: bool = False,
+    max_rules: int | None = 50_000_000,
+    timeout: Number | timedelta | None = None,
+    variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
+    partitions: int | None = None,
+    checkpoint_dir: PathLike | None = None,
+    threads: int | None = None,
+    task_memory: int | str | None = None,
+) -> Result:
+    """Find the high-utility sequential rules in a table, exactly.
 
-    A Spark DataFrame is mined on its own SparkSession; a pandas, Polars or Arrow table in process.
-    One of `min_utility`, `min_utility_ratio` and `top_k` is required. docs/options.md lists all options.
+    One of `min_utility`, `min_utility_ratio` and `top_k` is required.
 
         result = rsc.mine(
             events, sequence_col="customer", order_col="time", item_col="product",
             utility_col=["quantity", "price"], top_k=100, min_confidence=0.3, min_support=30,
         )
         result.rules
+
+    Args:
+        table: A Spark DataFrame, which is mined on its own SparkSession, or a pandas, Polars or Arrow table, which
+            is mined in process. With `utility_col=None` each of its rows is worth 1.
+        sequence_col: Column that identifies the sequence of an event, such as a customer id.
+        order_col: Column or columns that put the events of a sequence in order.
+        item_col: Column that holds the item, or a list of items.
+        utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
+        external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
+            its item.
+        exclude: Items whose rows are left out of the input.
+        repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
+            valuable (max) or the earliest (first).
+        on_invalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        utility_decimals: Maximum number of decimal places in a utility.
+        decimal_mark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
+        date_order: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
+            given.
+        max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
+            length of time such as 7d.
+        max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        min_utility: Minimum utility of a rule.
+        min_utility_ratio: Minimum utility of a rule, as a share of the total utility of the input.
+        top_k: Find only this many rules, those of the highest utility.
+        min_confidence: Minimum confidence of a rule, from 0 to 1.
+        min_support: Minimum number of sequences that contain a rule.
+        max_length: Maximum number of items in a rule.
+        max_antecedent: Maximum number of items in the antecedent, which is before the arrow.
+        max_consequent: Maximum number of items in the consequent, which is after the arrow.
+        targets: The only items allowed in the consequent.
+        starts: The only items that a rule may start with.
+        closed: Keep only closed rules: no longer rule has equal support and at least the same confidence and utility.
+        max_rules: Fail with no result if more than this many rules qualify.
+        timeout: Fail with no result after this many seconds, or a length of time such as 10min.
+        variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
+            rules.
+        partitions: Number of tasks that the search is split into. The default depends on the number of cores.
+        checkpoint_dir: Folder where a Spark run saves its progress, so that the same run can resume from it.
+        threads: Number of threads of the in-process engine. The default is one per core.
+        task_memory: Bytes of data that one Spark task may hold. The default is 64m.
+
+    Returns:
+        The rules, best first, and the summary of the run.
+
+    Raises:
+        InputError: The data or the options are wrong.
+        LimitError: The run passed `max_rules` or `timeout`.
     """
-    return mine_from(lambda: table, Options.from_keywords(options))
+    options = Options(**given_options(locals(), "table"))
+    engine = engine_for_table(table)
+    return mine_on(engine, lambda: engine.accept(table), options)
 
 
-def mine_from(load: Callable[[], Any], options: Options, spark: Any = None) -> Result:
-    """As `mine`, with the loading of the table, on `spark` if given, timed and under the timeout."""
+def mine_on(engine: Engine, load: Callable[[], Table], options: Options) -> Result:
+    """Mine the table that `load` returns. Loading counts towards the run's time and its timeout."""
     with Monitor(options) as monitor:
-        with monitor.phase("read"), _stoppable(spark, monitor):
-            given = load()
-            table = given if dataframes.is_spark(given) else dataframes.to_arrow(given)
-        if dataframes.is_spark(table):
-            from rsc_spark.engines.spark.mining import mine as engine
-        else:
-            from rsc_spark.engines.local.mining import mine as engine  # type: ignore[assignment]
-        rules, summary = engine(table, options, monitor)
-    summary = replace(summary, item_names=read_table.item_names(table))
-    return Result(rules, summary, as_pandas=dataframes.is_pandas(given))
-
-
-def _stoppable(spark: Any, monitor: Monitor) -> AbstractContextManager[None]:
-    if spark is None:
-        return nullcontext()
-    from rsc_spark.engines.spark.mining import stoppable
-
-    return stoppable(spark, monitor)
-
-
-def read(path: PathLike | Sequence[PathLike], spark: Any = None, format: str | None = None) -> Any:
-    """Read SPMF, CSV, TSV, JSON Lines or Parquet as a table that `mine` takes as it is.
-
-    `path` is a file, folder or glob, or a list of them. With a SparkSession the table is a Spark
-    DataFrame, and `path` may be a URI; without, it is an Arrow table. `format` overrides detection.
-    """
-    inputs = [os.fspath(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
-    if spark is None:
-        return read_table.read_table(inputs, format)
-    from rsc_spark.engines.spark.input.read_frame import read_frame
-
-    return read_frame(spark, inputs, format)
+        return Result(*engine.mine(load, options, monitor))

@@ -1,152 +1,98 @@
-"""The rules of a run with its summary, and the way to and from an output folder."""
+"""`Result`: the rules of a run, with its summary."""
 
 from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from rsc_spark.engines.choice import as_rule_table, write_catalog_table
 from rsc_spark.errors import InputError
-from rsc_spark.output import result_folder
-from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
+from rsc_spark.options.keywords import PathLike
 from rsc_spark.output.manifest import RULES, Manifest, Summary
+from rsc_spark.output.report.html_page import notebook_table
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RULES_IN_NOTEBOOK = 10
 
 
 class Result:
-    """What `mine` and `load` give: `rules`, and the `summary` of the run that found them."""
+    """What `mine` and `load` return.
+
+    A result can be pickled. The pickle holds the rules themselves, so rules that are on Spark are collected, and
+    are an Arrow table after unpickling.
+
+    Attributes:
+        summary: The `Summary` of the run that found the rules.
+    """
 
     def __init__(self, rules: Any, summary: Summary, *, as_pandas: bool = False) -> None:
-        """`rules` is an Arrow table or a maker of batch readers, best first, or a Spark DataFrame."""
+        """Results are made by `mine` and `load`. `rules` is an engine's `OutputTable`, or a table of rules."""
         self.summary = summary
-        self._as_pandas = as_pandas
-        in_process = isinstance(rules, pa.Table) or callable(rules)
-        self._source: Any = rules if in_process else None
-        self._frame = None if in_process else rules  # in no order
+        self._output = as_rule_table(rules, as_pandas)
 
     @cached_property
     def rules(self) -> Any:
-        """The rules, best first: a Spark DataFrame from Spark, pandas from pandas, else an Arrow table."""
-        if self._frame is not None:
-            return _spark_store().best_first(self._frame)
-        return self._table().to_pandas() if self._as_pandas else self._table()
+        """The rules, best first: a Spark DataFrame from Spark, pandas from pandas, and otherwise an Arrow table."""
+        return self._output.for_user()
+
+    def to_arrow(self) -> pa.Table:
+        """All rules, best first, as an Arrow table. Rules that are on Spark are collected on the driver."""
+        return self._output.to_arrow()
+
+    def to_pandas(self) -> pd.DataFrame:
+        """All rules, best first, as a pandas DataFrame. Rules that are on Spark are collected on the driver."""
+        return self.to_arrow().to_pandas()
 
     def write(self, path: PathLike, overwrite: bool = False) -> None:
-        """Write a folder of Parquet files with a manifest. `overwrite` replaces only an earlier result."""
+        """Write the rules as a folder of Parquet files with a manifest, which `load` reads back.
+
+        Args:
+            path: The folder to write. On Spark it may be a URI.
+            overwrite: Whether to replace an earlier result at `path`. Nothing else is ever replaced.
+        """
         self._write(path, overwrite)
 
     def write_table(self, name: str, overwrite: bool = False) -> None:
-        """Write the rules to a Spark catalog table. `overwrite` replaces only an earlier table of rules."""
-        try:
-            from rsc_spark.engines.spark import catalog
-        except ImportError:
-            raise InputError("A catalog table needs pyspark; without it, use write(path).") from None
-        frame = catalog.on_active_session(self._table()) if self._frame is None else self._frame
-        catalog.write_table(frame, name, overwrite)
+        """Write the rules to a table of the Spark catalog.
+
+        Args:
+            name: The table's name, such as "shop.rules".
+            overwrite: Whether to replace an earlier table of rules. No other table is ever replaced.
+        """
+        write_catalog_table(self._output, name, overwrite)
 
     def __repr__(self) -> str:
         return f"<rsc_spark.Result: {self.summary.rules:,} rules from {self.summary.sequences:,} sequences>"
 
-    def _repr_html_(self) -> str:
-        from rsc_spark.output.report.html_page import notebook_table
+    def __reduce__(self) -> tuple[Any, ...]:
+        as_pandas = getattr(self._output.engine, "as_pandas", False)
+        return partial(Result, as_pandas=as_pandas), (self.to_arrow(), self.summary)
 
-        return notebook_table(self.summary, self._best(10))
+    def __copy__(self) -> Result:
+        """A copy shares the rules, and so does not collect them as pickling does."""
+        return Result(self._output, self.summary)
+
+    def _repr_html_(self) -> str:
+        return notebook_table(self.summary, self._output.best(_RULES_IN_NOTEBOOK))
 
     def _write(self, path: PathLike, overwrite: bool) -> Manifest:
         started = time.perf_counter()
 
-        def timed() -> Manifest:
+        def describe() -> Manifest:
             seconds = replace(self.summary.seconds, write=round(time.perf_counter() - started, 3))
             self.summary = replace(self.summary, seconds=seconds)
             return self.summary.to_json()
 
-        rows = self._batches if self._frame is None else self.rules
-        return write_folder(rows, path, RULES, overwrite, timed)
-
-    def _batches(self) -> pa.RecordBatchReader:
-        """All rules, best first, without holding them all."""
-        if self._frame is not None:
-            return _spark_store().stream(self.rules)
-        return self._source.to_reader() if isinstance(self._source, pa.Table) else self._source()
-
-    def _table(self) -> pa.Table:
-        """All rules, best first, in this process's memory."""
-        if self._frame is not None:
-            return _spark_store().collect(self.rules)
-        if not isinstance(self._source, pa.Table):
-            self._source = self._batches().read_all()
-        return self._source
-
-    def _best(self, count: int) -> pa.Table:
-        if self._frame is not None:
-            return _spark_store().collect(self.rules.limit(min(count, 2**31 - 1)))
-        reader, batches, rows = self._batches(), [], 0
-        for batch in reader:
-            batches.append(batch)
-            if (rows := rows + batch.num_rows) >= count:
-                break
-        return pa.Table.from_batches(batches, reader.schema).slice(0, min(count, rows))
+        return self._output.write_folder(os.fspath(path), RULES, overwrite, describe)
 
 
-def load(path: PathLike, spark: Any = None) -> Result:
-    """Read a written result: into memory, or with `spark` as a DataFrame over its files."""
-    result = open_result(path, spark)
-    if spark is None:
-        result._table()  # now, so that the result outlives its folder
-    return result
-
-
-def open_result(path: PathLike, spark: Any = None) -> Result:
-    """As `load`, but rules are read only when they are asked for."""
-    name = os.fspath(path)
-    manifest, folder, uri = _site(name, spark)(result_folder.open_folder)
-    if manifest["kind"] != RULES:
-        raise InputError(f"{name} holds {manifest['kind']}, not mined rules; read it with any Parquet reader.")
-    summary, parts = Summary.from_json(manifest, name), list(manifest["files"])
-    if spark is not None:
-        return Result(_spark_store().read_parts(spark, uri, parts), summary)
-    return Result(partial(result_folder.read_batches, replace(arrow_location(name), path=folder), parts), summary)
-
-
-def read_manifest(path: PathLike, spark: Any = None) -> Manifest:
-    return _site(os.fspath(path), spark)(result_folder.open_folder)[0]
-
-
-def check_output(path: PathLike, overwrite: bool, spark: Any = None, kind: str = RULES) -> None:
-    """Raise now what writing to `path` would raise after the work is done."""
-    _site(os.fspath(path), spark)(result_folder.check_destination, kind, overwrite)
-
-
-def write_folder(rows: Any, path: PathLike, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
-    """Write a Spark DataFrame, or a maker of batch readers. `describe` is called once the rows are out."""
-    name = os.fspath(path)
-    spark = None if callable(rows) else rows.sparkSession
-    site = _site(name, spark)
-
-    def fill(run: str, uri: str) -> Manifest:
-        if spark is None:
-            site(result_folder.write_batches, run, rows())
-        else:
-            _spark_store().write_parts(rows, uri)
-        manifest = describe()
-        if spark is not None and uri.startswith("file:"):
-            site(result_folder.check_rows, run, manifest["rules" if kind == RULES else "rows"])
-        return manifest
-
-    return result_folder.write_safely(site, kind, overwrite, fill)
-
-
-def _site(name: str, spark: Any) -> FileAccess:
-    return direct_access(arrow_location(name)) if spark is None else _spark_store().site(spark, name)
-
-
-def _spark_store() -> Any:
-    from rsc_spark.engines.spark import output_files
-
-    return output_files
+def require_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise InputError(f"The first argument must be what rsc.mine or rsc.load gave; got {type(result).__name__}.")

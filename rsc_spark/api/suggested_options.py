@@ -1,4 +1,4 @@
-"""Options to start from. They are tried on the data, or on a sample of it, before they are suggested."""
+"""The mining options that `inspect` suggests. They are first tried on the data, or on a sample of it."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from rsc_spark.search.top_k import run_passes
 
 RULES = 100
 TRIAL_WORK = 2**30  # a few seconds
-# max_length and min_confidence, from the most telling to the surest.
-_LADDER = [(4, 0.3), (3, 0.3), (2, 0.3), (2, 0.1), (2, 0)]
+# Pairs of max_length and min_confidence, tried in turn. Each is quicker than the last, or likelier to find rules.
+_CANDIDATES = [(4, 0.3), (3, 0.3), (2, 0.3), (2, 0.1), (2, 0)]
 
 
 class _TooCostly(Exception):
@@ -28,25 +28,25 @@ def suggest(sample: SequenceDatabase | None, sequences: int) -> dict[str, Any]:
     fallback = {"top_k": RULES, "min_confidence": 0, "max_length": 2}
     if sample is None or not sequences:
         return fallback
-    for length, confidence in _LADDER:
+    for length, confidence in _CANDIDATES:
         options = {"top_k": RULES, "min_confidence": confidence, "min_support": support, "max_length": length}
         in_sample = max(math.ceil(support * sample.ult.sequences / sequences), 2)
         limits = limits_of(Options.from_keywords(options | {"min_support": in_sample}), min_utility=0)
-        if _soon_finds_rules(sample, Query(limits, top_k=RULES)):
+        if _finds_rules_quickly(sample, Query(limits, top_k=RULES)):
             return options
     return fallback
 
 
-def _soon_finds_rules(sample: SequenceDatabase, query: Query) -> bool:
-    ult, items, left = sample.ult, len(sample.vocabulary), TRIAL_WORK
+def _finds_rules_quickly(sample: SequenceDatabase, query: Query) -> bool:
+    ult, items, work_left = sample.ult, len(sample.vocabulary), TRIAL_WORK
 
     def run_pass(bounded: Query, most_work: float) -> ThresholdPass:
-        nonlocal left
-        scouted = run_threshold_pass(seu.prune(ult, items, bounded), bounded, min(left, most_work))
-        left -= scouted.work
-        if left <= 0:
+        nonlocal work_left
+        finished = run_threshold_pass(seu.prune(ult, items, bounded), bounded, min(work_left, most_work))
+        work_left -= finished.work
+        if work_left <= 0:
             raise _TooCostly
-        return scouted
+        return finished
 
     try:
         ceiling = seu.max_seu(ult, items)

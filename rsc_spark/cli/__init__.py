@@ -1,4 +1,7 @@
-"""The command line. Commands import Arrow, Numba and Spark only when they run, so `--help` is quick."""
+"""The command line, with a module for each command.
+
+Commands import Arrow, Numba and Spark only when they run, so `--help` is quick.
+"""
 
 from __future__ import annotations
 
@@ -11,25 +14,29 @@ from collections.abc import Sequence
 import click
 
 from rsc_spark._version import __version__
-from rsc_spark.cli import evaluate_command, generate_command, interrupts, mine_command, show_command, terminal
+from rsc_spark.cli import interrupts, terminal
+from rsc_spark.cli.evaluate_command import evaluate
+from rsc_spark.cli.explain_command import explain
+from rsc_spark.cli.export_command import export
+from rsc_spark.cli.generate_command import generate
+from rsc_spark.cli.inspect_command import inspect
+from rsc_spark.cli.mine_command import mine
+from rsc_spark.cli.recommend_command import recommend
+from rsc_spark.cli.report_command import report
+from rsc_spark.cli.show_command import show
 from rsc_spark.errors import InputError, LimitError, RscError
 
 FAILED, BAD_INPUT, LIMIT_HIT = 1, 2, 3
 
 
-class _InOrder(click.Group):
+class _UnsortedGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
 
 @click.group(
-    cls=_InOrder,
-    commands=[
-        *(mine_command.inspect, mine_command.mine),
-        *(show_command.show, show_command.export, show_command.report),
-        *(evaluate_command.evaluate, evaluate_command.recommend, evaluate_command.explain),
-        generate_command.generate,
-    ],
+    cls=_UnsortedGroup,
+    commands=[inspect, mine, show, export, report, evaluate, recommend, explain, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit codes: 0 done, even with no rules; 2 bad options or input; 3 a limit was hit; 1 anything else.",
 )
@@ -43,7 +50,8 @@ def commands() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Success returns and does not exit, as Databricks takes any SystemExit for a failure."""
-    if arguments is None:  # the process is ours, and collecting Numba's many lasting objects only delays it
+    if arguments is None:
+        # We own the process. Numba makes many long-lived objects, and scanning them for garbage only costs time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     with terminal.messages_to_stderr(), interrupts.watched() as interrupted:
@@ -54,10 +62,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if interrupted.is_set() or isinstance(error, click.Abort | KeyboardInterrupt):
                 terminal.note(interrupts.MESSAGE)
                 raise SystemExit(FAILED) from None
-            raise SystemExit(_report(error)) from None
+            raise SystemExit(_print_error(error)) from None
 
 
-def _report(error: BaseException) -> int:
+def _print_error(error: BaseException) -> int:
     """Say what went wrong, and give the exit code."""
     if isinstance(error, click.UsageError):
         message = error.format_message()

@@ -12,8 +12,8 @@ import click
 
 from rsc_spark.errors import InputError
 
-# A flag also wins over the keys that it cannot be combined with.
-_RIVALS = (
+# A flag also overrides the keys that it cannot be combined with.
+_MUTUALLY_EXCLUSIVE = (
     ("min_utility", "min_utility_ratio"),
     ("utility_col", "no_utility"),
     ("master", "remote"),
@@ -23,18 +23,18 @@ _LOOKUPS = ("external_utility", "names")
 
 
 def read(ctx: click.Context, given: Mapping[str, Any], library_options: Collection[str]) -> dict[str, Any]:
-    """The file's settings for this command, without those that the given flags overrule."""
+    """The file's settings for this command, without those that the given flags override."""
     path = Path(given["config"])
     saved = {key.replace("-", "_"): value for key, value in _parse(path).items()}
     _check_keys(saved, cast(click.Group, ctx.find_root().command), path)
-    overruled = {name for rivals in _RIVALS if given.keys() & rivals for name in rivals}
+    overridden = {name for group in _MUTUALLY_EXCLUSIVE if given.keys() & group for name in group}
     if given.get("engine") == "local":
-        overruled |= {"master", "remote"}
+        overridden |= {"master", "remote"}
     if given.keys() & {"master", "remote"}:
-        overruled.add("engine")
+        overridden.add("engine")
     settings = {}
     for flag in ctx.command.params:
-        if (name := flag.name) in saved and name not in overruled:
+        if (name := flag.name) in saved and name not in overridden:
             value = saved[name]
             if name in _LOOKUPS and isinstance(value, str) and (path.parent / value).exists():
                 value = str(path.parent / value)
@@ -61,8 +61,8 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _check_keys(saved: Mapping[str, Any], commands: click.Group, path: Path) -> None:
-    takers = [each for each in commands.commands.values() if any(f.name == "config" for f in each.params)]
-    known = {str(flag.name) for each in takers for flag in each.params} - {"config", "result"}
+    with_config = [each for each in commands.commands.values() if any(f.name == "config" for f in each.params)]
+    known = {str(flag.name) for each in with_config for flag in each.params} - {"config", "result"}
     for key, value in saved.items():
         if key not in known:
             nearest = difflib.get_close_matches(key, known, n=1)
@@ -73,7 +73,7 @@ def _check_keys(saved: Mapping[str, Any], commands: click.Group, path: Path) -> 
 
 
 def _converted(ctx: click.Context, flag: click.Parameter, value: Any, path: Path) -> Any:
-    """A value as if it had been typed."""
+    """Convert a value from the file as if it had been typed after its flag."""
     several = flag.multiple or flag.nargs == -1
     values = value if several and isinstance(value, list) else [value]
     try:

@@ -1,11 +1,11 @@
-"""Which engine a command runs on, and its input and output there."""
+"""From a command's flags to the engine that it runs on."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,10 +13,13 @@ from rsc_spark.cli import terminal
 from rsc_spark.cli.flags import Flags
 from rsc_spark.errors import InputError
 
+if TYPE_CHECKING:
+    from rsc_spark.engines.protocol import Engine
+
 _SPARK_FLAGS = ("master", "remote", "table", "output_table")
 
 
-def wants_spark(flags: Flags) -> bool:
+def _wants_spark(flags: Flags) -> bool:
     from rsc_spark.output.file_systems import is_uri
 
     given = ["--" + name.replace("_", "-") for name in _SPARK_FLAGS if flags.get(name)]
@@ -31,10 +34,12 @@ def wants_spark(flags: Flags) -> bool:
 
 
 @contextlib.contextmanager
-def session(flags: Flags) -> Iterator[Any]:
-    """A SparkSession, or None for the in-process engine."""
-    if not wants_spark(flags):
-        yield None
+def open_engine(flags: Flags) -> Iterator[Engine]:
+    """The engine that the flags ask for. A SparkSession that is started for it is stopped afterwards."""
+    from rsc_spark.engines.choice import engine_for_session
+
+    if not _wants_spark(flags):
+        yield engine_for_session(None)
         return
     try:
         from rsc_spark.engines.spark import session as sessions
@@ -48,39 +53,4 @@ def session(flags: Flags) -> Iterator[Any]:
     uses_tables = bool(flags.get("table") or flags.get("output_table"))
     with sessions.opened(name, flags["master"], flags["remote"], uses_tables) as spark:
         terminal.relay = sessions.submitters_stderr(spark)
-        yield spark
-
-
-def require_input(flags: Flags) -> None:
-    if flags["inputs"] and flags["table"]:
-        raise click.UsageError("Give INPUT or --table, not both.")
-    if not flags["inputs"] and not flags["table"]:
-        raise click.UsageError("Give INPUT, which is a file, folder, glob or URI, or --table NAME.")
-
-
-def require_output(flags: Flags) -> None:
-    if flags["output"] is None and not flags["output_table"]:
-        raise click.UsageError("Say where to write, with -o FOLDER or --output-table NAME.")
-
-
-def read_input(flags: Flags, spark: Any) -> Any:
-    if flags["table"]:
-        from rsc_spark.engines.spark.catalog import read_table
-
-        return read_table(spark, flags["table"])
-    from rsc_spark.api.mine import read
-
-    return read(list(flags["inputs"]), spark=spark, format=flags["format"])
-
-
-def given_names(flags: Flags) -> dict[str, str]:
-    if not flags["names"]:
-        return {}
-    from rsc_spark.preprocess.lookups import load_names
-
-    return load_names(flags["names"])
-
-
-def destinations(flags: Flags) -> str:
-    table = flags["output_table"] and f"the table {flags['output_table']}"
-    return " and ".join(filter(None, (flags["output"], table)))
+        yield engine_for_session(spark)

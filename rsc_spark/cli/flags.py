@@ -1,4 +1,4 @@
-"""Flags that commands share. Those of the library's options are made from `options.py`."""
+"""Flags that commands share. Those of the library's options are made from `options/definitions.py`."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _METAVARS = {
 
 
 class Flag(click.Option):
-    """An option under a heading of the help."""
+    """A flag that `--help` lists under a heading."""
 
     def __init__(self, heading: str, *names: str, **settings: Any) -> None:
         super().__init__(names, **settings)
@@ -38,7 +38,7 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
-    """Lists its flags under headings, and calls back with them all, over those of `--config`."""
+    """A command whose function takes one mapping: the defaults, then `--config`, then the flags, the last winning."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -68,8 +68,19 @@ def command(*parameters: click.Parameter) -> Callable[[Callable[[Flags], None]],
     return build
 
 
+def matching_command(*own: Flag) -> Callable[[Callable[[Flags], None]], Command]:
+    """A command that matches the rules in OUT against INPUT, with these flags of its own."""
+    return command(
+        result_argument(),
+        *own,
+        *input_flags(show_defaults=False),
+        *engine_flags(),
+        *option_flags("Engine", ("threads", "task_memory")),
+    )
+
+
 def library_options(flags: Flags) -> dict[str, Any]:
-    """The keywords for the library: only what the user gave."""
+    """The options to pass to the library. They are only those that the user gave."""
     options = {name: value for name, value in flags.items() if name in OPTIONS}
     for name, value in options.items():
         if value == "none" and OPTIONS[name].metadata["none_ok"]:
@@ -95,8 +106,8 @@ def _option_flag(heading: str, option: Field[Any], show_default: bool) -> Flag:
         text += " Repeat the flag for several."
     if show_default and default is not None:
         text += f"  [default: {default[0] if multiple else default}]"
-    metavar = _METAVARS.get(option.metadata["check"].__name__, "WORD" if kind.startswith("str") else "N")
-    # Values stay text, which the library checks, so that a flag and a keyword are refused in the same words.
+    metavar = _METAVARS.get(option.metadata["validator"].__name__, "WORD" if kind.startswith("str") else "N")
+    # Values stay text for the library to validate, so a wrong flag and a wrong keyword get the same message.
     return Flag(heading, flag, multiple=multiple, metavar=metavar, help=text)
 
 
@@ -109,17 +120,17 @@ def input_flags(*, show_defaults: bool = True) -> list[click.Parameter]:
     after_utility = INPUT_OPTIONS.index("utility_col") + 1
     return [
         click.Argument(["inputs"], nargs=-1, metavar="INPUT..."),
-        Flag("Input", "--table", metavar="NAME", help="Read this Spark catalog table, not files."),
+        Flag("Input", "--table", metavar="NAME", help="Read this Spark catalog table in place of files."),
         Flag(
             "Input",
             "--format",
             metavar="WORD",
-            help="csv, tsv, jsonl, parquet or spmf. Detected if not given.",
+            help="csv, tsv, jsonl, parquet or spmf. It is detected if not given.",
         ),
         *options[:after_utility],
-        Flag("Input", "--no-utility", is_flag=True, help="There is no utility column; each row is worth 1."),
+        Flag("Input", "--no-utility", is_flag=True, help="Use no utility column, so that each row is worth 1."),
         *options[after_utility:],
-        Flag("Other", "--config", metavar="FILE", help="A TOML file of these options. Flags win over it."),
+        Flag("Other", "--config", metavar="FILE", help="Read options from this TOML file. Flags override it."),
     ]
 
 
@@ -129,10 +140,11 @@ def engine_flags() -> list[Flag]:
             "Engine",
             "--engine",
             type=click.Choice(["local", "spark"]),
-            help="Spark under spark-submit, with --master, --remote or a table, and for a URI; else local.",
+            help="The default is spark under spark-submit, with --master, --remote or a catalog table, and when a "
+            "path is a URI. Otherwise it is local.",
         ),
-        Flag("Engine", "--master", metavar="URL", help="Start Spark on this master, like local[4] or yarn."),
-        Flag("Engine", "--remote", metavar="URL", help="Use this Spark Connect server, like sc://host:15002."),
+        Flag("Engine", "--master", metavar="URL", help="Start Spark on this master, such as local[4] or yarn."),
+        Flag("Engine", "--remote", metavar="URL", help="Use this Spark Connect server, such as sc://host:15002."),
     ]
 
 
@@ -140,18 +152,20 @@ def output_flags(what: str) -> list[Flag]:
     return [
         Flag("Output", "-o", "--output", metavar="FOLDER", help=f"Write the {what} here, as Parquet."),
         Flag("Output", "--output-table", metavar="NAME", help=f"Write the {what} to this Spark catalog table."),
-        Flag("Output", "--overwrite", is_flag=True, help=f"Replace earlier {what}, and never anything else."),
+        Flag("Output", "--overwrite", is_flag=True, help=f"Replace earlier {what}. Nothing else is ever replaced."),
     ]
 
 
 def names_flag() -> Flag:
-    return Flag("Output", "--names", metavar="FILE", help="Show items by name: a table of item and name.")
+    return Flag("Output", "--names", metavar="FILE", help="Show items by name, from this table of item and name.")
 
 
-def printing_flags(json_help: str = "Print the manifest as JSON, not a table.") -> list[Flag]:
+def printing_flags(json_help: str = "Print the manifest as JSON, in place of the table.") -> list[Flag]:
     rows = click.IntRange(min=0)
     return [
-        Flag("Output", "-n", "--top", type=rows, default=20, metavar="N", help="Rows to print.  [default: 20]"),
+        Flag(
+            "Output", "-n", "--top", type=rows, default=20, metavar="N", help="Number of rows to print.  [default: 20]"
+        ),
         names_flag(),
         Flag("Output", "--json", is_flag=True, help=json_help),
     ]

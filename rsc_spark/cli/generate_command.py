@@ -1,4 +1,4 @@
-"""`generate`."""
+"""`rsc-spark generate`."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from rsc_spark.cli import flags, terminal
 from rsc_spark.cli.flags import Flag, Flags
 
 
-def _number(name: str, default: int, least: int, most: int | None, text: str) -> Flag:
+def _number(name: str, default: int, minimum: int, maximum: int | None, text: str) -> Flag:
     return Flag(
         "Data",
         name,
-        type=click.IntRange(least, most),
+        type=click.IntRange(minimum, maximum),
         default=default,
         show_default=True,
         metavar="N",
@@ -28,14 +28,14 @@ def _number(name: str, default: int, least: int, most: int | None, text: str) ->
         "--output",
         required=True,
         metavar="FILE",
-        help="Ends in .parquet, .csv, or .txt for SPMF.",
+        help="The file to write. Its name ends in .parquet, .csv, or .txt for SPMF.",
     ),
     Flag("Output", "--overwrite", is_flag=True, help="Replace the file if it exists."),
-    _number("--sequences", 10_000, 1, None, "Sequences to write."),
-    _number("--seed", 0, 0, None, "Decides the items, the patterns and every sequence."),
-    _number("--items", 7_600, 1, 10_000_000, "Distinct items to draw from."),
-    _number("--events", 27, 1, 100_000, "Mean events in a sequence."),
-    _number("--patterns", 100, 0, 100_000, "Patterns to plant."),
+    _number("--sequences", 10_000, 1, None, "Number of sequences to write."),
+    _number("--seed", 0, 0, None, "Random seed. The same seed gives the same data."),
+    _number("--items", 7_600, 1, 10_000_000, "Number of distinct items to draw from."),
+    _number("--events", 27, 1, 100_000, "Mean number of events in a sequence."),
+    _number("--patterns", 100, 0, 100_000, "Number of patterns to plant."),
 )
 def generate(given: Flags) -> None:
     """Write synthetic sequences with planted patterns.

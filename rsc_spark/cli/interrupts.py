@@ -15,7 +15,7 @@ _GRACE_SECONDS = 3
 
 @contextlib.contextmanager
 def watched() -> Iterator[threading.Event]:
-    """Gives an event that is set by an interrupt.
+    """Yield an event that an interrupt sets.
 
     An interrupt raises KeyboardInterrupt, so that the command can tidy up. But Python raises it only between
     calls of native code, and Numba's compiler may swallow it, so a thread ends the process if it lingers.
@@ -39,12 +39,12 @@ def watched() -> Iterator[threading.Event]:
                         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-    their_socket = signal.set_wakeup_fd(sender.fileno())
-    their_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous_socket = signal.set_wakeup_fd(sender.fileno())
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield interrupted
     finally:
         over.set()
-        signal.signal(signal.SIGTERM, their_handler or signal.SIG_DFL)
-        signal.set_wakeup_fd(their_socket)
+        signal.signal(signal.SIGTERM, previous_handler or signal.SIG_DFL)
+        signal.set_wakeup_fd(previous_socket)
         sender.close()

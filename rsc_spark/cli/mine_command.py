@@ -1,18 +1,20 @@
-"""`mine` and `inspect`."""
+"""`rsc-spark mine`."""
 
 from __future__ import annotations
 
-import json
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from rsc_spark import formatting
-from rsc_spark.cli import engine_choice, flags, show_command, terminal
+from rsc_spark.cli import engine_choice, flags, input_output, terminal
 from rsc_spark.cli.flags import Flags
+from rsc_spark.cli.show_command import print_result
+from rsc_spark.formatting import format_count
 from rsc_spark.options.definitions import Options
 
 if TYPE_CHECKING:
+    from rsc_spark.engines.protocol import Engine
     from rsc_spark.output.manifest import Summary
+
 
 _RUNNING = ("max_rules", "timeout", "variant", "threads", "partitions", "task_memory", "checkpoint_dir")
 _RULES = [name for name in flags.OPTIONS if name not in (*flags.INPUT_OPTIONS, *_RUNNING)]
@@ -38,69 +40,38 @@ def mine(given: Flags) -> None:
           --sequence-col customer --order-col time --item-col product \\
           --utility-col quantity --utility-col price
     """
-    engine_choice.require_input(given)
-    engine_choice.require_output(given)
-    options = Options.from_keywords(flags.library_options(given))
-    names = engine_choice.given_names(given)
-    with engine_choice.session(given) as spark:
-        _check_outputs(given, spark)
-        from rsc_spark.api.mine import mine_from
+    from rsc_spark.api.mine import mine_on
 
-        result = mine_from(lambda: engine_choice.read_input(given, spark), options, spark)
+    input_output.require_input(given)
+    input_output.require_output(given)
+    options = Options.from_keywords(flags.library_options(given))
+    names = input_output.item_names(given)
+    with engine_choice.open_engine(given) as engine:
+        _check_outputs(given, engine)
+        result = mine_on(engine, lambda: input_output.read_input(given, engine)[0], options)
         result.summary = replace(result.summary, item_names=result.summary.item_names | names)
         manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
         if given["output_table"]:
             result.write_table(given["output_table"], given["overwrite"])
-        show_command.print_result(result, manifest or result.summary.to_json(), given, {})
-    terminal.note(
-        f"Wrote {formatting.format_count(result.summary.rules, 'rule')} to {engine_choice.destinations(given)}."
-    )
+        print_result(result, manifest or result.summary.to_json(), given, {})
+    terminal.note(f"Wrote {format_count(result.summary.rules, 'rule')} to {input_output.destinations(given)}.")
     terminal.note(_timings(result.summary))
 
 
-@flags.command(
-    *flags.input_flags(show_defaults=False),
-    flags.Flag("Output", "--json", is_flag=True, help="Print the findings as JSON."),
-    *flags.engine_flags(),
-)
-def inspect(given: Flags) -> None:
-    """Describe INPUT, and suggest a command to mine it.
+def _check_outputs(given: Flags, engine: Engine) -> None:
+    from rsc_spark.output.manifest import RULES
 
-    Columns that no flag names are guessed from their names. The command is tried on the data, or on a sample of
-    it, before it is suggested.
-    """
-    from rsc_spark.api.inspect import inspect_table
-    from rsc_spark.readers.read_table import read_and_describe
-
-    engine_choice.require_input(given)
-    passed_on = ("table", "format", "engine", "master")
-    source = [*given["inputs"], *(word for name in passed_on if given[name] for word in (f"--{name}", given[name]))]
-    source += ["--remote", given["remote"].partition(";")[0]] if given["remote"] else []  # without any token
-    with engine_choice.session(given) as spark:
-        table, detected = (
-            (engine_choice.read_input(given, spark), {})
-            if spark
-            else read_and_describe(given["inputs"], given["format"])
-        )
-        found = inspect_table(table, flags.library_options(given), detected, source)
-    terminal.say(json.dumps(asdict(found), indent=2, default=str) if given["json"] else str(found))
-
-
-def _check_outputs(given: Flags, spark: Any) -> None:
-    from rsc_spark.api.result import check_output
-
-    if given["output"] is not None:
-        check_output(given["output"], given["overwrite"], spark)
+    input_output.check_output_folder(given, engine, RULES)
     if given["output_table"]:
         import pyarrow as pa
 
         from rsc_spark.engines.spark.catalog import check_table
         from rsc_spark.output.rule_table import schema
 
-        check_table(spark, given["output_table"], schema(pa.null()).names, given["overwrite"])
+        check_table(engine.session, given["output_table"], schema(pa.null()).names, given["overwrite"])
 
 
 def _timings(summary: Summary) -> str:
     phases = ", ".join(f"{phase} {seconds:.2f} s" for phase, seconds in asdict(summary.seconds).items())
     where = f"on Spark, plan {summary.plan}" if summary.engine == "spark" else "in process"
-    return f"Visited {formatting.format_count(summary.nodes, 'pattern')} {where}: {phases}."
+    return f"Visited {format_count(summary.nodes, 'pattern')} {where}: {phases}."

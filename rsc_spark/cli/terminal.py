@@ -16,29 +16,31 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _ITEM_COLUMNS = ("item", "antecedent", "consequent")
-_PLACES = {"confidence": 3, "lift": 2, "score": 2}
+_DECIMAL_PLACES = {"confidence": 3, "lift": 2, "score": 2}
 _UNWRAPPED = 1_000_000
 
-# Set where the process's own standard error does not reach the user's.
+# Prints a note where this process's own standard error does not reach the user, as under spark-submit.
 relay: Callable[[str], None] | None = None
 
 
-def _inert_lines(text: str) -> str:
+def _escape_lines(text: str) -> str:
     return "\n".join(map(escape_control_characters, text.replace("\n\t", "\n    ").split("\n")))
 
 
 def say(text: str) -> None:
-    print(_inert_lines(text))
+    """Print an answer, on standard output."""
+    print(_escape_lines(text))
 
 
 def note(text: str) -> None:
+    """Print progress, a warning or an error, on standard error."""
     if relay:
         with contextlib.suppress(Exception):
-            return relay(_inert_lines(text))
-    print(_inert_lines(text), file=sys.stderr, flush=True)
+            return relay(_escape_lines(text))
+    print(_escape_lines(text), file=sys.stderr, flush=True)
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())
 
@@ -49,7 +51,7 @@ def messages_to_stderr() -> Iterator[None]:
     global relay
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    log, notes, silence = logging.getLogger("rsc_spark"), _Notes(), logging.NullHandler()
+    log, notes, silence = logging.getLogger("rsc_spark"), _NoteHandler(), logging.NullHandler()
     level = log.level
     log.addHandler(notes)
     log.setLevel(logging.INFO)
@@ -67,7 +69,7 @@ def messages_to_stderr() -> Iterator[None]:
 
 
 def print_rows(table: pa.Table, names: Mapping[str, str]) -> None:
-    """A few rules, recommendations or occurrences. An antecedent and its consequent make one column."""
+    """Print a few rules, recommendations or occurrences. An antecedent and its consequent share one column."""
     import pyarrow as pa
 
     columns = {name: _cells(name, table[name], names) for name in table.column_names}
@@ -77,18 +79,18 @@ def print_rows(table: pa.Table, names: Mapping[str, str]) -> None:
         columns["rule"] = rules
         columns.pop("rule_support", None)
         columns.pop("consequent_support", None)
-    figures = [
+    numeric = [
         column.name
         for column in table.schema
         if (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)) and column.name != "item"
     ]
     if len(table):
-        print_table(columns, figures)
+        print_table(columns, numeric)
 
 
 def _cells(name: str, column: pa.ChunkedArray, names: Mapping[str, str]) -> list[str]:
     values = plain_values(column)
-    if name == "utility":  # as few places as show every figure, the same in each row
+    if name == "utility":  # every row gets the same number of decimal places, the fewest that lose nothing
         places = max((len(format_amount(value).partition(".")[2]) for value in values), default=0)
         return [f"{value:,.{places}f}" if not 0 < value < 1e-6 else format_amount(value) for value in values]
 
@@ -99,8 +101,8 @@ def _cells(name: str, column: pa.ChunkedArray, names: Mapping[str, str]) -> list
             return " ".join(map(cell, value.values()))
         if value is None:
             return "-"
-        if name in _PLACES:
-            return f"{value:,.{_PLACES[name]}f}"
+        if name in _DECIMAL_PLACES:
+            return f"{value:,.{_DECIMAL_PLACES[name]}f}"
         if name in _ITEM_COLUMNS:
             return names.get(str(value), str(value))
         return f"{value:,}" if name == "support" else str(value)
@@ -123,7 +125,7 @@ def plain_values(column: pa.ChunkedArray) -> list[Any]:
     return list((column if kind == column.type else column.cast(kind, safe=False)).to_pylist())
 
 
-def print_table(columns: Mapping[str, Sequence[str]], figures: Sequence[str] = ()) -> None:
+def print_table(columns: Mapping[str, Sequence[str]], numeric: Sequence[str] = ()) -> None:
     """On a terminal long cells wrap; in a pipe or a file each row is one line."""
     from rich import box
     from rich.console import Console
@@ -132,8 +134,8 @@ def print_table(columns: Mapping[str, Sequence[str]], figures: Sequence[str] = (
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in columns:
-        is_figure = name in figures
-        table.add_column(name, justify="right" if is_figure else "left", no_wrap=is_figure, overflow="fold")
+        is_numeric = name in numeric
+        table.add_column(name, justify="right" if is_numeric else "left", no_wrap=is_numeric, overflow="fold")
     for row in zip(*columns.values(), strict=True):
         table.add_row(*(Text(escape_control_characters(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else _UNWRAPPED, force_jupyter=False).print(table)

@@ -1,4 +1,4 @@
-"""Watching a run: its phases' times, its limits, and telling the user how it goes."""
+"""Monitoring a run: timing its phases, enforcing `timeout` and `max_rules`, and showing its progress."""
 
 from __future__ import annotations
 
@@ -16,20 +16,20 @@ from rsc_spark.options.definitions import Options
 
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LOG_LINES = 10.0
-_BAR = 20
-_NARROWING = (
+_BAR_WIDTH = 20
+_HOW_TO_NARROW = (
     "Raise min_utility (--min-utility), or add min_support (--min-support) or max_length (--max-length), "
     "which stop single long sequences from yielding rules without end; `rsc-spark inspect` suggests values."
 )
 
 
 class Monitor:
-    """Threads may share it. Within `with`, a long run shows its progress."""
+    """The state of one run, which threads may share. Inside its `with` block, a long run shows its progress."""
 
     def __init__(self, options: Options) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self._options, self._started = options, time.monotonic()
-        # Tasks done and in all, where the engine hears of them only when a round ends.
+        # Gives the finished and total tasks, for an engine that would otherwise learn them only when a round ends.
         self.live_tasks: Callable[[], tuple[int, int] | None] = lambda: None
         self._phase = "read"
         self._round = self._tasks = self._tasks_done = self._nodes = self.rules = 0
@@ -65,21 +65,21 @@ class Monitor:
     def rules_left(self) -> float:
         return float("inf") if self._options.max_rules is None else self._options.max_rules - self.rules
 
-    def is_late(self) -> bool:
+    def is_timed_out(self) -> bool:
         return self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout
 
     def check_time(self) -> None:
-        if self.is_late():
+        if self.is_timed_out():
             raise LimitError(
                 f"The run passed its timeout of {self._options.timeout:g} s ({self._status()}), so there is "
-                f"no result. {_NARROWING} Or allow more time with timeout (--timeout)."
+                f"no result. {_HOW_TO_NARROW} Or allow more time with timeout (--timeout)."
             )
 
     def check_rules(self, rules: int) -> None:
         if self._options.max_rules is not None and rules > self._options.max_rules:
             raise LimitError(
                 f"More than max_rules = {self._options.max_rules:,} rules qualify, so there is no result. "
-                f"{_NARROWING} Or ask for the best few with top_k (--top-k), or raise max_rules (--max-rules)."
+                f"{_HOW_TO_NARROW} Or ask for the best few with top_k (--top-k), or raise max_rules (--max-rules)."
             )
 
     def _status(self) -> str:
@@ -114,8 +114,8 @@ class Monitor:
         width = 0
         while True:
             done, tasks = self._task_counts()
-            done = _BAR * done // max(tasks, 1)
-            line = f"[{'#' * done:.<{_BAR}}] {self._line()}"[: shutil.get_terminal_size((120, 0)).columns - 1]
+            done = _BAR_WIDTH * done // max(tasks, 1)
+            line = f"[{'#' * done:.<{_BAR_WIDTH}}] {self._line()}"[: shutil.get_terminal_size((120, 0)).columns - 1]
             width = max(width, len(line))
             print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
             if self._ended.wait(0.5):

@@ -37,19 +37,19 @@ def heaviest_long_sequence(ult: Ult) -> int:
 
 
 def warn_if_min_utility_looks_like_a_ratio(options: Options, total_utility: Fraction, events: int) -> None:
-    least = options.min_utility
-    if least and least < 1 and events >= LARGE_INPUT and Fraction(least) * events < total_utility:
+    minimum = options.min_utility
+    if minimum and minimum < 1 and events >= LARGE_INPUT and Fraction(minimum) * events < total_utility:
         warn(
-            f"min_utility is an amount, and {least} is less than one average event of this data, whose total "
-            f"utility is {format_amount(total_utility)}. For a share of the total, use min_utility_ratio={least} "
-            f"(--min-utility-ratio {least})."
+            f"min_utility is an amount, and {minimum} is less than one average event of this data, whose total "
+            f"utility is {format_amount(total_utility)}. For a share of the total, use min_utility_ratio={minimum} "
+            f"(--min-utility-ratio {minimum})."
         )
 
 
 def warn_if_one_sequence_can_qualify(options: Options, threshold: Fraction, heaviest: Fraction) -> bool:
-    """Return whether it warned."""
+    """`heaviest` is what `heaviest_long_sequence` gave. Return whether a warning was given."""
     sides = options.max_antecedent and options.max_consequent and options.max_antecedent + options.max_consequent
-    is_short = any(most and most <= SAFE_LENGTH for most in (options.max_length, sides))
+    is_short = any(limit and limit <= SAFE_LENGTH for limit in (options.max_length, sides))
     if heaviest < threshold or options.min_support > 1 or is_short:
         return False
     reached = "be among the best" if options.top_k else f"reach min_utility = {format_amount(threshold)}"
@@ -73,7 +73,7 @@ def warn_of_empty_result(options: Options, min_utility: float, total_utility: fl
         return
     lower = [
         f"{name} (now {now})"
-        for name, now, binds in (
+        for name, now, is_limiting in (
             (
                 "min_utility",
                 f"{format_amount(min_utility)}, of a total of {format_amount(total_utility)}",
@@ -82,7 +82,7 @@ def warn_of_empty_result(options: Options, min_utility: float, total_utility: fl
             ("min_confidence", options.min_confidence, options.min_confidence > 0),
             ("min_support", f"{options.min_support:,}, of {sequences:,} sequences", options.min_support > 1),
         )
-        if binds
+        if is_limiting
     ]
     loosen = [name for name in _NARROWING_OPTIONS if getattr(options, name) is not None]
     fixes = [f"{verb} {' or '.join(names)}" for verb, names in (("lower", lower), ("loosen", loosen)) if names]

@@ -1,4 +1,4 @@
-"""What a mining run does alike on both engines: turn options into a query, advise, and sum up."""
+"""What a mining run does on both engines: turn the options into a query, give warnings, and make the summary."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from rsc_spark.search.ult import BoolArray
 
 
 class Sizes(NamedTuple):
-    """Of the cleaned input. Utilities are integers at its scale."""
+    """The sizes of the cleaned input. Utilities are integers, in units of its smallest decimal place."""
 
     sequences: int
     events: int
@@ -31,6 +31,8 @@ class Sizes(NamedTuple):
 
 
 class Run:
+    """One mining run, from when its input has been cleaned."""
+
     def __init__(self, options: Options, monitor: Monitor, facts: InputFacts, sizes: Sizes) -> None:
         self.options, self.monitor, self._facts, self._sizes = options, monitor, facts, sizes
         self._unit = Fraction(1, 10**facts.scale)
@@ -47,21 +49,21 @@ class Run:
             options, self._sizes.total_utility * self._unit, self._sizes.events
         )
         limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
-        targets, starts = (_marked(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
+        targets, starts = (_item_mask(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
         top_k = options.top_k and min(options.top_k, 2**62)
         return Query(limits, targets, starts, VARIANTS[options.variant].prunes_by_seu, top_k)
 
     def before_pass(self, query: Query) -> None:
-        """Under top_k, only a late pass shows how low the threshold is."""
+        """Warn, once, if one sequence alone can qualify. Under top_k only a late pass shows how low the bound is."""
         threshold = query.limits.min_bound * self._unit if query.top_k else self._min_utility
         heaviest = self._sizes.heaviest_long_sequence * self._unit
         self._has_warned = self._has_warned or option_warnings.warn_if_one_sequence_can_qualify(
             self.options, threshold, heaviest
         )
 
-    def add_round(self, outcomes: list[TaskResult]) -> None:
+    def add_round(self, results: list[TaskResult]) -> None:
         number = self._tasks[-1].round + 1 if self._tasks else 0
-        self._tasks += [TaskSummary(number, done.nodes, done.work, round(done.seconds, 6)) for done in outcomes]
+        self._tasks += [TaskSummary(number, task.nodes, task.work, round(task.seconds, 6)) for task in results]
 
     def summary(self, *, engine: str, plan: str, pruned_bytes: int, rules: int, kth_utility: int) -> Summary:
         sizes, total_utility = self._sizes, float(self._sizes.total_utility * self._unit)
@@ -88,8 +90,8 @@ class Run:
 def limits_of(options: Options, min_utility: int) -> Limits:
     variant, confidence = VARIANTS[options.variant], least_fraction_from(Fraction(options.min_confidence))
     length, antecedent, consequent = (
-        min(most or UNLIMITED, UNLIMITED)
-        for most in (options.max_length, options.max_antecedent, options.max_consequent)
+        min(limit or UNLIMITED, UNLIMITED)
+        for limit in (options.max_length, options.max_antecedent, options.max_consequent)
     )
     return Limits(
         min_utility=min_utility,
@@ -105,11 +107,11 @@ def limits_of(options: Options, min_utility: int) -> Limits:
     )
 
 
-def _marked(option: str, items: tuple[Item, ...] | None, vocabulary: pa.Array) -> BoolArray | None:
+def _item_mask(option: str, items: tuple[Item, ...] | None, vocabulary: pa.Array) -> BoolArray | None:
     if items is None:
         return None
     codes = item_codes(items, vocabulary)
     option_warnings.warn_of_absent_items(option, [item for item, code in zip(items, codes, strict=True) if code < 0])
-    marks = np.zeros(len(vocabulary), bool)
-    marks[codes[codes >= 0]] = True
-    return marks
+    mask = np.zeros(len(vocabulary), bool)
+    mask[codes[codes >= 0]] = True
+    return mask

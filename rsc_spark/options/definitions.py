@@ -1,8 +1,11 @@
-"""Every option, once: its default, its check and its help. Flags and `ml` params are made from these."""
+"""The table of options: each one's default, validator and description.
+
+The command line's flags and the Spark ML params are made from this table. The signatures and docstrings in `api/`
+and `ml.py` spell the options out, so that editors and type checkers can read them, and a test keeps them equal to it.
+"""
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
@@ -10,6 +13,7 @@ from typing import Any, TypeVar
 
 from rsc_spark.errors import InputError
 from rsc_spark.options import validators
+from rsc_spark.options.keywords import check_keywords
 from rsc_spark.options.validators import Duration, Validator
 
 Item = str | int
@@ -17,61 +21,75 @@ DEFAULT_TASK_MEMORY = 64 * 2**20
 _O = TypeVar("_O", bound="InputOptions")
 
 
-def _option(default: Any, checked_by: Validator, summary: str, *, none_ok: bool = False) -> Any:
-    metadata = {"check": checked_by, "help": summary, "none_ok": none_ok or default is None}
+def _option(default: Any, validator: Validator, description: str, *, none_ok: bool = False) -> Any:
+    metadata = {"validator": validator, "help": description, "none_ok": none_ok or default is None}
     return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
 class InputOptions:
-    """How a table becomes sequences of events."""
+    """The options that say how a table becomes sequences of events."""
 
-    sequence_col: str = _option("sequence", validators.column, "Column that says whose event it is.")
-    order_col: tuple[str, ...] = _option(("order",), validators.columns, "Column(s) that put events in order.")
-    item_col: str = _option("item", validators.column, "Column that holds the item.")
-    utility_col: tuple[str, ...] | None = _option(
-        ("utility",), validators.columns, "Column(s) multiplied to give an event's utility.", none_ok=True
+    sequence_col: str = _option(
+        "sequence", validators.column, "Column that identifies the sequence of an event, such as a customer id."
     )
-    external_utility: Any = _option(None, validators.lookup, "Each item's value, multiplied into its events.")
-    exclude: tuple[Item, ...] | None = _option(None, validators.items, "Items whose rows are left out.")
+    order_col: tuple[str, ...] = _option(
+        ("order",), validators.columns, "Column or columns that put the events of a sequence in order."
+    )
+    item_col: str = _option("item", validators.column, "Column that holds the item, or a list of items.")
+    utility_col: tuple[str, ...] | None = _option(
+        ("utility",),
+        validators.columns,
+        "Column or columns whose product is the utility of an event, such as quantity and price.",
+        none_ok=True,
+    )
+    external_utility: Any = _option(
+        None,
+        validators.lookup,
+        "A table of each item and its value. The utility of an event is multiplied by the value of its item.",
+    )
+    exclude: tuple[Item, ...] | None = _option(None, validators.items, "Items whose rows are left out of the input.")
     repeats: str = _option(
         "keep",
         validators.one_of("keep", "max", "first"),
-        "An item's events in one sequence: keep all, the best (max) or the first.",
+        "Which events to use when an item occurs more than once in a sequence: all of them (keep), the most "
+        "valuable (max) or the earliest (first).",
     )
     on_invalid: str = _option(
-        "error", validators.one_of("error", "drop"), "Invalid rows: stop (error), or count them and go on (drop)."
+        "error",
+        validators.one_of("error", "drop"),
+        "What to do with invalid rows: stop the run (error), or count them and leave them out (drop).",
     )
-    utility_decimals: int = _option(6, validators.integer(0, 18), "Most decimal places kept in a utility.")
+    utility_decimals: int = _option(6, validators.integer(0, 18), "Maximum number of decimal places in a utility.")
     decimal_mark: str | None = _option(
-        None, validators.one_of(".", ","), "Decimal mark of numbers in text: '.' or ','. Detected if not given."
+        None, validators.one_of(".", ","), "Decimal mark of numbers in text, '.' or ','. It is detected if not given."
     )
     date_order: str | None = _option(
         None,
         validators.one_of("dmy", "mdy", "ymd"),
-        "How to read 03/04/2024: dmy, mdy or ymd. Detected if not given.",
+        "Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not given.",
     )
     max_gap: Decimal | Duration | None = _option(
-        None, validators.distance, "Longest distance from one match to the next: order units, or a time like 7d."
+        None,
+        validators.distance,
+        "Maximum distance between consecutive items of a rule: a number in the units of the order column, or a "
+        "length of time such as 7d.",
     )
     max_step_gap: int | None = _option(
-        None, validators.integer(1), "Most steps from one match to the next; 1 means adjacent."
+        None,
+        validators.integer(1),
+        "Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.",
     )
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)
             if value is not None or not option.metadata["none_ok"]:
-                object.__setattr__(self, option.name, option.metadata["check"](option.name, value))
+                object.__setattr__(self, option.name, option.metadata["validator"](option.name, value))
 
     @classmethod
     def from_keywords(cls: type[_O], keywords: Mapping[str, Any]) -> _O:
-        known = [option.name for option in fields(cls)]
-        for name in keywords:
-            if name not in known:
-                nearest = difflib.get_close_matches(name, known, n=1)
-                hint = f"Did you mean {nearest[0]}?" if nearest else f"The options are {', '.join(known)}."
-                raise InputError(f"There is no option {name!r} here. {hint}")
+        check_keywords(keywords, [option.name for option in fields(cls)])
         return cls(**keywords)
 
     def to_json(self) -> dict[str, Any]:
@@ -80,36 +98,62 @@ class InputOptions:
 
 
 @dataclass(frozen=True)
-class Options(InputOptions):
-    """Which rules are wanted, and how to search for them."""
+class MatchOptions(InputOptions):
+    """The options of `evaluate`, `recommend` and `explain`: the input options, and the resources to use."""
 
-    min_utility: Decimal | None = _option(None, validators.non_negative_number, "Least utility of a rule.")
+    threads: int | None = _option(
+        None, validators.integer(1, 4096), "Number of threads of the in-process engine. The default is one per core."
+    )
+    task_memory: int | None = _option(
+        None, validators.byte_size, "Bytes of data that one Spark task may hold. The default is 64m."
+    )
+
+
+@dataclass(frozen=True)
+class Options(MatchOptions):
+    """The options of `mine`, which add which rules are wanted and how to search for them."""
+
+    min_utility: Decimal | None = _option(None, validators.non_negative_number, "Minimum utility of a rule.")
     min_utility_ratio: Decimal | None = _option(
-        None, validators.fraction, "Least utility of a rule, as a share of the data's total."
+        None, validators.fraction, "Minimum utility of a rule, as a share of the total utility of the input."
     )
-    top_k: int | None = _option(None, validators.integer(1), "Keep only this many rules, the best.")
-    min_confidence: Decimal = _option(Decimal("0.6"), validators.fraction, "Least confidence of a rule, 0 to 1.")
+    top_k: int | None = _option(None, validators.integer(1), "Find only this many rules, those of the highest utility.")
+    min_confidence: Decimal = _option(Decimal("0.6"), validators.fraction, "Minimum confidence of a rule, from 0 to 1.")
     min_support: int = _option(
-        1, validators.integer(1, hint=" (it counts sequences)"), "Least number of sequences that hold a rule."
+        1, validators.integer(1, hint=" (it counts sequences)"), "Minimum number of sequences that contain a rule."
     )
-    max_length: int | None = _option(None, validators.integer(2), "Most items in a whole rule.")
-    max_antecedent: int | None = _option(None, validators.integer(1), "Most items before the arrow.")
-    max_consequent: int | None = _option(None, validators.integer(1), "Most items after the arrow.")
-    targets: tuple[Item, ...] | None = _option(None, validators.items, "The only items allowed after the arrow.")
-    starts: tuple[Item, ...] | None = _option(None, validators.items, "The only items a rule may start with.")
-    closed: bool = _option(False, validators.boolean, "Drop a rule when a longer one says as much.")
-    max_rules: int | None = _option(50_000_000, validators.integer(1), "Fail past this many rules.", none_ok=True)
-    timeout: float | None = _option(None, validators.seconds, "Fail after this many seconds, or a time like 10min.")
+    max_length: int | None = _option(None, validators.integer(2), "Maximum number of items in a rule.")
+    max_antecedent: int | None = _option(
+        None, validators.integer(1), "Maximum number of items in the antecedent, which is before the arrow."
+    )
+    max_consequent: int | None = _option(
+        None, validators.integer(1), "Maximum number of items in the consequent, which is after the arrow."
+    )
+    targets: tuple[Item, ...] | None = _option(None, validators.items, "The only items allowed in the consequent.")
+    starts: tuple[Item, ...] | None = _option(None, validators.items, "The only items that a rule may start with.")
+    closed: bool = _option(
+        False,
+        validators.boolean,
+        "Keep only closed rules: no longer rule has equal support and at least the same confidence and utility.",
+    )
+    max_rules: int | None = _option(
+        50_000_000, validators.integer(1), "Fail with no result if more than this many rules qualify.", none_ok=True
+    )
+    timeout: float | None = _option(
+        None, validators.seconds, "Fail with no result after this many seconds, or a length of time such as 10min."
+    )
     variant: str = _option(
         "tuned",
         validators.one_of("tuned", "rsc", "rscn", "rscp", "rscr"),
-        "Pruning to use: tuned, the paper's rsc, or its ablations rscn, rscp, rscr. Same rules from all.",
+        "Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same rules.",
     )
-    threads: int | None = _option(None, validators.integer(1, 4096), "Threads in process. All cores if not given.")
-    partitions: int | None = _option(None, validators.integer(1, 1_000_000), "Tasks that the search is split into.")
-    task_memory: int | None = _option(None, validators.byte_size, "Bytes of data that a Spark task may hold, like 64m.")
+    partitions: int | None = _option(
+        None,
+        validators.integer(1, 1_000_000),
+        "Number of tasks that the search is split into. The default depends on the number of cores.",
+    )
     checkpoint_dir: str | None = _option(
-        None, validators.path, "Folder where a Spark run saves its progress, and resumes from."
+        None, validators.path, "Folder where a Spark run saves its progress, so that the same run can resume from it."
     )
 
     def __post_init__(self) -> None:
@@ -127,6 +171,7 @@ class Options(InputOptions):
 
 
 def to_json_value(name: str, value: Any) -> Any:
+    """An option's validated value, in a form that JSON can hold."""
     if name == "external_utility" and not isinstance(value, str | None):
         return {"given_as": type(value).__name__}
     if isinstance(value, Duration):

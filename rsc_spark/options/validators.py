@@ -1,4 +1,4 @@
-"""Checks for single option values. Each takes what a user may write, text too, and gives one form."""
+"""Validators of single option values. Each accepts what a user may write, text included, and returns one form."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Duration(NamedTuple):
         return f"{self.nanoseconds // _NANOSECONDS[unit]}{unit}"
 
 
-def _refuse(name: str, wanted: str, value: Any) -> InputError:
+def _invalid(name: str, wanted: str, value: Any) -> InputError:
     return InputError(f"{name} must be {wanted}; got {value!r}")
 
 
@@ -61,67 +61,68 @@ def _decimal(value: Any) -> Decimal | None:
 def non_negative_number(name: str, value: Any) -> Decimal:
     number = _decimal(value)
     if number is None or number < 0:
-        raise _refuse(name, "a number, 0 or more", value)
+        raise _invalid(name, "a number, 0 or more", value)
     return number
 
 
 def fraction(name: str, value: Any) -> Decimal:
     number = _decimal(value)
     if number is None or not 0 <= number <= 1:
-        raise _refuse(name, "between 0 and 1", value if number is None else float(number))
+        raise _invalid(name, "between 0 and 1", value if number is None else float(number))
     return number
 
 
-def integer(least: int, most: int | None = None, hint: str = "") -> Validator:
-    wanted = f"a whole number, {least} or more" if most is None else f"a whole number from {least} to {most}"
+def integer(minimum: int, maximum: int | None = None, hint: str = "") -> Validator:
+    wanted = f"a whole number, {minimum} or more" if maximum is None else f"a whole number from {minimum} to {maximum}"
 
-    def check(name: str, value: Any) -> int:
+    def validate(name: str, value: Any) -> int:
         number = _decimal(value)
-        if number is None or number != int(number) or number < least or (most is not None and number > most):
-            raise _refuse(name, wanted + hint, value)
+        if number is None or number != int(number) or number < minimum or (maximum is not None and number > maximum):
+            raise _invalid(name, wanted + hint, value)
         return int(number)
 
-    return check
+    return validate
 
 
 def one_of(*choices: str) -> Validator:
-    def check(name: str, value: Any) -> str:
+    def validate(name: str, value: Any) -> str:
         if not isinstance(value, str) or value not in choices:
-            raise _refuse(name, "one of " + ", ".join(map(repr, choices)), value)
+            raise _invalid(name, "one of " + ", ".join(map(repr, choices)), value)
         return value
 
-    return check
+    validate.choices = choices  # type: ignore[attr-defined]
+    return validate
 
 
 def boolean(name: str, value: Any) -> bool:
     if value not in (True, False):
-        raise _refuse(name, "true or false", value)
+        raise _invalid(name, "true or false", value)
     return bool(value)
 
 
 def column(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
-        raise _refuse(name, "a column's name", value)
+        raise _invalid(name, "a column's name", value)
     return value
 
 
 def columns(name: str, value: Any) -> tuple[str, ...]:
-    names = _several(value)
+    names = _as_list(value)
     if not names:
-        raise _refuse(name, "a column's name or a list of names", value)
+        raise _invalid(name, "a column's name or a list of names", value)
     return tuple(column(name, each) for each in names)
 
 
 def items(name: str, value: Any) -> tuple[str | int, ...]:
-    listed = _several(value)
+    listed = _as_list(value)
     for item in listed:
         if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
-            raise _refuse(name, "a list of items, which are strings or integers", item)
+            raise _invalid(name, "a list of items, which are strings or integers", item)
     plain = [str(item) if isinstance(item, str) else int(item) for item in listed]
     return tuple(sorted(set(plain), key=lambda item: (str(item), isinstance(item, str))))
 
 
-def _several(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
     if hasattr(value, "to_pylist"):
         return list(value.to_pylist())
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -129,7 +130,7 @@ def _several(value: Any) -> list[Any]:
 
 def path(name: str, value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value):
-        raise _refuse(name, "a path", value)
+        raise _invalid(name, "a path", value)
     return os.fspath(value)
 
 
@@ -137,11 +138,11 @@ def lookup(name: str, value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return path(name, value)
     if not isinstance(value, Mapping) and not hasattr(value, "columns") and not hasattr(value, "to_dict"):
-        raise _refuse(name, "a mapping, a table of two columns or a file's path", value)
+        raise _invalid(name, "a mapping, a table of two columns or a file's path", value)
     return value
 
 
-def _scaled(value: Any, units: Mapping[str, int]) -> int | None:
+def _amount_with_unit(value: Any, units: Mapping[str, int]) -> int | None:
     match = _AMOUNT_AND_UNIT.fullmatch(str(value).lower())
     return int(Decimal(match[1]) * units[match[2]]) if match and match[2] in units else None
 
@@ -153,8 +154,8 @@ def distance(name: str, value: Any) -> Decimal | Duration:
         return Duration(value // timedelta(microseconds=1) * 1000 + getattr(value, "nanoseconds", 0))
     if (number := _decimal(value)) is not None and number >= 0:
         return number
-    if (nanoseconds := _scaled(value, _NANOSECONDS)) is None:
-        raise _refuse(name, "a number, 0 or more, or a length of time such as '90s', '12h' or '7d'", value)
+    if (nanoseconds := _amount_with_unit(value, _NANOSECONDS)) is None:
+        raise _invalid(name, "a number, 0 or more, or a length of time such as '90s', '12h' or '7d'", value)
     return Duration(nanoseconds)
 
 
@@ -162,12 +163,12 @@ def seconds(name: str, value: Any) -> float:
     length = distance(name, value)
     count = length.nanoseconds / 1e9 if isinstance(length, Duration) else float(length)
     if count <= 0:
-        raise _refuse(name, "more than 0 seconds", value)
+        raise _invalid(name, "more than 0 seconds", value)
     return count
 
 
 def byte_size(name: str, value: Any) -> int:
-    count = _scaled(value, _BYTES)
+    count = _amount_with_unit(value, _BYTES)
     if not count:
-        raise _refuse(name, "a number of bytes, such as 500000 or '64m'", value)
+        raise _invalid(name, "a number of bytes, such as 500000 or '64m'", value)
     return count

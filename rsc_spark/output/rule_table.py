@@ -1,4 +1,4 @@
-"""Rules as the Arrow table that users see."""
+"""The output columns: converting between the search's arrays and the Arrow table of rules that users see."""
 
 from __future__ import annotations
 
@@ -42,6 +42,8 @@ def to_floats(utilities: Int64Array, scale: int) -> NDArray[np.float64]:
 
 
 def decode(rules: Rules, vocabulary: pa.Array, scale: int) -> pa.RecordBatch:
+    """Rules in the output columns, with items in place of item numbers and utilities in the input's own units."""
+
     def side(offsets: Int64Array, items: Int32Array) -> pa.Array:
         return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), vocabulary.take(items))
 
@@ -74,7 +76,7 @@ def from_encoded(table: pa.Table | pa.RecordBatch) -> Rules:
 
 
 def best_first(table: pa.Table) -> pa.Table:
-    """Decoded rules by utility, confidence and support descending, then by their items."""
+    """Sort a table of decoded rules in best-first order."""
     if not len(table):
         return table
     sides = [pc.list_flatten(side).combine_chunks() for side in table.columns[:2]]

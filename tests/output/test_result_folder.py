@@ -15,7 +15,9 @@ import pytest
 from pyarrow import fs
 
 import rsc_spark as rsc
-from rsc_spark.api.result import check_output, open_result, write_folder
+from rsc_spark.api.load import open_result
+from rsc_spark.engines.local.engine import LocalEngine
+from rsc_spark.engines.local.output_table import ArrowOutput
 from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import ArrowFileSystem, Location, direct_access
 from rsc_spark.output.manifest import new_manifest
@@ -24,6 +26,10 @@ from tests.support.results import contents, result_of, rules_table, summary_of
 from tests.support.spark_fixtures import ROOT
 
 OTHER_RULES = [(("x",), ("y",), 5.5, 1, 2)]
+
+
+def check_output(path, overwrite):
+    LocalEngine().file_access(str(path))(result_folder.check_destination, "rules", overwrite)
 
 
 @pytest.fixture
@@ -72,7 +78,7 @@ def test_the_best_rules_are_taken_without_making_the_rest():
 
     schema = rules_table().schema
     result = rsc.Result(lambda: pa.RecordBatchReader.from_batches(schema, batches()), summary_of(PAPER_RULES))
-    assert result._best(2) == rules_table(PAPER_RULES[:2])
+    assert result._output.best(2) == rules_table(PAPER_RULES[:2])
 
 
 def test_an_existing_result_is_refused_without_overwrite(out):
@@ -92,7 +98,7 @@ def test_overwrite_replaces_a_result_and_leaves_nothing_else(out):
 
 
 def test_a_result_can_be_written_over_its_own_folder(out):
-    open_result(out).write(out, overwrite=True)
+    open_result(LocalEngine(), out).write(out, overwrite=True)
     assert rule_list(rsc.load(out)) == PAPER_RULES
 
 
@@ -253,7 +259,9 @@ def test_load_passes_over_keys_and_files_that_it_does_not_know(out):
 
 
 def test_other_kinds_of_output_are_not_taken_for_rules(tmp_path):
-    write_folder(rules_table().to_reader, tmp_path / "out", "evaluation", False, new_manifest("evaluation").copy)
+    ArrowOutput(LocalEngine(), rules_table()).write_folder(
+        str(tmp_path / "out"), "evaluation", False, new_manifest("evaluation").copy
+    )
     with pytest.raises(rsc.InputError, match="holds evaluation, not mined rules"):
         rsc.load(tmp_path / "out")
 

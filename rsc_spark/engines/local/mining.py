@@ -33,7 +33,7 @@ ROWS_PER_BATCH = 2**18
 
 
 def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[[], pa.RecordBatchReader], Summary]:
-    """The rules stay in the search's compact form, and become rows, best first, as they are read."""
+    """Return a source of the rules, and the summary. The rules stay compact until they are read, best first."""
     if options.checkpoint_dir:
         warn("checkpoint_dir is for Spark runs; a run in process saves nothing there.")
     with monitor.phase("read"):
@@ -43,10 +43,10 @@ def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[
         sizes = Sizes(ult.sequences, ult.events, len(vocabulary), total, option_warnings.heaviest_long_sequence(ult))
     run = Run(options, monitor, facts, sizes)
     query = run.query(vocabulary)
-    ceiling = seu.max_seu(ult, sizes.items) if query.top_k else 0
-    stage = run_passes(query, ceiling, ult.events, partial(_search, ult, sizes.items, run))
+    max_utility = seu.max_seu(ult, sizes.items) if query.top_k else 0
+    runner = run_passes(query, max_utility, ult.events, partial(_run_pass, ult, sizes.items, run))
     with monitor.phase("search"):
-        batches, count = _rules(stage, run)
+        batches, count = _rules(runner, run)
 
     def reader() -> pa.RecordBatchReader:
         decoded = (rule_table.decode(rules, vocabulary, facts.scale) for rules in batches())
@@ -55,30 +55,31 @@ def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[
     return reader, run.summary(
         engine="local",
         plan="broadcast",
-        pruned_bytes=stage.root.events * bytes_per_event(len(ult.reach) > 0),
+        pruned_bytes=runner.root.events * bytes_per_event(len(ult.reach) > 0),
         rules=count,
-        kth_utility=stage.threshold.value if stage.threshold else 0,
+        kth_utility=runner.threshold.value if runner.threshold else 0,
     )
 
 
-def _search(ult: Ult, items: int, run: Run, query: Query, most_work: float) -> ThreadRunner:
+def _run_pass(ult: Ult, items: int, run: Run, query: Query, work_limit: float) -> ThreadRunner:
+    """Prune and search once. Only top_k needs more than one pass."""
     run.before_pass(query)
     threads = run.options.threads or usable_cores()
     partitions = run.options.partitions or (threads * TASKS_PER_THREAD if threads > 1 else 1)
     with run.monitor.phase("prune"):
-        stage = ThreadRunner(Root(seu.prune(ult, items, query), query), threads, run)
+        runner = ThreadRunner(Root(seu.prune(ult, items, query), query), threads, run)
     with run.monitor.phase("search"):
         least_cost = 0 if run.options.partitions else LEAST_COST
-        division = PlanSettings(partitions, least_cost, FIRST_BUDGET if partitions > 1 else math.inf)
-        stage.gave_up = not search_all(stage, query.limits, division, most_work)
-    return stage
+        settings = PlanSettings(partitions, least_cost, FIRST_BUDGET if partitions > 1 else math.inf)
+        runner.gave_up = not search_all(runner, query.limits, settings, work_limit)
+    return runner
 
 
-def _rules(stage: ThreadRunner, run: Run) -> tuple[Callable[[], Iterable[Rules]], int]:
-    tree = pattern_tree.concat_trees(stage.trees)
-    if not stage.best and not run.options.closed:
+def _rules(runner: ThreadRunner, run: Run) -> tuple[Callable[[], Iterable[Rules]], int]:
+    tree = pattern_tree.concat_trees(runner.trees)
+    if not runner.best and not run.options.closed:
         return lambda: _sliced(pattern_tree.rule_batches_best_first(tree)), int(pattern_tree.rule_counts(tree).sum())
-    rules = stage.best.rules() if stage.best else Rules.concat(list(pattern_tree.rule_batches_best_first(tree)))
+    rules = runner.best.rules() if runner.best else Rules.concat(list(pattern_tree.rule_batches_best_first(tree)))
     run.monitor.check_rules(rules.size)
     if run.options.closed:
         from rsc_spark.matching.closed import closed_mask

@@ -22,6 +22,8 @@ def usable_cores() -> int:
 
 
 class ThreadRunner:
+    """The planner's `RoundRunner` in process. It keeps the patterns found, or under top_k the best rules."""
+
     def __init__(self, root: Root, threads: int, run: Run) -> None:
         self.root, self.work, self.gave_up = root, 0, False
         self.threshold = TopKThreshold(root.query.top_k) if root.query.top_k else None
@@ -35,8 +37,8 @@ class ThreadRunner:
         return self.root.first_items()
 
     def list_children(self, tasks: list[Task]) -> list[Branch]:
-        outcomes = self._round(tasks, lambda search, task: TaskRun(search, task, Budget()).list_children())
-        return [branch for outcome in outcomes for branch in outcome.unfinished]
+        results = self._round(tasks, lambda search, task: TaskRun(search, task, Budget()).list_children())
+        return [branch for result in results for branch in result.unfinished]
 
     def search(self, tasks: list[Task], work: float) -> list[TaskResult]:
         return self._round(tasks, lambda search, task: self._search(search, task, Budget(work)))
@@ -62,17 +64,17 @@ class ThreadRunner:
                 search = self._idle.get_nowait()
             except queue.Empty:
                 search = DepthFirstSearch(self.root)
-            outcome = perform(search, task)
+            result = perform(search, task)
             self._idle.put(search)
             self._run.monitor.advance(tasks=1)
-            return outcome
+            return result
 
         self._run.monitor.start_round(len(tasks))
         on_threads = min(self._threads, len(tasks)) > 1
-        outcomes = self._on_threads(tasks, run_one) if on_threads else list(map(run_one, tasks))
-        self._run.add_round(outcomes)
-        self.work += sum(outcome.work for outcome in outcomes)
-        return outcomes
+        results = self._on_threads(tasks, run_one) if on_threads else list(map(run_one, tasks))
+        self._run.add_round(results)
+        self.work += sum(result.work for result in results)
+        return results
 
     def _on_threads(self, tasks: list[Task], run_one: Callable[[Task], TaskResult]) -> list[TaskResult]:
         pool = ThreadPoolExecutor(self._threads, "rsc-spark")

@@ -51,7 +51,7 @@ class Cache:
 
 class Checkpoint:
     def __init__(self, spark: SparkSession, options: Options, data: IngestedInput, vocabulary: pa.Array) -> None:
-        self._spark, self._site = spark, output_files.site(spark, str(options.checkpoint_dir))
+        self._spark, self._site = spark, output_files.file_access(spark, str(options.checkpoint_dir))
         owner = {
             "version": __version__,
             "options": {name: v for name, v in options.to_json().items() if name not in _FREE_TO_CHANGE},

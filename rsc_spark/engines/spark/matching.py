@@ -1,8 +1,8 @@
 """Evaluating, recommending and explaining on Spark.
 
 Rules that fit `task_memory` go to every task, and the sequences stay where they are. More rules than that are
-split into shards; see `routing`. An answer is computed at once and persisted, so that it is of the very rows
-that were checked.
+split into shards; see `shard_routing`. An answer is computed at once and persisted, so that it comes from the same
+rows that were validated.
 """
 
 from __future__ import annotations
@@ -20,50 +20,50 @@ from pyspark.sql.types import ArrayType, DataType, StructType
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.ingest import ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
+from rsc_spark.engines.spark.output_table import best_first_columns
 from rsc_spark.engines.spark.shard_routing import match_shards
 from rsc_spark.matching.encoded_rules import SIDES, EncodedRules, RuleRecommender, evaluation_table, explanation_table
 from rsc_spark.matching.measuring import RuleMeasurer
-from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, InputOptions
+from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 
 AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
-_MERITS = ["utility", "confidence", "support"]
+_RANKING_COLUMNS = ["utility", "support", "antecedent_support"]
 
 
-def evaluate(rules: AnyRules, frame: DataFrame, options: InputOptions, task_memory: int | None) -> DataFrame:
+def evaluate(rules: AnyRules, frame: DataFrame, options: MatchOptions) -> DataFrame:
     with ingested(frame, options, "evaluate rules") as data:
-        rules, memory = _placed(rules, frame.sparkSession, task_memory)
+        rules, memory = _collect_if_small(rules, frame.sparkSession, options.task_memory)
         sequences, scale = data.sequences, data.facts.scale
         if isinstance(rules, pa.Table):
             figures = _measure_everywhere(EncodedRules(rules), data.blocks)
             return jobs.to_frame(frame.sparkSession, evaluation_table(rules, figures, sequences, scale))
         schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
         work = functools.partial(_evaluate_shard, sequences, scale)
-        return _computed(match_shards(rules, data, SIDES, memory, work, schema))
+        return _persisted(match_shards(rules, data, SIDES, memory, work, schema))
 
 
 def recommend(
     rules: AnyRules,
     frame: DataFrame,
-    options: InputOptions,
-    task_memory: int | None,
+    options: MatchOptions,
     k: int,
     include_seen: bool,
 ) -> DataFrame:
     with ingested(frame, options, "recommend") as data:
-        rules, memory = _placed(rules, frame.sparkSession, task_memory)
+        rules, memory = _collect_if_small(rules, frame.sparkSession, options.task_memory)
         if isinstance(rules, pa.Table):
-            schema = _advice_schema(spark_type(data.key_type), spark_type(rules["antecedent"].type.value_type))
+            schema = _recommendation_schema(spark_type(data.key_type), spark_type(rules["antecedent"].type.value_type))
             recommender = RuleRecommender(rules, k, include_seen)
-            return _computed(jobs.map_batches(data.blocks, functools.partial(_advise, recommender), schema))
-        schema = _advice_schema(spark_type(data.key_type), rules.selectExpr("antecedent[0]").schema[0].dataType)
-        schema = StructType([*schema, *(rules.schema[name] for name in _MERITS)])
-        work = functools.partial(_advise_shard, k, include_seen)
-        return _computed(_merged(match_shards(rules, data, ["antecedent"], memory, work, schema), k))
+            return _persisted(jobs.map_batches(data.blocks, functools.partial(_recommend_blocks, recommender), schema))
+        schema = _recommendation_schema(spark_type(data.key_type), rules.selectExpr("antecedent[0]").schema[0].dataType)
+        schema = StructType([*schema, *(rules.schema[name] for name in _RANKING_COLUMNS)])
+        work = functools.partial(_recommend_from_shard, k, include_seen)
+        return _persisted(_merge_shards(match_shards(rules, data, ["antecedent"], memory, work, schema), k))
 
 
-def explain(pattern: Sequence[str | int], frame: DataFrame, options: InputOptions) -> DataFrame:
+def explain(pattern: Sequence[str | int], frame: DataFrame, options: MatchOptions) -> DataFrame:
     with ingested(frame, options, "explain a rule", orders=True) as data:
         scale = data.facts.scale
 
@@ -75,15 +75,17 @@ def explain(pattern: Sequence[str | int], frame: DataFrame, options: InputOption
             StructType().add("sequence", spark_type(data.key_type)).add("order", ArrayType(spark_type(data.order_type)))
         )
         found = jobs.map_batches(data.blocks, work, schema.add("utility", "double"))
-        return _computed(found.orderBy(F.desc("utility"), "sequence"))
+        return _persisted(found.orderBy(F.desc("utility"), "sequence"))
 
 
-def _computed(answer: DataFrame) -> DataFrame:
+def _persisted(answer: DataFrame) -> DataFrame:
     jobs.materialize(jobs.persist(answer))
     return answer
 
 
-def _placed(rules: AnyRules, spark: SparkSession, task_memory: int | None) -> tuple[AnyRules, rule_shards.Memory]:
+def _collect_if_small(
+    rules: AnyRules, spark: SparkSession, task_memory: int | None
+) -> tuple[AnyRules, rule_shards.Memory]:
     """The rules as a table if they fit a task, and otherwise as a frame."""
     is_table = isinstance(rules, pa.Table)
     size = rule_shards.bytes_in(rules) if is_table else rule_shards.bytes_of(rules)
@@ -105,7 +107,7 @@ def _measure_everywhere(encoded: EncodedRules, blocks: DataFrame) -> list[np.nda
     measurer = encoded.measurer()
 
     def work(batches: Batches) -> Batches:
-        totals = _tally(encoded, measurer, read_blocks(batches))
+        totals = _sum_measures(encoded, measurer, read_blocks(batches))
         nodes = np.flatnonzero(totals[:, 1])
         yield pa.record_batch([nodes, totals[nodes, 0], totals[nodes, 1]], names=["node", "utility", "support"])
 
@@ -116,7 +118,7 @@ def _measure_everywhere(encoded: EncodedRules, blocks: DataFrame) -> list[np.nda
     return measurer.rule_measures(totals)
 
 
-def _tally(encoded: EncodedRules, measurer: RuleMeasurer, parts: Iterator[SequenceDatabase]) -> np.ndarray:
+def _sum_measures(encoded: EncodedRules, measurer: RuleMeasurer, parts: Iterator[SequenceDatabase]) -> np.ndarray:
     return sum((measurer.measure(encoded.ult_of(database)) for database in parts), measurer.zero())
 
 
@@ -124,39 +126,39 @@ def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator
     encoded = EncodedRules(rules)
     measurer = encoded.measurer()
     yield from evaluation_table(
-        rules, measurer.rule_measures(_tally(encoded, measurer, parts)), sequences, scale
+        rules, measurer.rule_measures(_sum_measures(encoded, measurer, parts)), sequences, scale
     ).to_batches()
 
 
-def _advice_schema(key_type: DataType, item_type: DataType) -> StructType:
+def _recommendation_schema(key_type: DataType, item_type: DataType) -> StructType:
     schema = StructType().add("sequence", key_type).add("rank", "long").add("item", item_type).add("score", "double")
     return schema.add("antecedent", ArrayType(item_type)).add("consequent", ArrayType(item_type))
 
 
-def _advise(recommender: RuleRecommender, batches: Batches) -> Batches:
+def _recommend_blocks(recommender: RuleRecommender, batches: Batches) -> Batches:
     for database in read_blocks(batches):
         yield from recommender.recommend(database)[0].to_batches()
 
 
-def _advise_shard(k: int, include_seen: bool, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
+def _recommend_from_shard(k: int, include_seen: bool, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
     rules = rule_table.best_first(rules)
     recommender = RuleRecommender(rules, k, include_seen)
     for database in parts:
-        advice, rows = recommender.recommend(database)
-        for name in _MERITS:
-            advice = advice.append_column(name, rules[name].take(rows))
-        yield from advice.to_batches()
+        proposals, rows = recommender.recommend(database)
+        for name in _RANKING_COLUMNS:
+            proposals = proposals.append_column(name, rules[name].take(rows))
+        yield from proposals.to_batches()
 
 
-def _merged(advice: DataFrame, k: int) -> DataFrame:
-    """An item among a sequence's k best is among the k best of the shard that has its best rule."""
-    rules = Window.partitionBy("sequence", "item").orderBy(*map(F.desc, ["score", *_MERITS]), *SIDES)
+def _merge_shards(proposals: DataFrame, k: int) -> DataFrame:
+    """Keep each sequence's k best items. Each of them is among the k best of the shard that has its best rule."""
+    rules = Window.partitionBy("sequence", "item").orderBy(F.desc("score"), *best_first_columns())
     items = Window.partitionBy("sequence").orderBy(F.desc("score"), "item")
     return (
-        advice.repartition("sequence")
+        proposals.repartition("sequence")
         .withColumn("rank", F.row_number().over(rules))
         .where("rank = 1")
         .withColumn("rank", F.row_number().over(items).cast("long"))
         .where(F.col("rank") <= k)
-        .drop(*_MERITS)
+        .drop(*_RANKING_COLUMNS)
     )

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from rsc_spark.engines.monitor import Monitor
@@ -20,6 +19,7 @@ from rsc_spark.engines.spark.checkpoint import Cache, Checkpoint
 from rsc_spark.engines.spark.closed_filter import keep_closed
 from rsc_spark.engines.spark.database import Database, statistics
 from rsc_spark.engines.spark.ingest import ingest
+from rsc_spark.engines.spark.output_table import EXACT_UTILITY, MAX_LIMIT, best_first_columns
 from rsc_spark.engines.spark.stages import BroadcastStage, ShuffleStage, SparkStage
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
 from rsc_spark.output import rule_table
@@ -43,7 +43,7 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
     """The rules are persisted on the executors, in no order. All else that the run kept is released."""
     spark, task_memory = frame.sparkSession, options.task_memory or DEFAULT_TASK_MEMORY
     event_bytes = bytes_per_event(options.max_gap is not None or options.max_step_gap is not None)
-    with contextlib.ExitStack() as held, stoppable(spark, monitor):
+    with contextlib.ExitStack() as held:
         with monitor.phase("read"):
             data = ingest(frame, options)
             held.callback(data.release)
@@ -74,11 +74,11 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
 
 
 @contextlib.contextmanager
-def stoppable(spark: SparkSession, monitor: Monitor) -> Iterator[None]:
+def cancellable(spark: SparkSession, monitor: Monitor) -> Iterator[None]:
     """The jobs within are cancelled by the timeout and by Ctrl-C, and their progress is shown."""
     monitor.live_tasks = functools.partial(jobs.running_tasks, spark)
     try:
-        with jobs.cancelled_when(spark, monitor.is_late):
+        with jobs.cancelled_when(spark, monitor.is_timed_out):
             yield
     except Exception:
         monitor.check_time()
@@ -141,11 +141,7 @@ def _chosen(
         if stage.answers and jobs.is_persisted(stage.answers[0]):  # else this would take tasks from the search itself
             rules = rules.coalesce(max(jobs.cores(spark), monitor.rules // RULES_A_PARTITION))
         return rules, 0
-    # The confidence in 62 bits, as `core.ranking.merit_keys` has it.
-    high = "shiftleft(support, 31) div antecedent_support"
-    low = "shiftleft(shiftleft(support, 31) % antecedent_support, 31) div antecedent_support"
-    merits = [F.expr(key).desc() for key in ("utility", high, low, "support")]
-    best = jobs.persist(rules.orderBy(*merits, "antecedent", "consequent").limit(min(k, 2**31 - 1)))
+    best = jobs.persist(rules.orderBy(*best_first_columns()).limit(min(k, MAX_LIMIT)))
     held.callback(jobs.unpersist, best)
     count, least = best.selectExpr("count(*)", "min(utility)").collect()[0]
     monitor.check_rules(count)
@@ -155,8 +151,12 @@ def _chosen(
 def _decoded(encoded: DataFrame, vocabulary: pa.Array, scale: int) -> DataFrame:
     # Spark finds cached frames by their plans, so without a mark a later run on changed files could get this one.
     decode = functools.partial(_decode, vocabulary, scale, uuid.uuid4())
-    return jobs.map_batches(encoded, decode, from_arrow_schema(rule_table.schema(vocabulary.type)))
+    return jobs.map_batches(
+        encoded, decode, from_arrow_schema(rule_table.schema(vocabulary.type)).add(EXACT_UTILITY, "long")
+    )
 
 
 def _decode(vocabulary: pa.Array, scale: int, _mark: uuid.UUID, batches: jobs.Batches) -> jobs.Batches:
-    return (rule_table.decode(rule_table.from_encoded(batch), vocabulary, scale) for batch in batches)
+    for batch in batches:
+        decoded = rule_table.decode(rule_table.from_encoded(batch), vocabulary, scale)
+        yield pa.record_batch([*decoded.columns, batch.column("utility")], [*decoded.schema.names, EXACT_UTILITY])

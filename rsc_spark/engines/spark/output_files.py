@@ -1,17 +1,15 @@
-"""Results on Spark: executors write and read the Parquet, and `io/store.py` makes it safe."""
+"""File operations on an output folder that Spark writes: through Hadoop, or over Spark Connect in a task."""
 
 from __future__ import annotations
 
 import os
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_schema
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import escaped
@@ -25,24 +23,23 @@ from rsc_spark.output.file_systems import (
     is_uri,
     local_path,
 )
-from rsc_spark.output.result_folder import plain_schema
 
 _T = TypeVar("_T")
 
 
-def site(spark: SparkSession, name: str) -> FileAccess:
-    """Where to list, rename and delete the files that this session's executors write under `name`."""
+def file_access(spark: SparkSession, name: str) -> FileAccess:
+    """The way to list, rename and delete the files that this session's executors write under `name`."""
     volume = name.removeprefix("dbfs:")
     if volume.startswith("/Volumes/") and "DATABRICKS_RUNTIME_VERSION" in os.environ:
         # Databricks mounts a volume for Python, and lets Spark reach it only by its plain path.
-        place = arrow_location(volume)
-        return direct_access(replace(place, uri=place.path))
+        location = arrow_location(volume)
+        return direct_access(replace(location, uri=location.path))
     if jobs.classic_context(spark) is None:
-        return _on_an_executor(spark, name)
-    return direct_access(_hadoop_place(spark, name))
+        return _access_through_task(spark, name)
+    return direct_access(_hadoop_location(spark, name))
 
 
-def _hadoop_place(spark: Any, name: str) -> Location:
+def _hadoop_location(spark: Any, name: str) -> Location:
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
 
@@ -57,10 +54,10 @@ def _hadoop_place(spark: Any, name: str) -> Location:
     except (Py4JError, PySparkException) as error:
         cause = str(getattr(error, "java_exception", error)).splitlines()[0]
         raise InputError(f"Spark cannot reach {name}: {cause}") from None
-    return Location(_HadoopFiles(system, new_path, spark._jvm), uri, uri, name)
+    return Location(_HadoopFileSystem(system, new_path, spark._jvm), uri, uri, name)
 
 
-class _HadoopFiles:
+class _HadoopFileSystem:
     def __init__(self, system: Any, new_path: Any, jvm: Any) -> None:
         self._system, self._path, self._jvm = system, new_path, jvm
 
@@ -99,8 +96,8 @@ def _size(status: Any) -> int:
     return FOLDER if status.isDirectory() else int(status.getLen())
 
 
-def _on_an_executor(spark: SparkSession, name: str) -> FileAccess:
-    """Spark Connect has no file operations, and its client may not see the server's files. A task does."""
+def _access_through_task(spark: SparkSession, name: str) -> FileAccess:
+    """Spark Connect has no file operations, and its client may not see the server's files, so a task does them."""
     path = local_path(name.removeprefix("dbfs:") if name.startswith("dbfs:/Volumes/") else name) or name
 
     def run(function: Callable[..., _T], *arguments: Any) -> _T:
@@ -109,10 +106,10 @@ def _on_an_executor(spark: SparkSession, name: str) -> FileAccess:
                 return
             outcome: Any
             try:
-                place = replace(arrow_location(path), name=name)
+                location = replace(arrow_location(path), name=name)
                 if path.startswith("/Volumes/"):
-                    place = replace(place, uri=place.path)
-                outcome = function(place, *arguments)
+                    location = replace(location, uri=location.path)
+                outcome = function(location, *arguments)
             except (RscError, OSError) as error:  # returned, so that Spark does not try again
                 outcome = error
             yield pa.record_batch([pa.array([pickle.dumps(outcome)])], names=["outcome"])
@@ -126,41 +123,6 @@ def _on_an_executor(spark: SparkSession, name: str) -> FileAccess:
     return run
 
 
-def write_parts(frame: DataFrame, uri: str) -> None:
-    with jobs.job_description(frame.sparkSession, "write Parquet"):
-        frame.write.parquet(uri)
-
-
 def read_parts(spark: SparkSession, uri: str, names: list[str]) -> DataFrame:
-    """Only the files that the manifest lists."""
+    """Read these files of a folder, and no others."""
     return spark.read.parquet(*(escaped(f"{uri}/{name}") for name in names))
-
-
-def best_first(rules: DataFrame) -> DataFrame:
-    figures = (F.desc(name) for name in ("utility", "confidence", "support"))
-    return rules.orderBy(*figures, "antecedent", "consequent")
-
-
-def collect(frame: DataFrame) -> pa.Table:
-    with jobs.job_description(frame.sparkSession, "fetch rules"):
-        return jobs.collect(frame).cast(_schema(frame))
-
-
-def stream(frame: DataFrame) -> pa.RecordBatchReader:
-    """A frame's rows in its order, with one partition at a time on the driver."""
-    schema = _schema(frame)
-
-    def pack(batches: jobs.Batches) -> jobs.Batches:
-        for batch in batches:
-            yield pa.record_batch([pa.array([jobs.to_ipc(pa.Table.from_batches([batch]))])], names=["piece"])
-
-    def unpack() -> Iterator[pa.RecordBatch]:
-        with jobs.job_description(frame.sparkSession, "fetch rules"):
-            for row in jobs.map_batches(frame, pack, "piece binary").toLocalIterator():
-                yield from jobs.from_ipc(row.piece).cast(schema).to_batches()
-
-    return pa.RecordBatchReader.from_batches(schema, unpack())
-
-
-def _schema(frame: DataFrame) -> pa.Schema:
-    return plain_schema(to_arrow_schema(frame.schema))

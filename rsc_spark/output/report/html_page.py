@@ -6,7 +6,6 @@ import base64
 import hashlib
 import html
 import json
-import os
 import re
 from collections.abc import Mapping
 from importlib import resources
@@ -15,33 +14,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from rsc_spark.api.result import PathLike, Result
-from rsc_spark.errors import InputError
 from rsc_spark.formatting import escape_control_characters, format_amount, format_count, summary_sentence
-from rsc_spark.options import validators
 from rsc_spark.options.definitions import Options
 from rsc_spark.output.file_systems import replace_file
 from rsc_spark.output.manifest import Summary
-from rsc_spark.preprocess.lookups import load_names
-from rsc_spark.readers.dataframes import is_spark
 
-_MARK = re.compile(rb'<meta name="generator" content="rsc-spark')
+_GENERATOR_TAG = re.compile(rb'<meta name="generator" content="rsc-spark')
 _ALWAYS_SHOWN = ("min_confidence", "min_support")
 
 
-def report(result: Result, path: PathLike, *, names: Any = None, top: int = 1000) -> None:
-    """Write one HTML file that works offline, with the best `top` rules. It replaces only an earlier report.
-
-    `names` gives items their names: a mapping, a table of item and name, or a file of one.
-    """
-    if not isinstance(result, Result):
-        raise InputError(f"report takes what rsc.mine or rsc.load gave; got {type(result).__name__}.")
-    summary, best = result.summary, result._best(validators.integer(1)("top", top))
-    if is_spark(names):
-        from rsc_spark.engines.spark.jobs import collect
-
-        names = collect(names)
-    known = summary.item_names | ({} if names is None else load_names(names))
+def write_report(summary: Summary, best: pa.Table, names: Mapping[str, str], path: str) -> None:
+    """Write the page for these best rules of a run. It replaces an earlier report, and no other file."""
     template, style, script = (
         (resources.files(__package__) / f"report.{ending}").read_text("utf-8") for ending in ("html", "css", "js")
     )
@@ -54,17 +37,16 @@ def report(result: Result, path: PathLike, *, names: Any = None, top: int = 1000
         data=_definitions(_data_summary(summary)),
         settings=_definitions(_settings(summary)),
         # With no "<" in it, no item can end the script element that holds it.
-        rules=json.dumps(_rules(best, known), separators=(",", ":")).replace("<", "\\u003c"),
+        rules=json.dumps(_rules(best, names), separators=(",", ":")).replace("<", "\\u003c"),
     )
-    with replace_file(os.fspath(path), _MARK.search, "is not a report of rsc-spark") as stream:
+    with replace_file(path, _GENERATOR_TAG.search, "is not a report of rsc-spark") as stream:
         stream.write(page.encode())
 
 
 def notebook_table(summary: Summary, best: pa.Table) -> str:
     def side(items: list[Any]) -> str:
-        return html.escape(
-            ", ".join(escape_control_characters(summary.item_names.get(str(item), str(item))) for item in items)
-        )
+        names = (summary.item_names.get(str(item), str(item)) for item in items)
+        return html.escape(escape_control_characters(", ".join(names)))
 
     rows = "".join(
         f'<tr><td style="text-align:left">{side(rule["antecedent"])} &rarr; {side(rule["consequent"])}</td>'
@@ -73,12 +55,13 @@ def notebook_table(summary: Summary, best: pa.Table) -> str:
     )
     head = '<tr><th style="text-align:left">rule</th><th>utility</th><th>support</th><th>confidence</th></tr>'
     table = f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>" if rows else ""
+    sentence = html.escape(summary_sentence(summary, len(best)))
     # The classes keep a notebook from reading dollar signs in items as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(summary_sentence(summary, len(best)))}</p>{table}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{sentence}</p>{table}</div>'
 
 
 def _rules(best: pa.Table, names: Mapping[str, str]) -> dict[str, Any]:
-    """Items are text, as JavaScript would round a long id."""
+    """The data of the page's script. Items are given as text, because JavaScript would round a long id."""
     rules = [
         rule | {side: list(map(str, rule[side])) for side in ("antecedent", "consequent")} for rule in best.to_pylist()
     ]

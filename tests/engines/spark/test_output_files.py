@@ -79,12 +79,12 @@ def test_several_files_hold_the_rules_best_first_under_any_name(spark, tmp_path,
     assert len(list(tmp_path.glob("*/*.parquet"))) > 2
     assert rsc.load("rules [1] {a,b} 100%").rules == rules_table(PAPER_RULES + TIES)
     loaded = rsc.load("rules [1] {a,b} 100%", session)
-    assert loaded._batches().read_all() == rules_table(PAPER_RULES + TIES)
-    assert loaded._best(2) == rules_table(PAPER_RULES[:2])
+    assert loaded._output.batches().read_all() == rules_table(PAPER_RULES + TIES)
+    assert loaded._output.best(2) == rules_table(PAPER_RULES[:2])
 
 
 def test_rules_stream_over_connect(connect):
-    assert result_on(connect)._batches().read_all() == rules_table()
+    assert result_on(connect)._output.batches().read_all() == rules_table()
 
 
 def test_files_that_the_driver_cannot_see_fail_the_write(spark, tmp_path):

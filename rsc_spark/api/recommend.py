@@ -1,0 +1,111 @@
+"""`recommend`: the items that rules propose for each sequence."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any, Literal
+
+from rsc_spark.api.inherited_options import inherited_options, match_options
+from rsc_spark.api.result import Result
+from rsc_spark.engines.choice import engine_for_table
+from rsc_spark.engines.protocol import Engine, OutputTable
+from rsc_spark.errors import InputError
+from rsc_spark.options import validators
+from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.keywords import (
+    AS_MINED,
+    Columns,
+    Items,
+    NotGiven,
+    Number,
+    explain_unknown_keywords,
+    given_options,
+)
+from rsc_spark.readers.column_names import match_column
+
+
+@explain_unknown_keywords
+def recommend(
+    result: Result,
+    table: Any,
+    k: int = 5,
+    *,
+    include_seen: bool = False,
+    sequence_col: str | NotGiven = AS_MINED,
+    order_col: Columns | NotGiven = AS_MINED,
+    item_col: str | NotGiven = AS_MINED,
+    utility_col: Columns | NotGiven | None = AS_MINED,
+    external_utility: Any = AS_MINED,
+    exclude: Items | NotGiven | None = AS_MINED,
+    repeats: Literal["keep", "max", "first"] | NotGiven = AS_MINED,
+    on_invalid: Literal["error", "drop"] | NotGiven = AS_MINED,
+    utility_decimals: int | NotGiven = AS_MINED,
+    decimal_mark: Literal[".", ","] | NotGiven | None = AS_MINED,
+    date_order: Literal["dmy", "mdy", "ymd"] | NotGiven | None = AS_MINED,
+    max_gap: Number | timedelta | NotGiven | None = AS_MINED,
+    max_step_gap: int | NotGiven | None = AS_MINED,
+    threads: int | None = None,
+    task_memory: int | str | NotGiven | None = AS_MINED,
+) -> Any:
+    """Recommend the next items for each sequence of a table.
+
+    A rule applies to a sequence when its antecedent occurs there and the whole rule does not yet. It proposes the
+    first item of its consequent that is not yet matched. An item's score is the confidence x utility / support of
+    the best rule that proposes it. Of two items with equal scores, the lower item ranks first.
+
+    Args:
+        result: What `mine` or `load` returned.
+        table: A Spark, pandas, Polars or Arrow table. It is read with the options that `result` was mined with,
+            except for those given here.
+        k: Maximum recommendations per sequence.
+        include_seen: Also recommend items that the sequence already contains.
+        sequence_col: Column that identifies the sequence of an event, such as a customer id.
+        order_col: Column or columns that put the events of a sequence in order.
+        item_col: Column that holds the item, or a list of items.
+        utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
+        external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
+            its item.
+        exclude: Items whose rows are left out of the input.
+        repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
+            valuable (max) or the earliest (first).
+        on_invalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        utility_decimals: Maximum number of decimal places in a utility.
+        decimal_mark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
+        date_order: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
+            given.
+        max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
+            length of time such as 7d.
+        max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        threads: Number of threads of the in-process engine. The default is one per core.
+        task_memory: Bytes of data that one Spark task may hold. The default is 64m.
+
+    Returns:
+        A Spark DataFrame for a Spark table, a pandas DataFrame for pandas, and otherwise an Arrow table.
+        Its columns are `sequence`, `rank`, `item`, `score`, `antecedent` and `consequent`.
+    """
+    given = given_options(locals(), "result", "table", "k", "include_seen")
+    return recommend_on(engine_for_table(table), result, table, given, k, include_seen).for_user()
+
+
+def recommend_on(
+    engine: Engine, result: Result, table: Any, given: Mapping[str, Any], k: int, include_seen: bool
+) -> OutputTable:
+    k, include_seen = validators.integer(1)("k", k), validators.boolean("include_seen", include_seen)
+    table = engine.accept(table)
+    inherited = _without_absent_utility(inherited_options(result), given, list(engine.columns(table)))
+    return engine.recommend(result._output, table, match_options(inherited, given), k, include_seen)
+
+
+def _without_absent_utility(inherited: dict[str, Any], given: Mapping[str, Any], columns: list[str]) -> dict[str, Any]:
+    """Scores come from the rules, so the table needs utilities only if they choose its events (repeats="max")."""
+    if {**inherited, **given}.get("repeats") == "max":
+        return inherited
+    if isinstance(inherited.get("external_utility"), Mapping):
+        inherited = {**inherited, "external_utility": None}
+    for name in InputOptions(utility_col=inherited.get("utility_col", "utility")).utility_col or ():
+        with contextlib.suppress(InputError):
+            match_column(name, columns, "utility_col")
+            return inherited
+    return {**inherited, "utility_col": None}

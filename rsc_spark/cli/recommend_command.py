@@ -1,0 +1,42 @@
+"""`rsc-spark recommend`."""
+
+from __future__ import annotations
+
+import functools
+
+from rsc_spark.cli import flags, input_output
+from rsc_spark.cli.flags import Flag, Flags
+
+
+@flags.matching_command(
+    Flag(
+        "Recommending",
+        "-k",
+        "--k",
+        type=int,
+        default=5,
+        metavar="N",
+        help="Maximum recommendations per sequence.  [default: 5]",
+    ),
+    Flag(
+        "Recommending", "--include-seen", is_flag=True, help="Also recommend items that the sequence already contains."
+    ),
+    *flags.output_flags("recommendations"),
+    *flags.printing_flags(),
+)
+def recommend(given: Flags) -> None:
+    """Recommend the next items for each sequence of INPUT.
+
+    The recommendations come from the rules in OUT. Input options that you do not give are those that the rules
+    were mined with.
+    """
+    from rsc_spark.api.recommend import recommend_on
+
+    settings = {"k": given["k"], "include_seen": given["include_seen"]}
+    input_output.write_and_print(
+        given,
+        "recommendations",
+        functools.partial(recommend_on, **settings),
+        lambda answer: answer.first(given["top"], [("sequence", "ascending"), ("rank", "ascending")]),
+        **settings,
+    )

@@ -1,0 +1,32 @@
+"""`rsc-spark report`."""
+
+from __future__ import annotations
+
+import click
+
+from rsc_spark.cli import engine_choice, flags, input_output, terminal
+from rsc_spark.cli.flags import Flag, Flags
+
+
+@flags.command(
+    flags.result_argument(),
+    Flag("Output", "-o", "--output", "file", required=True, metavar="FILE", help="The HTML file to write."),
+    Flag(
+        "Output",
+        *("-n", "--top"),
+        type=click.IntRange(min=1),
+        default=1000,
+        metavar="N",
+        help="Maximum number of rules on the page.  [default: 1000]",
+    ),
+    flags.names_flag(),
+    *flags.engine_flags(),
+)
+def report(given: Flags) -> None:
+    """Write the result in OUT as one HTML page that works offline."""
+    from rsc_spark.api.report import report
+
+    input_output.check_outside_result(given["file"], given["result"])
+    with engine_choice.open_engine(given) as engine:
+        report(input_output.open_result(given, engine), given["file"], names=given["names"], top=given["top"])
+    terminal.note(f"Wrote {given['file']}.")

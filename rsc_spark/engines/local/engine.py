@@ -1,0 +1,87 @@
+"""The in-process `Engine`. It imports the search and the matcher on first use, so that `show` starts quickly."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import pyarrow as pa
+
+from rsc_spark.engines.local.output_table import ArrowOutput
+from rsc_spark.engines.monitor import Monitor
+from rsc_spark.engines.protocol import OutputTable
+from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
+from rsc_spark.output import result_folder
+from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
+from rsc_spark.output.manifest import Summary
+from rsc_spark.preprocess.encoded_columns import is_list
+from rsc_spark.readers import dataframes, read_table
+
+if TYPE_CHECKING:
+    from rsc_spark.preprocess.data_profile import DataProfile
+
+
+class LocalEngine:
+    """Works on Arrow tables, with threads. `Engine` describes the methods."""
+
+    name: Literal["local", "spark"] = "local"
+    session = None
+
+    def __init__(self, as_pandas: bool = False) -> None:
+        """With `as_pandas`, users get their answers as pandas DataFrames."""
+        self.as_pandas = as_pandas
+
+    def read(self, inputs: Sequence[str], format: str | None) -> tuple[pa.Table, dict[str, Any]]:
+        return read_table.read_and_describe(inputs, format)
+
+    def accept(self, table: Any) -> pa.Table:
+        return dataframes.to_arrow(table)
+
+    def collect(self, table: pa.Table) -> pa.Table:
+        return table
+
+    def columns(self, table: pa.Table) -> dict[str, bool]:
+        return {column.name: is_list(column.type) for column in table.schema}
+
+    def profile(self, table: pa.Table, options: InputOptions) -> DataProfile:
+        from rsc_spark.preprocess.data_profile import profile_database
+        from rsc_spark.preprocess.prepare import prepare
+
+        return profile_database(*prepare(table, options))
+
+    def mine(self, load: Callable[[], pa.Table], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
+        from rsc_spark.engines.local import mining
+
+        with monitor.phase("read"):
+            table = load()
+        rules, summary = mining.mine(table, options, monitor)
+        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=read_table.item_names(table))
+
+    def evaluate(self, rules: OutputTable, table: pa.Table, options: MatchOptions) -> OutputTable:
+        from rsc_spark.engines.local import matching
+
+        return ArrowOutput(self, matching.evaluate(rules.to_arrow(), table, options))
+
+    def recommend(
+        self, rules: OutputTable, table: pa.Table, options: MatchOptions, k: int, include_seen: bool
+    ) -> OutputTable:
+        from rsc_spark.engines.local import matching
+
+        return ArrowOutput(self, matching.recommend(rules.to_arrow(), table, options, k, include_seen))
+
+    def explain(self, pattern: Sequence[str | int], table: pa.Table, options: MatchOptions) -> OutputTable:
+        from rsc_spark.engines.local import matching
+
+        return ArrowOutput(self, matching.explain(pattern, table, options))
+
+    def file_access(self, path: str) -> FileAccess:
+        return direct_access(arrow_location(path))
+
+    def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
+        location = replace(arrow_location(path), path=folder)
+        return ArrowOutput(self, functools.partial(result_folder.read_batches, location, files), is_rules=True)
+
+    def load(self, rules: OutputTable) -> OutputTable:
+        return ArrowOutput(self, rules.to_arrow(), is_rules=True)

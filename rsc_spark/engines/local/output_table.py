@@ -1,0 +1,68 @@
+"""The `OutputTable` of the in-process engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsc_spark.engines.protocol import SortOrder
+from rsc_spark.output import result_folder, rule_table
+from rsc_spark.output.manifest import Manifest
+
+if TYPE_CHECKING:
+    from rsc_spark.engines.local.engine import LocalEngine
+
+BatchSource = Callable[[], pa.RecordBatchReader]
+
+
+class ArrowOutput:
+    """An Arrow table, or a source of batches, which lets millions of rules be written without holding them all."""
+
+    def __init__(self, engine: LocalEngine, rows: pa.Table | BatchSource, *, is_rules: bool = False) -> None:
+        """With `is_rules`, the rows are mined rules and already in best-first order."""
+        self.engine, self._rows, self._is_rules = engine, rows, is_rules
+
+    def for_user(self) -> Any:
+        return self.to_arrow().to_pandas() if self.engine.as_pandas else self.to_arrow()
+
+    def count(self) -> int:
+        return len(self.to_arrow())
+
+    def sum(self, column: str) -> float:
+        return float(self.to_arrow()[column].to_numpy().sum())
+
+    def batches(self) -> pa.RecordBatchReader:
+        return self._rows.to_reader() if isinstance(self._rows, pa.Table) else self._rows()
+
+    def to_arrow(self) -> pa.Table:
+        if not isinstance(self._rows, pa.Table):
+            self._rows = self._rows().read_all()
+        return self._rows
+
+    def best(self, count: int) -> pa.Table:
+        reader = self.batches() if self._is_rules else rule_table.best_first(self.to_arrow()).to_reader()
+        batches, rows = [], 0
+        for batch in reader:
+            batches.append(batch)
+            if (rows := rows + batch.num_rows) >= count:
+                break
+        return pa.Table.from_batches(batches, reader.schema).slice(0, min(count, rows))
+
+    def first(self, count: int, order: SortOrder) -> pa.Table:
+        table = self.to_arrow()
+        return table.take(pc.sort_indices(table, order)[: min(count, len(table))])
+
+    def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
+        access = self.engine.file_access(path)
+
+        def write_files(run: str, uri: str) -> Manifest:
+            access(result_folder.write_batches, run, self.batches())
+            return describe()
+
+        return result_folder.write_safely(access, kind, overwrite, write_files)
+
+    def release(self) -> None:
+        """Python frees the rows together with this object."""

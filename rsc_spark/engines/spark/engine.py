@@ -1,0 +1,78 @@
+"""The Spark `Engine`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+
+from rsc_spark.engines.monitor import Monitor
+from rsc_spark.engines.protocol import OutputTable
+from rsc_spark.engines.spark import jobs, matching, mining, output_files
+from rsc_spark.engines.spark.input.read_frame import read_frame
+from rsc_spark.engines.spark.output_table import SparkOutput
+from rsc_spark.engines.spark.profiling import profile_frame
+from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
+from rsc_spark.output.file_systems import FileAccess
+from rsc_spark.output.manifest import Summary
+from rsc_spark.preprocess.data_profile import DataProfile
+from rsc_spark.readers.read_table import item_names
+
+
+class SparkEngine:
+    """Works on the DataFrames of one session, classic or Connect. `Engine` describes the methods."""
+
+    name: Literal["local", "spark"] = "spark"
+
+    def __init__(self, session: SparkSession) -> None:
+        self.session = session
+
+    def read(self, inputs: Sequence[str], format: str | None) -> tuple[DataFrame, dict[str, Any]]:
+        return read_frame(self.session, inputs, format), {}
+
+    def accept(self, table: DataFrame) -> DataFrame:
+        return table
+
+    def collect(self, table: DataFrame) -> pa.Table:
+        return jobs.collect(table)
+
+    def columns(self, table: DataFrame) -> dict[str, bool]:
+        return {name: kind.startswith("array") for name, kind in table.dtypes}
+
+    def profile(self, table: DataFrame, options: InputOptions) -> DataProfile:
+        return profile_frame(table, options)
+
+    def mine(self, load: Callable[[], DataFrame], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
+        with mining.cancellable(self.session, monitor):
+            with monitor.phase("read"):
+                frame = load()
+            rules, summary = mining.mine(frame, options, monitor)
+        return SparkOutput(self, rules, is_rules=True), replace(summary, item_names=item_names(frame))
+
+    def evaluate(self, rules: OutputTable, table: DataFrame, options: MatchOptions) -> OutputTable:
+        return SparkOutput(self, matching.evaluate(_table_or_frame(rules), table, options))
+
+    def recommend(
+        self, rules: OutputTable, table: DataFrame, options: MatchOptions, k: int, include_seen: bool
+    ) -> OutputTable:
+        return SparkOutput(self, matching.recommend(_table_or_frame(rules), table, options, k, include_seen))
+
+    def explain(self, pattern: Sequence[str | int], table: DataFrame, options: MatchOptions) -> OutputTable:
+        return SparkOutput(self, matching.explain(pattern, table, options))
+
+    def file_access(self, path: str) -> FileAccess:
+        return output_files.file_access(self.session, path)
+
+    def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
+        return SparkOutput(self, output_files.read_parts(self.session, uri, files), is_rules=True)
+
+    def load(self, rules: OutputTable) -> OutputTable:
+        return rules
+
+
+def _table_or_frame(rules: OutputTable) -> matching.AnyRules:
+    """Rules may come from either engine."""
+    return rules.frame if isinstance(rules, SparkOutput) else rules.to_arrow()

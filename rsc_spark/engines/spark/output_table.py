@@ -1,0 +1,109 @@
+"""The `OutputTable` of the Spark engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
+
+from rsc_spark.engines.protocol import SortOrder
+from rsc_spark.engines.spark import jobs
+from rsc_spark.output import result_folder
+from rsc_spark.output.manifest import RULES, Manifest
+from rsc_spark.search.ranking import descending_keys
+
+if TYPE_CHECKING:
+    from rsc_spark.engines.spark.engine import SparkEngine
+
+# Freshly mined rules carry their integer utility in this hidden column, since two may round to the same double.
+EXACT_UTILITY = "exact_utility"
+MAX_LIMIT = 2**31 - 1  # the most rows that Spark's `limit` takes
+
+
+def best_first_columns(utility: str = "utility") -> list[Column]:
+    """The columns to sort by for best-first order."""
+    divisor = F.greatest(F.col("antecedent_support"), F.lit(1))
+    keys = descending_keys(F.col(utility), F.col("support"), divisor, lambda a, b: F.call_function("div", a, b))
+    return [*(key.desc() for key in keys), F.col("antecedent"), F.col("consequent")]
+
+
+class SparkOutput:
+    """A DataFrame, whose rows stay on the executors."""
+
+    def __init__(self, engine: SparkEngine, frame: DataFrame, *, is_rules: bool = False) -> None:
+        """With `is_rules`, the rows are mined rules in any order, and are sorted best first whenever they are read."""
+        self.engine, self._stored, self._is_rules = engine, frame, is_rules
+        self._has_exact_utility = is_rules and EXACT_UTILITY in frame.columns
+
+    @property
+    def frame(self) -> DataFrame:
+        """The rows, without any sorting."""
+        return self._stored.drop(EXACT_UTILITY) if self._has_exact_utility else self._stored
+
+    def for_user(self) -> DataFrame:
+        return self._best_first() if self._is_rules else self._stored
+
+    def count(self) -> int:
+        with jobs.job_description(self.engine.session, "count the rows"):
+            return self._stored.count()
+
+    def sum(self, column: str) -> float:
+        return self._stored.agg(F.sum(column)).collect()[0][0] or 0.0
+
+    def batches(self) -> pa.RecordBatchReader:
+        """The driver holds one partition at a time."""
+        frame = self.for_user()
+        schema = _arrow_schema(frame)
+
+        def serialize(batches: jobs.Batches) -> jobs.Batches:
+            return (jobs.binary_row(batch=jobs.to_ipc(pa.Table.from_batches([batch]))) for batch in batches)
+
+        def fetch() -> Iterator[pa.RecordBatch]:
+            with jobs.job_description(frame.sparkSession, "fetch rules"):
+                for row in jobs.map_batches(frame, serialize, "batch binary").toLocalIterator():
+                    yield from jobs.from_ipc(row.batch).cast(schema).to_batches()
+
+        return pa.RecordBatchReader.from_batches(schema, fetch())
+
+    def to_arrow(self) -> pa.Table:
+        return _collect(self.for_user())
+
+    def best(self, count: int) -> pa.Table:
+        return _collect(self._best_first().limit(min(count, MAX_LIMIT)))
+
+    def first(self, count: int, order: SortOrder) -> pa.Table:
+        keys = [F.desc(name) if direction == "descending" else F.asc(name) for name, direction in order]
+        return _collect(self.frame.orderBy(*keys).limit(min(count, MAX_LIMIT)))
+
+    def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
+        access = self.engine.file_access(path)
+
+        def write_files(run: str, uri: str) -> Manifest:
+            with jobs.job_description(self.engine.session, "write Parquet"):
+                self.for_user().write.parquet(uri)
+            manifest = describe()
+            if uri.startswith("file:"):
+                access(result_folder.check_rows, run, manifest["rules" if kind == RULES else "rows"])
+            return manifest
+
+        return result_folder.write_safely(access, kind, overwrite, write_files)
+
+    def release(self) -> None:
+        jobs.unpersist(self._stored)
+
+    def _best_first(self) -> DataFrame:
+        utility = EXACT_UTILITY if self._has_exact_utility else "utility"
+        return self._stored.orderBy(*best_first_columns(utility)).drop(EXACT_UTILITY)
+
+
+def _collect(frame: DataFrame) -> pa.Table:
+    with jobs.job_description(frame.sparkSession, "fetch rules"):
+        return jobs.collect(frame).cast(_arrow_schema(frame))
+
+
+def _arrow_schema(frame: DataFrame) -> pa.Schema:
+    return result_folder.plain_schema(to_arrow_schema(frame.schema))

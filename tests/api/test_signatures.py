@@ -1,0 +1,98 @@
+"""The typed signatures and docstrings of the public calls agree with the table of options."""
+
+import inspect
+import subprocess
+import sys
+import typing
+from dataclasses import fields
+
+import pytest
+
+import rsc_spark as rsc
+from rsc_spark.options.definitions import InputOptions, MatchOptions, Options, to_json_value
+from rsc_spark.options.keywords import AS_MINED, AUTO
+from tests.support.cases import PAPER_ROWS, events_table
+from tests.support.spark_fixtures import ROOT, require_spark
+
+CALLS = {
+    "mine": (Options, None),
+    "evaluate": (MatchOptions, AS_MINED),
+    "recommend": (MatchOptions, AS_MINED),
+    "explain": (MatchOptions, AS_MINED),
+    "inspect": (InputOptions, AUTO),
+}
+
+
+def literal_choices(annotation):
+    parts = [annotation, *typing.get_args(annotation)]
+    return next((typing.get_args(part) for part in parts if typing.get_origin(part) is typing.Literal), None)
+
+
+def assert_matches_table(function, docstring, options, defaults, others):
+    """`options` are the table's fields by their keyword, and `others` the keywords that are no options."""
+    parameters = inspect.signature(function).parameters
+    keywords = {name for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
+    assert keywords - others == set(options)
+    assert not any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    hints, text = typing.get_type_hints(inspect.unwrap(function)), " ".join(docstring.split())
+    for name, option in options.items():
+        assert parameters[name].default == defaults(option), name
+        assert literal_choices(hints[name]) == getattr(option.metadata["validator"], "choices", None), name
+        if hints[name] is not typing.Any:
+            assert (type(None) in typing.get_args(hints[name])) == option.metadata["none_ok"], name
+        assert f"{name}: {option.metadata['help']}" in text
+    assert [name for name in parameters if name != "self" and f"{name}: " not in text] == []
+
+
+def table_default(option):
+    return to_json_value(option.name, option.default)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_call_spells_out_every_option(name):
+    function, (table, not_given) = getattr(rsc, name), CALLS[name]
+
+    def default(option):
+        return table_default(option) if not_given is None or option.name == "threads" else not_given
+
+    options = {option.name: option for option in fields(table)}
+    assert_matches_table(function, function.__doc__, options, default, {"include_seen"})
+
+
+def test_the_ml_stages_spell_out_every_option():
+    require_spark()
+    from rsc_spark import ml
+
+    options = {ml._camel(option.name): option for option in fields(Options) if option.name != "threads"}
+    others = {"predictionCol", "k", "includeSeen", "itemsCol", "numPartitions"}
+    for function in (ml.RSC.__init__, ml.RSC.setParams, ml.RSCModel.setParams):
+        assert_matches_table(function, ml.RSC.__doc__, options, table_default, others)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_misspelled_keyword_is_an_input_error_that_suggests_the_right_one(name):
+    with pytest.raises(rsc.InputError, match="Did you mean item_col"):
+        getattr(rsc, name)(events_table(PAPER_ROWS), item_column="item")
+
+
+def test_mypy_rejects_wrong_options_in_a_users_file(tmp_path):
+    lines = [
+        "import rsc_spark as rsc",
+        "from rsc_spark.ml import RSC",
+        "result = rsc.mine(object(), top_k=3, repeats='max', utility_col=['a', 'b'], max_gap='7d', targets=[1, 2])",
+        "rsc.recommend(result, object(), 3, max_gap=None, utility_col=None, exclude=['a'])",
+        "RSC(topK=3, repeats='first').setParams(minSupport=2)",
+        "rsc.mine(object(), top_kk=3)  # wrong",
+        "rsc.mine(object(), top_k=3, repeats='last')  # wrong",
+        "rsc.evaluate(result, object(), top_k=3)  # wrong",
+        "rsc.inspect(object(), on_invalid='skip')  # wrong",
+        "RSC(topKK=3)  # wrong",
+        "rsc.mnie(object())  # wrong",
+    ]
+    (tmp_path / "user.py").write_text("\n".join(lines))
+    # From the project's root mypy finds the package's sources, and can use the cache of `make check`.
+    checked = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "user.py"], cwd=ROOT, capture_output=True, text=True
+    )
+    rejected = {int(line.split(":")[1]) for line in checked.stdout.splitlines() if ": error: " in line}
+    assert rejected == {number for number, line in enumerate(lines, 1) if line.endswith("# wrong")}, checked.stdout
