@@ -1,1 +1,10 @@
-"""Formats in and out, and the one set of rules for cleaning values."""
+"""Everything that rsc-spark writes: result folders, exports, the report and synthetic data.
+
+- `rule_table` defines the columns of the rules table. Start there to add an output column.
+- `manifest` defines `Summary`, and the `_manifest.json` that stores it beside the rules.
+- `result_folder` writes a result folder so that it appears complete or not at all, and reads it back.
+- `file_systems` has the file operations that safe writing needs, and replaces single files safely.
+- `export` writes rules as CSV, JSON Lines or SPMF text.
+- `report` makes the HTML report and the table that a notebook shows.
+- `synthetic` generates the data of `rsc-spark generate`.
+"""

@@ -1,4 +1,4 @@
-"""The few file operations that safe output needs, on Arrow's file systems."""
+"""Defines the few file operations that safe writing needs, and implements them on Arrow's file systems."""
 
 from __future__ import annotations
 
@@ -17,47 +17,52 @@ from pyarrow import fs
 
 from rsc_spark.errors import InputError
 
-FOLDER = -1  # stands for a size
+FOLDER = -1  # This is reported in place of a size when a path is a folder.
 _T = TypeVar("_T")
 
 
 class FileSystem(Protocol):
-    """A file system. Paths are joined with `/`."""
+    """The operations that safe writing needs from a file system. The parts of a path are joined with `/`."""
 
     def size(self, path: str) -> int | None:
-        """A file's bytes, FOLDER, or None where nothing is."""
+        """Return a file's size in bytes, FOLDER for a folder, or None if the path does not exist."""
 
     def listing(self, folder: str) -> dict[str, int]:
-        """The size of each entry, by name."""
+        """Return the size of each entry in a folder, by name."""
 
     def read(self, path: str) -> bytes: ...
 
     def write(self, path: str, content: bytes) -> None: ...
 
     def rename(self, folder: str, new_path: str) -> None:
-        """Move a folder to where nothing is."""
+        """Move a folder to a path that does not exist yet."""
 
     def remove(self, path: str) -> None:
-        """Delete a file or a whole folder, if it is there."""
+        """Delete a file or a whole folder. Do nothing if the path does not exist."""
 
 
 @dataclass(frozen=True)
 class Location:
-    """An output folder, there or not yet."""
+    """The path of an output folder or file, with its file system. The path may not exist yet."""
 
     files: FileSystem
-    path: str  # as `files` takes it
-    uri: str  # as Spark takes it
-    name: str  # as the user wrote it
+    path: str  # the path in the form that `files` accepts
+    uri: str  # the path in the form that Spark accepts
+    name: str  # the path as the user wrote it, for messages
 
 
 class FileAccess(Protocol):
-    """Runs a function of a Place wherever that place can be reached."""
+    """Calls `function(location, *arguments)` in a process that can reach the location's file system.
+
+    That is usually this process. Over Spark Connect it is a task on an executor.
+    """
 
     def __call__(self, function: Callable[..., _T], *arguments: Any) -> _T: ...
 
 
 class ArrowFileSystem:
+    """Implements `FileSystem` with one of Arrow's file systems."""
+
     def __init__(self, system: fs.FileSystem) -> None:
         self.system = system
         self.is_local = system.type_name == "local"
@@ -106,7 +111,7 @@ def is_uri(path: str) -> bool:
 
 
 def local_path(name: str) -> str | None:
-    """The absolute path that a name stands for, or None for a URI of another file system."""
+    """Return the absolute path for a local path or `file:` URI, or None for a URI of another file system."""
     if not name:
         raise InputError("The path of the result is empty.")
     if name.startswith("file:/"):
@@ -115,6 +120,7 @@ def local_path(name: str) -> str | None:
 
 
 def arrow_location(name: str) -> Location:
+    """Resolve a path or URI that the user gave to a location on one of Arrow's file systems."""
     if (path := local_path(name)) is not None:
         # Links are followed, so that a result is replaced where it really is and the link goes on working.
         path = Path(os.path.realpath(path)).as_posix()
@@ -130,30 +136,36 @@ def arrow_location(name: str) -> Location:
 
 
 @contextlib.contextmanager
-def replace_file(name: str, may_replace: Callable[[bytes], object], objection: str) -> Iterator[pa.NativeFile]:
-    """A stream to one file, which appears whole or not at all. `may_replace` sees the start of an earlier one."""
-    place = arrow_location(name)
-    system, folder = cast(ArrowFileSystem, place.files).system, place.path.rpartition("/")[0]
-    if (size := place.files.size(place.path)) == FOLDER:
-        raise InputError(f"{name} is a folder; name a file.")
+def replace_file(name: str, may_replace: Callable[[bytes], object], refusal_reason: str) -> Iterator[pa.NativeFile]:
+    """Open a stream to one file, which appears complete or not at all.
+
+    If the file already exists, `may_replace` is given its first bytes and decides whether it may be replaced. If it
+    may not, the error says that the file "already exists and `refusal_reason`".
+    """
+    location = arrow_location(name)
+    system, folder = cast(ArrowFileSystem, location.files).system, location.path.rpartition("/")[0]
+    if (size := location.files.size(location.path)) == FOLDER:
+        raise InputError(f"{name} is a folder. Give the path of a file.")
     if size is not None:
-        if Path(place.path).exists() and not Path(place.path).is_file():
-            raise InputError(f"{name} is a device or a pipe; name a file.")
-        with system.open_input_stream(place.path, compression=None) as earlier:
+        if Path(location.path).exists() and not Path(location.path).is_file():
+            raise InputError(f"{name} is a device or a pipe. Give the path of a regular file.")
+        with system.open_input_stream(location.path, compression=None) as earlier:
             if not may_replace(earlier.read(1 << 16)):
-                raise InputError(f"{name} already exists and {objection}. Choose another path, or delete it.")
-    partial = f"{folder}/.writing-{uuid.uuid4().hex[:12]}"
+                raise InputError(f"{name} already exists and {refusal_reason}. Choose another path, or delete it.")
+    temporary_path = f"{folder}/.writing-{uuid.uuid4().hex[:12]}"
     system.create_dir(folder or "/")
     try:
-        with system.open_output_stream(partial) as stream:
+        with system.open_output_stream(temporary_path) as stream:
             yield stream
-        system.move(partial, place.path)
+        system.move(temporary_path, location.path)
     finally:
-        place.files.remove(partial)
+        location.files.remove(temporary_path)
 
 
-def direct_access(place: Location) -> FileAccess:
-    def site(function: Callable[..., _T], *arguments: Any) -> _T:
-        return function(place, *arguments)
+def direct_access(location: Location) -> FileAccess:
+    """Return a `FileAccess` that calls each function in this process."""
 
-    return site
+    def call(function: Callable[..., _T], *arguments: Any) -> _T:
+        return function(location, *arguments)
+
+    return call

@@ -1,4 +1,4 @@
-"""The summary of a run, which a written result holds as `_manifest.json`."""
+"""Defines the summary of a run, and the `_manifest.json` that stores it in a result folder."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from rsc_spark.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"
-RULES = "rules"  # the `kind` of a mined result; `evaluate` and `recommend` write other kinds
+RULES = "rules"  # This is the `kind` of a mined result. `evaluate` and `recommend` write other kinds.
 
 Manifest = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Seconds:
-    """Wall time of each phase."""
+    """The wall-clock time of each phase of a run, in seconds."""
 
     read: float = 0.0
     prune: float = 0.0
@@ -28,7 +28,7 @@ class Seconds:
 
 @dataclass(frozen=True)
 class TaskSummary:
-    """One task of the search. `work` counts events scanned."""
+    """The statistics of one search task. `nodes` counts patterns visited, and `work` counts events scanned."""
 
     round: int
     nodes: int
@@ -38,19 +38,22 @@ class TaskSummary:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What a run read, was asked and found."""
+    """Describes a mining run: its input, its options, what it found and how long it took.
+
+    docs/output-format.md explains each field.
+    """
 
     format_version: int = FORMAT_VERSION
     version: str = __version__
     engine: str  # "local" or "spark"
-    plan: str  # "broadcast" or "shuffle"; in process, where every task sees all the data, "broadcast"
+    plan: str  # "broadcast" or "shuffle". In process it is always "broadcast", as every task sees all the data.
     options: dict[str, Any]
     sequences: int
     events: int
     items: int
     total_utility: float
     min_utility: float
-    pruned_bytes: int  # the database after item pruning, as `task_memory` counts it
+    pruned_bytes: int  # the size of the database after item pruning, as `task_memory` counts it
     rules: int
     nodes: int
     dropped_rows: dict[str, int]
@@ -62,8 +65,8 @@ class Summary:
         return new_manifest(RULES) | asdict(self)
 
     @classmethod
-    def from_json(cls, manifest: Manifest, where: str) -> Summary:
-        """Keys that a later release added are passed over."""
+    def from_json(cls, manifest: Manifest, folder_name: str) -> Summary:
+        """Build a summary from a manifest, ignoring any keys that a later release added."""
         try:
             nested = {
                 "seconds": _from_known_keys(Seconds, manifest["seconds"]),
@@ -71,7 +74,7 @@ class Summary:
             }
             return _from_known_keys(cls, manifest | nested)
         except (KeyError, TypeError) as error:
-            raise _damaged(where, str(error)) from None
+            raise _damaged(folder_name, str(error)) from None
 
 
 def new_manifest(kind: str) -> Manifest:
@@ -82,28 +85,28 @@ def dumps(manifest: Manifest) -> str:
     return json.dumps(manifest, indent=2) + "\n"
 
 
-def loads(text: bytes, where: str) -> Manifest:
-    """Parse a manifest, and check the keys that every kind has."""
+def loads(text: bytes, folder_name: str) -> Manifest:
+    """Parse a manifest, and check the keys that every kind of output has."""
     try:
         manifest = json.loads(text)
     except (ValueError, RecursionError):
-        raise _damaged(where, "it is not JSON") from None
+        raise _damaged(folder_name, "it is not JSON") from None
     if not isinstance(manifest, dict) or not isinstance(manifest.get("format_version"), int):
-        raise _damaged(where, "it has no format_version")
+        raise _damaged(folder_name, "it has no format_version")
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"{where} is in format version {manifest['format_version']}, and rsc-spark {__version__} reads "
+            f"{folder_name} is in format version {manifest['format_version']}, and rsc-spark {__version__} reads "
             f"up to version {FORMAT_VERSION}. Upgrade rsc-spark."
         )
     files = manifest.get("files")
     if not isinstance(manifest.get("kind"), str) or not isinstance(files, dict) or not files:
-        raise _damaged(where, "it does not give its kind and files")
+        raise _damaged(folder_name, "its kind or its list of files is missing")
     return manifest
 
 
 def _from_known_keys(cls: Any, values: dict[str, Any]) -> Any:
-    return cls(**{each.name: values[each.name] for each in fields(cls) if each.name in values})
+    return cls(**{known.name: values[known.name] for known in fields(cls) if known.name in values})
 
 
-def _damaged(where: str, cause: str) -> InputError:
-    return InputError(f"{MANIFEST} in {where} is damaged or not rsc-spark's: {cause}.")
+def _damaged(folder_name: str, cause: str) -> InputError:
+    return InputError(f"{MANIFEST} in {folder_name} is damaged or was not written by rsc-spark: {cause}.")

@@ -1,8 +1,9 @@
-"""Seeded synthetic sequences, shaped like the paper's Syn sets, in any number.
+"""Generates any number of seeded synthetic sequences, shaped like the paper's Syn data sets.
 
-Items are drawn with exponentially distributed weights, as in IBM's Quest generator. Most sequences also
-carry one planted pattern with a few of its items missing. Items and patterns depend on the seed alone, and
-a smaller set is the start of a larger one, so one `min_utility_ratio` finds similar rules at any size.
+Items are drawn with exponentially distributed weights, as in IBM's Quest generator. Most sequences also contain one
+planted pattern with a few of its items missing. The items and patterns do not depend on the number of sequences,
+and a smaller data set is a prefix of a larger one with the same seed. One `min_utility_ratio` therefore finds
+similar rules at any size.
 """
 
 from __future__ import annotations
@@ -21,80 +22,91 @@ from rsc_spark.output.file_systems import replace_file
 from rsc_spark.readers.text_lines import join_columns, join_lines
 from rsc_spark.search.ult import Int64Array, offsets_of
 
-CHUNK = 20_000  # sequences drawn at once, and in one Parquet row group
+CHUNK_SEQUENCES = 20_000  # the most sequences that are drawn at once; each chunk is one Parquet row group
 SCHEMA = pa.schema({"sequence": pa.int64(), "item": pa.list_(pa.int64()), "utility": pa.list_(pa.int64())})
 
-_LENGTH_SHAPE = 2.2  # of the gamma distribution of sequence lengths
+_LENGTH_SHAPE = 2.2  # the shape parameter of the gamma distribution of sequence lengths
 _PATTERN_LENGTHS = (4, 12)
-_PLANTED = 0.8  # share of sequences that are offered a pattern
-_INTACT = 0.9  # chance that an item of a planted pattern is there
+_PLANT_PROBABILITY = 0.8  # the chance that a sequence gets a pattern, if it is long enough for it
+_KEEP_PROBABILITY = 0.9  # the chance that each item of a planted pattern is kept
 
 
 class Shape(NamedTuple):
+    """The number of distinct items, the mean sequence length and the number of planted patterns."""
+
     items: int = 7_600
-    events: int = 27  # mean, in a sequence
+    events: int = 27  # the mean number of events per sequence
     patterns: int = 100
 
 
-class Market(NamedTuple):
-    """What all sequences of one seed are drawn from."""
+class Distribution(NamedTuple):
+    """The items, prices and patterns from which all the sequences of one seed are drawn."""
 
-    urn: Int64Array  # each item, as often as its weight says
-    prices: Int64Array  # by item; an event's utility is its price times a quantity of 1 to 5
+    weighted_items: Int64Array  # Each item is repeated in proportion to its weight.
+    prices: Int64Array  # This is indexed by item. An event's utility is the price times a quantity of 1 to 5.
     patterns: list[Int64Array]
-    pattern_odds: Any
+    pattern_probabilities: Any
 
 
-def market(seed: int, shape: Shape) -> Market:
+def make_distribution(seed: int, shape: Shape) -> Distribution:
     rng = np.random.default_rng([seed, 0])
     copies = np.ceil(rng.exponential(size=shape.items) * max(1, 2**18 // shape.items)).astype(np.int64)
     lengths = rng.integers(*_PATTERN_LENGTHS, size=shape.patterns, endpoint=True)
-    odds = rng.exponential(size=shape.patterns)
-    return Market(
-        urn=np.repeat(np.arange(1, shape.items + 1), copies),
+    weights = rng.exponential(size=shape.patterns)
+    return Distribution(
+        weighted_items=np.repeat(np.arange(1, shape.items + 1), copies),
         prices=np.clip(np.rint(rng.lognormal(0.4, 0.75, shape.items + 1)), 1, 10).astype(np.int64),
         patterns=[1 + rng.choice(shape.items, min(length, shape.items), replace=False) for length in lengths],
-        pattern_odds=odds / odds.sum(),
+        pattern_probabilities=weights / weights.sum(),
     )
 
 
 def batches(sequences: int, seed: int = 0, shape: Shape = Shape()) -> Iterator[pa.RecordBatch]:  # noqa: B008
-    """Rows in the sequences shape, a chunk at a time."""
-    source = market(seed, shape)
-    size = max(1, min(CHUNK, CHUNK * Shape().events // shape.events))
+    """Generate the sequences one chunk at a time. Each row is a sequence, with lists of items and utilities."""
+    distribution = make_distribution(seed, shape)
+    size = max(1, min(CHUNK_SEQUENCES, CHUNK_SEQUENCES * Shape().events // shape.events))
     for chunk, first in enumerate(range(0, sequences, size)):
         rng = np.random.default_rng([seed, 1 + chunk])
         lengths = 1 + np.rint(rng.gamma(_LENGTH_SHAPE, (shape.events - 1) / _LENGTH_SHAPE, size))
         offsets = offsets_of(lengths.astype(np.int64))
-        items = source.urn[rng.integers(len(source.urn), size=offsets[-1])]
-        if source.patterns:
-            _plant(source, offsets, rng, items)
-        utilities = source.prices[items] * rng.integers(1, 5, size=len(items), endpoint=True)
+        items = distribution.weighted_items[rng.integers(len(distribution.weighted_items), size=offsets[-1])]
+        if distribution.patterns:
+            _plant_patterns(distribution, offsets, rng, items)
+        utilities = distribution.prices[items] * rng.integers(1, 5, size=len(items), endpoint=True)
         lists = (pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), each) for each in (items, utilities))
         ids = pa.array(np.arange(first, first + size, dtype=np.int64))
         yield pa.record_batch([ids, *lists], schema=SCHEMA).slice(0, min(size, sequences - first))
 
 
-def _plant(source: Market, offsets: Int64Array, rng: np.random.Generator, items: Int64Array) -> None:
-    """Cut a sequence into a stretch for each item of its pattern, and put the item somewhere in it."""
-    lengths, starts = np.diff(offsets), offsets_of(np.array([len(each) for each in source.patterns]))
-    pattern = rng.choice(len(source.patterns), size=len(lengths), p=source.pattern_odds)
+def _plant_patterns(
+    distribution: Distribution, offsets: Int64Array, rng: np.random.Generator, items: Int64Array
+) -> None:
+    """Overwrite some of `items` with planted patterns.
+
+    A sequence is cut into one segment for each item of its pattern, and the item is put at a random position in its
+    segment.
+    """
+    lengths, starts = np.diff(offsets), offsets_of(np.array([len(each) for each in distribution.patterns]))
+    pattern = rng.choice(len(distribution.patterns), size=len(lengths), p=distribution.pattern_probabilities)
     counts = np.diff(starts)[pattern]
-    counts[(counts > lengths) | (rng.random(len(lengths)) >= _PLANTED)] = 0
+    counts[(counts > lengths) | (rng.random(len(lengths)) >= _PLANT_PROBABILITY)] = 0
     seq = np.repeat(np.arange(len(lengths)), counts)
-    nth = np.arange(len(seq)) - offsets_of(counts)[seq]
-    first, end = (each * lengths[seq] // counts[seq] for each in (nth, nth + 1))
+    position = np.arange(len(seq)) - offsets_of(counts)[seq]
+    first, end = (each * lengths[seq] // counts[seq] for each in (position, position + 1))
     event = offsets[seq] + rng.integers(first, end)
-    intact = rng.random(len(seq)) < _INTACT
-    items[event[intact]] = np.concatenate(source.patterns)[starts[pattern[seq]] + nth][intact]
+    is_kept = rng.random(len(seq)) < _KEEP_PROBABILITY
+    items[event[is_kept]] = np.concatenate(distribution.patterns)[starts[pattern[seq]] + position][is_kept]
 
 
 def write(path: str, rows: Iterator[pa.RecordBatch], overwrite: bool = False) -> int:
-    """Write one file, whole or not at all, in the format of its extension. Gives the number of events."""
+    """Write one file in the format that its extension names, and return the number of events.
+
+    The file appears complete or not at all.
+    """
     writers = {"parquet": _write_parquet, "csv": _write_csv, "txt": _write_spmf, "spmf": _write_spmf}
     writer = writers.get(path.rpartition(".")[2].lower())
     if writer is None:
-        raise InputError(f"Cannot tell a format from {path}; end it in .parquet, .csv, or .txt for SPMF.")
+        raise InputError(f"Cannot tell a format from {path}. End the name in .parquet, .csv or .txt (for SPMF).")
     events = 0
 
     def counted() -> Iterator[pa.RecordBatch]:

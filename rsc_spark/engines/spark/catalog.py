@@ -1,4 +1,7 @@
-"""Catalog tables as output. As with folders, only an earlier result is replaced, and only by a whole one."""
+"""Reads and writes Spark catalog tables.
+
+As with folders, only an earlier result is ever replaced, and only by a complete new one.
+"""
 
 from __future__ import annotations
 
@@ -13,11 +16,12 @@ from pyspark.sql import DataFrame, SparkSession
 from rsc_spark.engines.spark import jobs
 from rsc_spark.errors import InputError
 
-_PART = r"\w+|`(?:[^`]|``)+`"
+_IDENTIFIER = r"\w+|`(?:[^`]|``)+`"
 _TRANSACTIONAL = ("delta", "iceberg", "hudi")
 
 
 def on_active_session(table: pa.Table) -> DataFrame:
+    """Convert an Arrow table to a DataFrame on the active SparkSession."""
     spark = SparkSession.getActiveSession()
     if spark is None:
         raise InputError("A catalog table needs a SparkSession. Start one first, or use write(path).")
@@ -31,9 +35,9 @@ def read_table(spark: SparkSession, name: str) -> DataFrame:
 
 
 def check_table(spark: SparkSession, name: str, columns: Collection[str], overwrite: bool) -> bool:
-    """Refuse a name that may not be written, and say whether its table exists."""
+    """Check that a table with this name may be written, and return whether it already exists."""
     if not _exists(spark, name):
-        database = name.removesuffix(_last_part(name)).rstrip(".")
+        database = name.removesuffix(_unqualified_name(name)).rstrip(".")
         if database and not spark.catalog.databaseExists(database):
             raise InputError(f"Cannot write the table {name}: there is no schema {database}.")
         return False
@@ -59,21 +63,25 @@ def write_table(frame: DataFrame, name: str, overwrite: bool) -> None:
         elif (provider := _provider(spark, name)) in _TRANSACTIONAL:
             frame.write.format(provider).mode("overwrite").option("overwriteSchema", True).saveAsTable(name)
         else:
-            _swap_in(frame, name)
+            _replace_by_renaming(frame, name)
 
 
-def _swap_in(frame: DataFrame, name: str) -> None:
-    """Spark would drop a plain table before writing its successor, so the new one is written beside it."""
-    spark, last, run = frame.sparkSession, _last_part(name), uuid.uuid4().hex[:8]
-    database = name.removesuffix(last)
-    new, old = f"rsc_spark_new_{run}", f"rsc_spark_old_{run}"
+def _replace_by_renaming(frame: DataFrame, name: str) -> None:
+    """Write the new table under a temporary name, then swap it with the old one.
+
+    Spark's own overwrite drops a non-transactional table before it writes the new one, so a failure would lose
+    both.
+    """
+    spark, table_name, run_id = frame.sparkSession, _unqualified_name(name), uuid.uuid4().hex[:8]
+    database = name.removesuffix(table_name)
+    new, old = f"rsc_spark_new_{run_id}", f"rsc_spark_old_{run_id}"
     try:
         frame.write.saveAsTable(database + new)
         spark.sql(f"ALTER TABLE {name} RENAME TO {old}")
         try:
-            spark.sql(f"ALTER TABLE {database}{new} RENAME TO {last}")
+            spark.sql(f"ALTER TABLE {database}{new} RENAME TO {table_name}")
         except BaseException:
-            spark.sql(f"ALTER TABLE {database}{old} RENAME TO {last}")
+            spark.sql(f"ALTER TABLE {database}{old} RENAME TO {table_name}")
             raise
         spark.sql(f"DROP TABLE {database}{old}")
     finally:
@@ -81,20 +89,22 @@ def _swap_in(frame: DataFrame, name: str) -> None:
 
 
 def _exists(spark: SparkSession, name: str) -> bool:
-    _last_part(name)
+    _unqualified_name(name)
     try:
         return spark.catalog.tableExists(name)
     except (AnalysisException, ParseException) as error:
         raise InputError(f"Cannot look up the table {name}: {str(error).strip().splitlines()[0]}") from None
 
 
-def _last_part(name: str) -> str:
-    match = re.fullmatch(rf"(?:(?:{_PART})\.)*({_PART})", name)
+def _unqualified_name(name: str) -> str:
+    """Check the syntax of a table name, and return it without its catalog and schema."""
+    match = re.fullmatch(rf"(?:(?:{_IDENTIFIER})\.)*({_IDENTIFIER})", name)
     if not match:
         raise InputError(f"{name!r} is not a table's name, such as rules, shop.rules or main.`my-shop`.rules.")
     return match[1]
 
 
 def _provider(spark: SparkSession, name: str) -> str:
+    """Return the table's format in lower case, such as `delta` or `parquet`."""
     rows = spark.sql(f"DESCRIBE TABLE EXTENDED {name}").collect()
     return next((row[1].lower() for row in rows if row[0] == "Provider"), "")

@@ -1,4 +1,7 @@
-"""The `closed` option on Spark. No task holds more rules than `task_memory` allows, and the driver holds none."""
+"""Implements the `closed` option on Spark. `matching/closed.py` defines when one rule covers another.
+
+No task holds more rules than `task_memory` allows, and the driver holds none.
+"""
 
 from __future__ import annotations
 
@@ -15,49 +18,61 @@ from rsc_spark.output.rule_table import ENCODED, from_encoded
 
 
 def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
-    """The rules that no other covers, as a lazy frame: `encoded` should stay persisted until it has been used."""
-    if rule_shards.bytes_of(encoded) <= task_memory:
-        return jobs.map_batches(encoded.repartition(1), _thin_together, ENCODED)
-    first = F.col("antecedent")[0]
-    slotted = rule_shards.with_slots(encoded, F.struct("support", first), task_memory)
-    # Covering is transitive, so a rule that a neighbour covers is needed neither as a result nor as a cover.
-    thinned = jobs.map_batches(slotted, functools.partial(_thin_neighbours, task_memory), ENCODED + ", slot long")
-    memory = rule_shards.Memory(rule_shards.bytes_of(thinned), task_memory)
-    if memory.fits:
-        return jobs.map_batches(thinned.drop("slot").repartition(1), _thin_together, ENCODED)
+    """Return the rules that no other rule covers.
 
-    # A rule's cover has its support, and its first item somewhere in the antecedent. The routes come from all
-    # the rules, because which neighbours meet may change whenever Spark computes `thinned` again.
-    count = memory.shards
-    routes = rule_shards.with_shards(slotted, count).select("support", first.alias("item"), "shard").distinct()
+    The returned frame is lazy, so `encoded` should stay persisted until that frame has been used.
+    """
+    if rule_shards.bytes_of(encoded) <= task_memory:
+        return jobs.map_batches(encoded.repartition(1), _filter_all, ENCODED)
+    first_item = F.col("antecedent")[0]
+    slotted = rule_shards.with_slots(encoded, F.struct("support", first_item), task_memory)
+    # First drop the rules that are covered within their own chunk. Covering is transitive, so they are not needed
+    # to cover other rules either.
+    prefiltered = jobs.map_batches(slotted, functools.partial(_filter_in_chunks, task_memory), ENCODED + ", slot long")
+    memory = rule_shards.Memory(rule_shards.bytes_of(prefiltered), task_memory)
+    if memory.fits:
+        return jobs.map_batches(prefiltered.drop("slot").repartition(1), _filter_all, ENCODED)
+
+    # Send each shard the rules that could cover one of its own. A covering rule has the same support, and its
+    # antecedent contains the covered rule's first item. The routes are built from all the rules, because the chunks,
+    # and so the rules in `prefiltered`, may change whenever Spark computes that frame again.
+    shard_count = memory.shards
+    routes = (
+        rule_shards.with_shards(slotted, shard_count).select("support", first_item.alias("item"), "shard").distinct()
+    )
     covers = (
-        thinned.withColumn("item", F.explode("antecedent"))
+        prefiltered.withColumn("item", F.explode("antecedent"))
         .join(routes, ["support", "item"])
         .select(*encoded.columns, "shard")
         .distinct()
     )
-    return rule_shards.by_shard(rule_shards.with_shards(thinned, count), covers, count, _strike, ENCODED)
+    return rule_shards.by_shard(
+        rule_shards.with_shards(prefiltered, shard_count), covers, shard_count, _drop_covered, ENCODED
+    )
 
 
-def _thin_together(batches: Batches) -> Batches:
-    if together := list(batches):
-        table = pa.Table.from_batches(together)
+def _filter_all(batches: Batches) -> Batches:
+    """Compare all the given rules with each other, and keep those that are not covered."""
+    if collected := list(batches):
+        table = pa.Table.from_batches(collected)
         yield from table.filter(closed_mask(from_encoded(table))).to_batches()
 
 
-def _thin_neighbours(task_memory: int, batches: Batches) -> Batches:
-    neighbours, size = [], 0
+def _filter_in_chunks(task_memory: int, batches: Batches) -> Batches:
+    """Split a partition into chunks of about `task_memory` bytes, and filter each chunk on its own."""
+    chunk, size = [], 0
     for batch in batches:
-        neighbours.append(batch)
+        chunk.append(batch)
         size += rule_shards.bytes_in(batch)
         if size >= task_memory:
-            yield from _thin_together(iter(neighbours))
-            neighbours, size = [], 0
-    yield from _thin_together(iter(neighbours))
+            yield from _filter_all(iter(chunk))
+            chunk, size = [], 0
+    yield from _filter_all(iter(chunk))
 
 
-def _strike(held: pa.Table, covers: Batches) -> Batches:
-    candidates = ClosedCandidates(from_encoded(held))
+def _drop_covered(shard_rules: pa.Table, covers: Batches) -> Batches:
+    """Keep the rules of one shard that none of the rules in `covers` covers."""
+    candidates = ClosedCandidates(from_encoded(shard_rules))
     for batch in covers:
         candidates.mark_covered_by(from_encoded(batch))
-    yield from held.filter(candidates.uncovered()).to_batches()
+    yield from shard_rules.filter(candidates.uncovered()).to_batches()

@@ -1,4 +1,4 @@
-"""Running Python on executors in the same way on classic Spark and Spark Connect."""
+"""Runs Python on executors in the same way on classic Spark and on Spark Connect."""
 
 from __future__ import annotations
 
@@ -24,23 +24,24 @@ from rsc_spark.source_hash import hash_sources
 Batches = Iterator[pa.RecordBatch]
 
 _ERRORS = {kind.__name__: kind for kind in (RscError, InputError, LimitError)}
-_MARKED_ERROR = re.compile(r"rsc-spark-error:(\w+):([0-9a-f]+):")
+# Spark passes on only the text of a task's exception, so the error's type and message are encoded in that text.
+_ENCODED_ERROR = re.compile(r"rsc-spark-error:(\w+):([0-9a-f]+):")
 _ASSUMED_CORES = 16
 
 
 def classic_context(spark: SparkSession) -> Any:
-    """The SparkContext, or None over Spark Connect."""
+    """Return the SparkContext, or None over Spark Connect."""
     return None if ".connect." in type(spark).__module__ else spark.sparkContext
 
 
 def cores(spark: SparkSession) -> int:
-    """How many tasks can run at once. Spark Connect does not tell, so a small cluster is assumed."""
+    """Return how many tasks can run at once. Spark Connect does not report it, so a small cluster is assumed."""
     context = classic_context(spark)
     return context.defaultParallelism if context else _ASSUMED_CORES
 
 
 def running_tasks(spark: SparkSession) -> tuple[int, int] | None:
-    """The tasks done and in all of the newest running stage, where Spark tells."""
+    """Return the completed and total task counts of the newest running stage, or None if they are unknown."""
     with contextlib.suppress(Exception):
         tracker = classic_context(spark).statusTracker()
         stage = tracker.getStageInfo(max(tracker.getActiveStageIds()))
@@ -50,47 +51,50 @@ def running_tasks(spark: SparkSession) -> tuple[int, int] | None:
 
 @functools.cache
 def release_id() -> str:
+    """Identify the installed code by its version and a hash of its source files."""
     return f"{__version__} ({hash_sources('rsc_spark')[:8]})"
 
 
 def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema: Any) -> DataFrame:
-    """`mapInArrow`, after a check that the executor has this very release.
+    """Apply `function` with `mapInArrow`, after checking that the executor has the same release as the driver.
 
-    Spark broadcasts whatever large values `function` closes over.
+    Spark broadcasts any large values that `function` closes over.
     """
-    pickled, ours = cloudpickle.dumps(function), release_id()
+    pickled, driver_release = cloudpickle.dumps(function), release_id()
     advice = (
         "Install the driver's rsc-spark wheel, with its dependencies, in the Python that executors run; "
         "see docs/clusters.md."
     )
 
-    # This travels by value and must name nothing of the module around it, or it could not report its absence.
+    # This function is pickled by value. It must not use any global of this module, because it has to run, and
+    # report the problem, on an executor that lacks rsc-spark.
     def rsc_spark_task(batches):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
         import pickle
 
-        def marked(kind, message):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
+        def encoded_error(kind, message):  # type: ignore[no-untyped-def] # noqa: ANN001, ANN202
             return RuntimeError(f"{message}\nrsc-spark-error:{kind}:{message.encode().hex()}:")
 
         try:
             from rsc_spark import errors
             from rsc_spark.engines.spark import jobs
 
-            if (theirs := jobs.release_id()) != ours:
-                raise marked("RscError", f"Executors have rsc-spark {theirs}, the driver {ours}. {advice}")
+            if (executor_release := jobs.release_id()) != driver_release:
+                mismatch = f"Executors have rsc-spark {executor_release}, the driver {driver_release}."
+                raise encoded_error("RscError", f"{mismatch} {advice}")
             run = pickle.loads(pickled)
         except ImportError as error:
-            raise marked("RscError", f"Executors cannot import rsc-spark: {error}. {advice}") from None
+            raise encoded_error("RscError", f"Executors cannot import rsc-spark: {error}. {advice}") from None
         try:
             yield from run(batches)
         except errors.RscError as error:
-            raise marked(type(error).__name__, str(error)) from None
+            raise encoded_error(type(error).__name__, str(error)) from None
 
     return frame.mapInArrow(rsc_spark_task, schema)
 
 
 @contextlib.contextmanager
 def job_description(spark: SparkSession, text: str) -> Iterator[None]:
-    """Name the jobs within in the Spark UI, and raise an executor's RscError as itself."""
+    """Label the jobs of this block in the Spark UI, and re-raise an executor's RscError with its original type."""
     context = classic_context(spark)
     try:
         with contextlib.ExitStack() as stack:
@@ -101,14 +105,14 @@ def job_description(spark: SparkSession, text: str) -> Iterator[None]:
                 stack.enter_context(_tagged(spark, "rsc-spark: " + text.replace(",", "")))
             yield
     except Exception as error:
-        if marked := _MARKED_ERROR.search(str(error)):
-            raise _ERRORS.get(marked[1], RscError)(bytes.fromhex(marked[2]).decode()) from None
+        if match := _ENCODED_ERROR.search(str(error)):
+            raise _ERRORS.get(match[1], RscError)(bytes.fromhex(match[2]).decode()) from None
         raise
 
 
 @contextlib.contextmanager
 def cancelled_when(spark: SparkSession, is_over: Callable[[], bool]) -> Iterator[None]:
-    """Cancel the jobs within, and no others, once `is_over()` or on an interrupt."""
+    """Cancel the jobs of this block, and no others, when `is_over()` becomes true or the user interrupts."""
     tag, context, done = f"rsc-spark-{uuid.uuid4().hex}", classic_context(spark), threading.Event()
 
     def cancel() -> None:
@@ -145,7 +149,7 @@ def _tagged(spark: SparkSession, tag: str) -> Iterator[None]:
 
 
 def persist(frame: DataFrame) -> DataFrame:
-    """Persist where the platform allows it. Elsewhere each action computes the frame again."""
+    """Persist the frame on disk if the platform allows it. Otherwise each action computes the frame again."""
     try:
         return frame.persist(StorageLevel.DISK_ONLY)
     except Exception:
@@ -153,7 +157,7 @@ def persist(frame: DataFrame) -> DataFrame:
 
 
 def materialize(frame: DataFrame) -> int:
-    """Compute a persisted frame now, or else release it."""
+    """Compute a persisted frame now and return its row count. If that fails, unpersist the frame."""
     try:
         return frame.count()
     except BaseException:
@@ -193,10 +197,10 @@ def from_ipc(data: bytes) -> pa.Table:
 
 
 def collect(frame: DataFrame) -> pa.Table:
-    """A small frame as an Arrow table."""
+    """Collect a small DataFrame to the driver as an Arrow table."""
     if hasattr(type(frame), "toArrow"):
         return frame.toArrow()
-    # Spark 3.5 has no public way, and its private ones can no longer change.
+    # Spark 3.5 has no public method for this. Its private methods are safe to use, as they will no longer change.
     if not classic_context(frame.sparkSession):
         return frame._to_table()[0]  # type: ignore[operator]
     batches = frame._collect_as_arrow()  # type: ignore[operator]
@@ -204,7 +208,7 @@ def collect(frame: DataFrame) -> pa.Table:
 
 
 def to_frame(spark: SparkSession, table: pa.Table, rows_each: int = 100_000) -> DataFrame:
-    """An Arrow table as a frame, whatever the session's Arrow settings."""
+    """Convert an Arrow table to a DataFrame, whatever the session's Arrow settings are."""
     pieces = [(to_ipc(table.slice(start, rows_each)),) for start in range(0, len(table), rows_each)]
 
     def unpack(batches: Batches) -> Batches:

@@ -1,4 +1,4 @@
-"""Recommendations as a column of the input, which is what a Spark ML model's `transform` gives."""
+"""Adds recommendations to the input as a column, for the `transform` method of the Spark ML model."""
 
 from __future__ import annotations
 
@@ -17,28 +17,32 @@ _KEY = "rsc_spark_key"
 
 
 def with_predictions(
-    frame: DataFrame, options: InputOptions, name: str, advise: Callable[[DataFrame, str], DataFrame]
+    frame: DataFrame, options: InputOptions, name: str, recommend: Callable[[DataFrame, str], DataFrame]
 ) -> DataFrame:
-    """Add the column `name`. `advise(events, sequence_col)` gives the recommendations for a table."""
+    """Add the column `name`, which lists the items recommended to each row's sequence, best first.
+
+    `recommend(events, sequence_col)` must return the recommendations for a table of events.
+    """
     if name.lower() in map(str.lower, frame.columns):
         raise InputError(f"The table already has a column {name!r}; choose another predictionCol.")
     item = match_column(options.item_col, frame.columns, "itemCol")
     if isinstance(frame.schema[item].dataType, ArrayType):
-        # Rows need no ids here, and Spark's own row numbers may change between two reads. Equal rows get equal
-        # advice, so a row's content can be its key.
+        # Each row is a whole sequence and may have no id. Spark's own row numbers can change between two reads.
+        # Equal rows get equal recommendations, so a hash of the row's content serves as its key.
         content = F.struct(*(_column(each) for each in [item, *_utility_columns(frame, options)]))
         keyed = frame.withColumn(_KEY, F.sha2(F.to_json(content), 256))
-        advice = advise(keyed.dropDuplicates([_KEY]), _KEY)
+        recommendations = recommend(keyed.dropDuplicates([_KEY]), _KEY)
     else:
         sequence = match_column(options.sequence_col, frame.columns, "sequenceCol")
-        keyed, advice = frame.withColumn(_KEY, _column(sequence)), advise(frame, sequence)
+        keyed, recommendations = frame.withColumn(_KEY, _column(sequence)), recommend(frame, sequence)
     ranked = F.sort_array(F.collect_list(F.struct("rank", "item")))["item"]
-    lists = advice.groupBy(F.col("sequence").alias(_KEY)).agg(ranked.alias(name))
-    nothing = F.array().cast(ArrayType(advice.schema["item"].dataType))
-    return keyed.join(lists, _KEY, "left").drop(_KEY).withColumn(name, F.coalesce(_column(name), nothing))
+    lists = recommendations.groupBy(F.col("sequence").alias(_KEY)).agg(ranked.alias(name))
+    empty_list = F.array().cast(ArrayType(recommendations.schema["item"].dataType))
+    return keyed.join(lists, _KEY, "left").drop(_KEY).withColumn(name, F.coalesce(_column(name), empty_list))
 
 
 def _utility_columns(frame: DataFrame, options: InputOptions) -> list[str]:
+    """Return those of the utility columns that the table has."""
     found = []
     for name in options.utility_col or ():
         with contextlib.suppress(InputError):

@@ -1,4 +1,4 @@
-"""Splitting rules that outgrow a task into shards, and bringing each shard the rows that concern it."""
+"""Splits rules that do not fit in one task into shards, and sends each shard the rows that it needs."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from pyspark.sql import functions as F
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.jobs import Batches
 
-# What a rule counts for against `task_memory`: its Arrow row and its share of a prefix tree.
+# These estimate how much of `task_memory` a rule uses, for its Arrow row and its share of a prefix tree.
 _RULE_BYTES, _ITEM_BYTES = 40, 12
 
 
 class Memory(NamedTuple):
-    """Bytes of rules, and how many a task may hold."""
+    """The size of the rules and the memory that one task may use for them, both in bytes."""
 
     rules: int
     task: int
@@ -31,7 +31,7 @@ class Memory(NamedTuple):
 
     @property
     def shards(self) -> int:
-        """They are half full on average, since hashing fills them unevenly."""
+        """Return the number of shards. They are half full on average, because hashing fills them unevenly."""
         return -(-2 * self.rules // self.task)
 
 
@@ -40,57 +40,70 @@ def _rule_bytes() -> Column:
 
 
 def bytes_of(rules: DataFrame) -> int:
+    """Estimate the memory that the rules in a DataFrame need, in bytes."""
     return rules.agg(F.sum(_rule_bytes())).collect()[0][0] or 0
 
 
 def bytes_in(rules: pa.Table | pa.RecordBatch) -> int:
+    """Estimate the memory that the rules in an Arrow table need, in bytes."""
     items = sum(pc.sum(pc.list_value_length(side), min_count=0).as_py() for side in rules.columns[:2])
     return items * _ITEM_BYTES + len(rules) * _RULE_BYTES
 
 
 def with_slots(rules: DataFrame, key: Column, task_memory: int) -> DataFrame:
-    """Add `slot`. Rules of one key share a slot, or a run of slots where they would fill a quarter of a task."""
-    keyed = rules.withColumn("family", F.shiftright(F.xxhash64(key), 1))
-    sizes = keyed.groupBy("family").agg(F.ceil(F.sum(_rule_bytes()) * 4 / task_memory).alias("pieces"))
+    """Add the column `slot`, a number from which `with_shards` later derives each rule's shard.
+
+    Rules with the same key get the same slot. If they would fill more than a quarter of a task's memory, they are
+    spread over several consecutive slots.
+    """
+    keyed = rules.withColumn("key_hash", F.shiftright(F.xxhash64(key), 1))
+    sizes = keyed.groupBy("key_hash").agg(F.ceil(F.sum(_rule_bytes()) * 4 / task_memory).alias("pieces"))
     piece = F.pmod(F.xxhash64("antecedent", "consequent"), F.coalesce("pieces", F.lit(1)))
-    joined = keyed.join(F.broadcast(sizes.where("pieces > 1")), "family", "left")
-    return joined.select(*rules.columns, (F.col("family") + piece).alias("slot"))
+    joined = keyed.join(F.broadcast(sizes.where("pieces > 1")), "key_hash", "left")
+    return joined.select(*rules.columns, (F.col("key_hash") + piece).alias("slot"))
 
 
 def with_shards(slotted: DataFrame, shards: int) -> DataFrame:
+    """Replace the column `slot` with `shard`, a number from 0 to `shards - 1`."""
     return slotted.withColumn("shard", F.pmod("slot", F.lit(shards)).cast("int")).drop("slot")
 
 
 def by_shard(
-    held: DataFrame,
+    in_memory: DataFrame,
     streamed: DataFrame,
     shards: int,
     function: Callable[[pa.Table, Batches], Batches],
     schema: Any,
 ) -> DataFrame:
-    """Call `function` once a shard, with all its `held` rows and a stream of its `streamed` rows.
+    """Call `function` once per shard, with a table of its `in_memory` rows and a stream of its `streamed` rows.
 
-    Both frames have the column `shard`, which `function` does not see. Only the held rows need fit in memory.
+    Both frames have the column `shard`, which `function` does not see. Only the rows of `in_memory` have to fit in
+    a task's memory. A shard that has none of them is skipped.
     """
-    held_names, streamed_names = ([name for name in each.columns if name != "shard"] for each in (held, streamed))
+    in_memory_names, streamed_names = (
+        [name for name in each.columns if name != "shard"] for each in (in_memory, streamed)
+    )
 
-    def run(batches: Batches) -> Batches:
-        for _, runs in itertools.groupby(_runs(batches), key=lambda each: each[0] // 2):
-            parts = itertools.groupby(runs, key=lambda each: each[0] % 2)
+    def process_partition(batches: Batches) -> Batches:
+        for _, pieces in itertools.groupby(_split_by_sort_key(batches), key=lambda each: each[0] // 2):
+            parts = itertools.groupby(pieces, key=lambda each: each[0] % 2)
             is_streamed, first = next(parts)
             if not is_streamed:
-                table = pa.Table.from_batches([batch.select(held_names) for _, batch in first])
+                table = pa.Table.from_batches([batch.select(in_memory_names) for _, batch in first])
                 yield from function(table, (batch.select(streamed_names) for _, rest in parts for _, batch in rest))
 
-    both = held.withColumn("turn", F.col("shard") * 2).unionByName(
-        streamed.withColumn("turn", F.col("shard") * 2 + 1), allowMissingColumns=True
+    # The sort key puts each shard's in-memory rows (an even key) just before its streamed rows (the next odd key).
+    both = in_memory.withColumn("sort_key", F.col("shard") * 2).unionByName(
+        streamed.withColumn("sort_key", F.col("shard") * 2 + 1), allowMissingColumns=True
     )
-    return jobs.map_batches(both.repartition(shards, "shard").sortWithinPartitions("turn"), run, schema)
+    return jobs.map_batches(
+        both.repartition(shards, "shard").sortWithinPartitions("sort_key"), process_partition, schema
+    )
 
 
-def _runs(batches: Batches) -> Iterator[tuple[int, pa.RecordBatch]]:
-    """The batches, cut wherever `turn` changes."""
+def _split_by_sort_key(batches: Batches) -> Iterator[tuple[int, pa.RecordBatch]]:
+    """Cut sorted batches wherever `sort_key` changes, and yield each piece with its key."""
     for batch in batches:
-        turns, starts, lengths = np.unique(batch.column("turn"), return_index=True, return_counts=True)
-        for turn, start, length in zip(turns.tolist(), starts, lengths, strict=True):
-            yield turn, batch.slice(start, length)
+        sort_keys, starts, lengths = np.unique(batch.column("sort_key"), return_index=True, return_counts=True)
+        for sort_key, start, length in zip(sort_keys.tolist(), starts, lengths, strict=True):
+            yield sort_key, batch.slice(start, length)

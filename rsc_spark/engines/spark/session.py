@@ -1,4 +1,4 @@
-"""The command line's SparkSession. The library itself never creates or stops one."""
+"""Finds or starts the SparkSession of the command line. The library itself never creates or stops one."""
 
 from __future__ import annotations
 
@@ -26,14 +26,14 @@ _INSTALL_JAVA = (
 
 @contextlib.contextmanager
 def opened(name: str, master: str | None, remote: str | None, uses_tables: bool) -> Iterator[SparkSession]:
-    """The session that this process already has, left running; or a new one, stopped afterwards."""
+    """Yield a SparkSession. An existing session is left running, and a new one is stopped afterwards."""
     if not remote and (active := SparkSession.getActiveSession()):
         yield active
     elif not remote and "DATABRICKS_RUNTIME_VERSION" in os.environ:
         yield SparkSession.builder.getOrCreate()
     else:
         remote = remote or (None if master else os.environ.get("SPARK_REMOTE"))
-        spark = _connected(name, remote) if remote else _started(name, master, uses_tables)
+        spark = _connect(name, remote) if remote else _start_classic(name, master, uses_tables)
         try:
             yield spark
         finally:
@@ -42,7 +42,10 @@ def opened(name: str, master: str | None, remote: str | None, uses_tables: bool)
 
 
 def submitters_stderr(spark: SparkSession) -> Callable[[str], None] | None:
-    """spark-submit merges Python's standard error into standard output, but keeps the JVM's apart."""
+    """Under spark-submit, return a function that prints a line to standard error. Otherwise return None.
+
+    spark-submit merges Python's standard error into standard output, but it keeps the JVM's separate.
+    """
     context = jobs.classic_context(spark)
     if context is None or not _is_submitted() or "DATABRICKS_RUNTIME_VERSION" in os.environ:
         return None
@@ -53,7 +56,7 @@ def _is_submitted() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
-def _connected(name: str, remote: str) -> SparkSession:
+def _connect(name: str, remote: str) -> SparkSession:
     if remote.startswith("local"):
         _prepare_launch(is_local=True)
     else:
@@ -69,16 +72,16 @@ def _connected(name: str, remote: str) -> SparkSession:
 
 
 def _check_reachable(remote: str) -> None:
-    """Left to itself, the client tries a dead address for ten minutes in silence."""
+    """Fail early if no server answers. The Connect client would retry silently for ten minutes."""
     try:
-        url = urlsplit(remote.partition(";")[0])  # what follows may hold a token, and is never shown
+        url = urlsplit(remote.partition(";")[0])  # The rest may contain a token, so it is never shown.
         host, port = url.hostname, url.port or _CONNECT_PORT
     except ValueError:
         host = None
     if not host or url.scheme != "sc":
         raise InputError("--remote must look like sc://host:15002. For a Spark master, use --master.")
     proxied = any(os.environ.get(name) for name in ("grpc_proxy", "https_proxy", "http_proxy"))
-    # Behind a proxy, or where a vendor's client has a default port of its own, only the client can tell.
+    # Skip the check behind a proxy, or if a vendor's client may use another default port: it could fail wrongly.
     if host in ("localhost", "127.0.0.1", "::1") or not (proxied or (url.port is None and ";" in remote)):
         try:
             socket.create_connection((host, port), timeout=15).close()
@@ -86,39 +89,41 @@ def _check_reachable(remote: str) -> None:
             raise InputError(f"No Spark Connect server answers at {host}:{port} (--remote): {error}") from None
 
 
-def _started(name: str, master: str | None, uses_tables: bool) -> SparkSession:
+def _start_classic(name: str, master: str | None, uses_tables: bool) -> SparkSession:
     from pyspark import SparkConf, SparkContext
 
     settings = {"spark.master": master} if master else {}
     if not _is_submitted():
-        has_site_settings = "SPARK_HOME" in os.environ or "SPARK_CONF_DIR" in os.environ
-        is_local = master.startswith("local") if master else not has_site_settings
+        has_spark_installation = "SPARK_HOME" in os.environ or "SPARK_CONF_DIR" in os.environ
+        is_local = master.startswith("local") if master else not has_spark_installation
         _prepare_launch(is_local)
         settings |= {"spark.app.name": name, "spark.ui.showConsoleProgress": "false"}
         if is_local:
             settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
-            # Failures arrive as exceptions; Spark's log would repeat each with its stack trace.
+            # Failures arrive as exceptions, and Spark's log would only repeat each one with its stack trace.
             settings["spark.log.level"] = "OFF"
     try:
         context = SparkContext.getOrCreate(SparkConf().setAll(list(settings.items())))
     except Exception as error:
-        raise _failed_to_start(error, master) from None
+        raise _startup_error(error, master) from None
     builder = SparkSession.builder
     if uses_tables and not context.getConf().contains("spark.sql.catalogImplementation") and _has_hive(context):
-        builder = builder.enableHiveSupport()  # as Spark's shells do; the default catalog forgets its tables
+        # Spark's shells do the same. The default catalog forgets its tables when the session ends.
+        builder = builder.enableHiveSupport()
     return builder.getOrCreate()
 
 
 def _prepare_launch(is_local: bool) -> None:
+    """Check that Java is installed, and make local executors use this Python."""
     home = os.environ.get("JAVA_HOME")
     if not shutil.which("java", path=str(Path(home, "bin")) if home else None):
-        where = f"JAVA_HOME is {home}, which has no bin/java" if home else "none was found"
-        raise InputError(f"Spark needs Java, and {where}. {_INSTALL_JAVA}")
+        cause = f"JAVA_HOME is {home}, which has no bin/java" if home else "none was found"
+        raise InputError(f"Spark needs Java, and {cause}. {_INSTALL_JAVA}")
     if is_local:
-        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the Python that has this package
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # This Python is known to have rsc-spark.
 
 
-def _failed_to_start(error: Exception, master: str | None) -> RscError:
+def _startup_error(error: Exception, master: str | None) -> RscError:
     cause = str(getattr(error, "java_exception", error)).strip().partition("\n")[0]
     if "master url" in cause.lower() or (master and not master.startswith(("local", "spark:", "yarn", "k8s:"))):
         return InputError(f"--master must be like local[4], spark://host:7077, yarn or k8s://...; got {master!r}")

@@ -1,4 +1,7 @@
-"""Matching on Spark when the rules outgrow a task: sequences go to the shards of rules that they could match."""
+"""Matches rules to sequences on Spark when the rules do not fit in one task.
+
+The rules are split into shards, and each sequence is sent only to the shards that it could match.
+"""
 
 from __future__ import annotations
 
@@ -29,71 +32,82 @@ _EVENT_COLUMNS = {
 
 
 class _Route(NamedTuple):
-    """A shard needs the sequences that hold one of its `leads`, and of those only its `items`."""
+    """Says what to send to one shard.
+
+    The shard needs every sequence that contains one of `first_items`, but only that sequence's events of `items`.
+    """
 
     shard: int
     items: Int32Array
-    leads: Int32Array
+    first_items: Int32Array
 
 
 def match_shards(
     rules: DataFrame,
     data: IngestedInput,
-    leading: Sequence[str],
+    sides: Sequence[str],
     memory: rule_shards.Memory,
     function: Callable[[pa.Table, Iterator[SequenceDatabase]], Batches],
     schema: StructType,
 ) -> DataFrame:
-    """Call `function` with each shard of rules and the sequences that hold the first item of a `leading` side.
+    """Call `function` with each shard of rules and the sequences that could match it.
 
-    The driver sees only which items each shard has.
+    `sides` names the antecedent, the consequent or both. A sequence is sent to a shard if it contains the first
+    item of such a side of one of the shard's rules. The driver sees only which items each shard has.
     """
-    count = max(memory.shards, jobs.cores(rules.sparkSession))
-    sharded = rule_shards.with_shards(rule_shards.with_slots(rules, F.col("antecedent")[0], memory.task), count)
-    vocabulary, routes = _routes(sharded, leading)
+    shard_count = max(memory.shards, jobs.cores(rules.sparkSession))
+    sharded = rule_shards.with_shards(rule_shards.with_slots(rules, F.col("antecedent")[0], memory.task), shard_count)
+    vocabulary, routes = _routes(sharded, sides)
     routed_schema = StructType().add("shard", IntegerType()).add("sequence", jobs.spark_type(data.key_type))
     for name, kind in _EVENT_COLUMNS.items():
         routed_schema.add(name, ArrayType(kind))
-    routed = jobs.map_batches(data.blocks, functools.partial(_send, vocabulary, routes), routed_schema)
+    routed = jobs.map_batches(data.blocks, functools.partial(_route_sequences, vocabulary, routes), routed_schema)
 
-    def run(held: pa.Table, batches: Batches) -> Batches:
-        return function(held, (_receive(batch, vocabulary) for batch in batches))
+    def run(shard_rules: pa.Table, batches: Batches) -> Batches:
+        return function(shard_rules, (_to_database(batch, vocabulary) for batch in batches))
 
-    return rule_shards.by_shard(sharded, routed, count, run, schema)
+    return rule_shards.by_shard(sharded, routed, shard_count, run, schema)
 
 
-def _routes(sharded: DataFrame, leading: Sequence[str]) -> tuple[pa.Array, list[_Route]]:
-    leads = F.array(*(F.col(side)[0] for side in leading)).alias("leads")
+def _routes(sharded: DataFrame, sides: Sequence[str]) -> tuple[pa.Array, list[_Route]]:
+    """Return the sorted items of all the rules, and each shard's route, with items as indices into that list."""
+    first_items = F.array(*(F.col(side)[0] for side in sides)).alias("first_items")
     pairs = jobs.collect(
-        sharded.select("shard", leads, F.explode(F.concat("antecedent", "consequent")).alias("item"))
+        sharded.select("shard", first_items, F.explode(F.concat("antecedent", "consequent")).alias("item"))
         .groupBy("shard", "item")
-        .agg(F.max(F.array_contains("leads", F.col("item"))).alias("leads"))
+        .agg(F.max(F.array_contains("first_items", F.col("item"))).alias("leads"))
     ).sort_by("shard")
     vocabulary = pc.unique(pairs["item"]).sort()
-    items, is_lead = np.asarray(pc.index_in(pairs["item"], vocabulary)), np.asarray(pairs["leads"])
-    numbers, starts, lengths = np.unique(pairs["shard"], return_index=True, return_counts=True)
-    runs = [slice(start, start + length) for start, length in zip(starts, lengths, strict=True)]
+    items, is_first_item = np.asarray(pc.index_in(pairs["item"], vocabulary)), np.asarray(pairs["leads"])
+    shards, starts, lengths = np.unique(pairs["shard"], return_index=True, return_counts=True)
+    slices = [slice(start, start + length) for start, length in zip(starts, lengths, strict=True)]
     return vocabulary, [
-        _Route(number, items[run], items[run][is_lead[run]]) for number, run in zip(numbers.tolist(), runs, strict=True)
+        _Route(shard, items[rows], items[rows][is_first_item[rows]])
+        for shard, rows in zip(shards.tolist(), slices, strict=True)
     ]
 
 
-def _send(vocabulary: pa.Array, routes: list[_Route], batches: Batches) -> Batches:
-    """A row a sequence, so that Spark's limit on a batch's rows also bounds its bytes."""
+def _route_sequences(vocabulary: pa.Array, routes: list[_Route], batches: Batches) -> Batches:
+    """Yield one row for each sequence and each shard that needs it.
+
+    A row holds only one sequence, so that Spark's limit on the rows in a batch also limits its bytes.
+    """
     for database in read_blocks(batches):
         ult = renumbered(database, vocabulary)
-        owners = np.repeat(np.arange(ult.sequences), np.diff(ult.offsets))
+        sequence_of_event = np.repeat(np.arange(ult.sequences), np.diff(ult.offsets))
         for route in routes:
             wanted = np.zeros(ult.sequences, bool)
-            wanted[owners[np.isin(ult.items, route.leads)]] = True
-            part = ult.keep_events(wanted[owners] & np.isin(ult.items, route.items)).without_empty_sequences()
+            wanted[sequence_of_event[np.isin(ult.items, route.first_items)]] = True
+            is_needed = wanted[sequence_of_event] & np.isin(ult.items, route.items)
+            part = ult.keep_events(is_needed).without_empty_sequences()
             # Without gap limits `reach` is empty, and so is each of its lists.
             events = [list_array(np.minimum(part.offsets, len(array)), pa.array(array)) for array in part[1:]]
             columns = [np.full(part.sequences, route.shard, np.int32), pc.filter(database.keys, wanted), *events]
             yield pa.record_batch(columns, names=["shard", "sequence", *_EVENT_COLUMNS])
 
 
-def _receive(batch: pa.RecordBatch, vocabulary: pa.Array) -> SequenceDatabase:
+def _to_database(batch: pa.RecordBatch, vocabulary: pa.Array) -> SequenceDatabase:
+    """Rebuild a sequence database from the rows that `_route_sequences` made."""
     offsets = offsets_of(np.asarray(pc.list_value_length(batch.column("items"))))
     events = (np.array(batch.column(name).flatten()) for name in _EVENT_COLUMNS)
     return SequenceDatabase(Ult(offsets, *events), vocabulary, batch.column("sequence"))

@@ -1,1 +1,1 @@
-"""The HTML report and the table that a notebook shows."""
+"""Renders a result as HTML. `html_page` fills in `report.html`, and embeds `report.css` and `report.js` in it."""

@@ -1,22 +1,22 @@
 "use strict";
-// Users' text reaches the page only through textContent.
-const ROWS_AT_ONCE = 200, MOST_LINKS = 20, WIDTH = 600, HEIGHT = 380;
+// Text from the user's data is never parsed as HTML: it is set as textContent or as an attribute's value.
+const ROWS_PER_PAGE = 200, MAX_LINKS = 20, WIDTH = 600, HEIGHT = 380;
 const $ = (selector) => document.querySelector(selector);
 const data = JSON.parse($("#rules").textContent);
 const names = new Map(data.names);
-const spell = (items) => items.map((item) => names.get(item)).join(", ");
-const rules = data.rules.map((rule, place) => {
-  const before = spell(rule.antecedent), after = spell(rule.consequent);
+const formatItems = (items) => items.map((item) => names.get(item)).join(", ");
+const rules = data.rules.map((rule, index) => {
+  const before = formatItems(rule.antecedent), after = formatItems(rule.consequent);
   const words = [before, after, ...rule.antecedent, ...rule.consequent].join("\n").toLowerCase();
-  return { ...rule, rank: place + 1, before, after, words };
+  return { ...rule, rank: index + 1, before, after, words };
 });
-const places = rules.every((rule) => Number.isInteger(rule.utility)) ? 0 : 2;
+const decimals = rules.every((rule) => Number.isInteger(rule.utility)) ? 0 : 2;
 const amount = (value) =>
-  value.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: value < 1 ? 6 : places });
+  value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: value < 1 ? 6 : decimals });
 const whole = (value) => value.toLocaleString("en");
 const percent = (value) => `${(100 * value).toFixed(1)}%`;
 const extreme = (pick, values) => values.reduce((a, b) => pick(a, b));
-const view = { key: "rank", descending: false, rows: ROWS_AT_ONCE, matching: rules };
+const view = { key: "rank", descending: false, rows: ROWS_PER_PAGE, matching: rules };
 
 function add(parent, tag, attributes = {}, text = "") {
   const element = parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
@@ -48,7 +48,7 @@ function drawTable() {
   $("#more").textContent = `Showing ${whole(view.rows)} of ${whole(sorted.length)}. Show more`;
 }
 
-// Round values that span the data, and the place of any value between `from` and `to`.
+// Returns round tick values that span the data, and a function that maps a value to a position from `from` to `to`.
 function axis(values, from, to) {
   const low = extreme(Math.min, values), high = extreme(Math.max, values);
   const rough = (high - low || high || 1) / 5, power = 10 ** Math.floor(Math.log10(rough));
@@ -85,12 +85,13 @@ function drawScatter(svg) {
   }
 }
 
-// A link joins the last item before an arrow to the first after it, and is worth its best rule.
+// A link joins the last item of an antecedent to the first item of its consequent. Its width shows the utility of
+// the best rule that has this link.
 function drawFlow(svg) {
   const links = new Map();
   for (const rule of view.matching) {
     const ends = [rule.antecedent.at(-1), rule.consequent[0]], key = JSON.stringify(ends);
-    if (!links.has(key) && links.size < MOST_LINKS) links.set(key, { ends, rule, y: [] });
+    if (!links.has(key) && links.size < MAX_LINKS) links.set(key, { ends, rule, y: [] });
   }
   const bands = [...links.values()], gap = 9;
   const total = bands.reduce((sum, band) => sum + band.rule.utility, 0) || 1;
@@ -122,7 +123,7 @@ function drawFlow(svg) {
 function search() {
   const words = $("#search").value.toLowerCase().split(/\s+/);
   view.matching = rules.filter((rule) => words.every((word) => rule.words.includes(word)));
-  view.rows = ROWS_AT_ONCE;
+  view.rows = ROWS_PER_PAGE;
   $("#matches").textContent = `${whole(view.matching.length)} of the ${whole(rules.length)} rules on this page`;
   for (const [svg, draw] of [[$("#scatter"), drawScatter], [$("#flow"), drawFlow]]) {
     svg.replaceChildren();
@@ -133,7 +134,7 @@ function search() {
 
 $("#search").addEventListener("input", search);
 $("#more").addEventListener("click", () => {
-  view.rows += 5 * ROWS_AT_ONCE;
+  view.rows += 5 * ROWS_PER_PAGE;
   drawTable();
 });
 for (const heading of document.querySelectorAll("th")) {
