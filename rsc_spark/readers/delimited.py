@@ -15,7 +15,6 @@ import pyarrow.csv
 from rsc_spark.readers.csv_quoting import check_line_breaks
 from rsc_spark.readers.text_lines import BadLine, count_lines, excerpt
 
-DELIMITERS = "\t;|,"  # where two fit equally well, the one that is rarer in text wins
 HEAD_LINES = 100  # the header is looked for in these
 MAX_COLUMNS = 20_000
 # A row that does not fit its header is kept, empty but for this column, which says where and what it was.
@@ -37,7 +36,7 @@ class _Row(NamedTuple):
     next_line: int
 
 
-def sniff(head: bytes, delimiters: str = DELIMITERS) -> Layout | None:
+def sniff(head: bytes, delimiters: str) -> Layout | None:
     """The layout of a file that starts with these lines, or None if they are all empty."""
     lines = [line[:100_000].decode(errors="ignore") + "\n" for line in head.split(b"\n", HEAD_LINES)[:-1]]
     text = "".join(lines)

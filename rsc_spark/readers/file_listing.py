@@ -10,16 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from rsc_spark.errors import InputError, warn
-from rsc_spark.readers.column_names import quoted_list
+import pyarrow as pa
 
-FORMATS = ("csv", "tsv", "jsonl", "parquet", "spmf")
-_ENDINGS = {
-    **dict.fromkeys(("csv", "tsv", "tab", "psv"), "csv"),
-    **dict.fromkeys(("jsonl", "ndjson", "json"), "jsonl"),
-    **dict.fromkeys(("parquet", "parq", "pq"), "parquet"),
-    "spmf": "spmf",
-}
+from rsc_spark.errors import InputError, warn
+from rsc_spark.readers.column_names import normalized_name, quoted_list
+from rsc_spark.readers.formats import FORMATS, Format, format_by_ending
 
 
 class File(NamedTuple):
@@ -28,24 +23,28 @@ class File(NamedTuple):
     below: str = ""  # the path from the folder that was given; empty for a file that was itself named
 
     @property
+    def ending(self) -> str:
+        """The ending of the name in lower case, which is "csv" for both `a.CSV` and `a.csv.gz`."""
+        return self.path.lower().removesuffix(".gz").rpartition(".")[2]
+
+    @property
     def partition(self) -> dict[str, str | None]:
         """The columns that folders such as `day=2024-03-01` stand for."""
         pairs = [unquote(folder).split("=", 1) for folder in self.below.split("/")[:-1] if "=" in folder]
         return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
 
 
-def checked_format(format: str | None) -> str | None:
-    if format is None:
-        return None
-    name = str(format).lower()
-    if name not in FORMATS and name not in _ENDINGS:
-        raise InputError(f"format (--format) must be one of {quoted_list(FORMATS)}; got {format!r}")
-    return name if name in FORMATS else _ENDINGS[name]
+def with_partition(table: pa.Table, file: File) -> pa.Table:
+    present = set(map(normalized_name, table.column_names))
+    for name, value in file.partition.items():
+        if normalized_name(name) not in present:
+            table = table.append_column(name, pa.repeat(pa.scalar(value, pa.string()), len(table)))
+    return table
 
 
 def choose_files(
-    inputs: Sequence[str], format: str | None, find: Callable[[str], list[File]]
-) -> tuple[list[File], str | None]:
+    inputs: Sequence[str], format: Format | None, find: Callable[[str], list[File]]
+) -> tuple[list[File], Format | None]:
     """The files to read, each once, and their format if it is given or their names tell it."""
     if not inputs:
         raise InputError("No input was given. Name a file, a folder or a glob.")
@@ -54,7 +53,7 @@ def choose_files(
         for file in _data_files(sorted(find(os.fspath(source))), format):
             chosen.setdefault(file.path if "://" in file.path else os.path.normpath(file.path), file)
     files = list(chosen.values())
-    examples = {kind: file.path for file in files if (kind := _format_by_name(file))}
+    examples = {kind: file.path for file in files if (kind := format_by_ending(file.ending))}
     if format is None and len(examples) > 1:
         raise InputError(
             f"The input mixes formats: {quoted_list(list(examples.values()))}. Name the files of one format, "
@@ -63,16 +62,12 @@ def choose_files(
     return files, format or next(iter(examples), None)
 
 
-def _format_by_name(file: File) -> str | None:
-    return _ENDINGS.get(file.path.lower().removesuffix(".gz").rpartition(".")[2])
-
-
-def _data_files(files: list[File], format: str | None) -> list[File]:
+def _data_files(files: list[File], format: Format | None) -> list[File]:
     """Without what else lies in a folder of data, such as a README."""
-    wanted = {_ENDINGS.get(format)} if format else set(_ENDINGS.values())
-    if not any(_format_by_name(file) in wanted for file in files):
+    wanted = {ending for each in ([format] if format else FORMATS) for ending in each.endings}
+    if not any(file.ending in wanted for file in files):
         return files
-    others = {file for file in files if file.below and _format_by_name(file) not in wanted}
+    others = {file for file in files if file.below and file.ending not in wanted}
     if others:
         warn(f"Not read, as the folder's data is in another format: {quoted_list(sorted(f.path for f in others))}")
     return [file for file in files if file not in others]

@@ -11,18 +11,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from rsc_spark.errors import InputError
-from rsc_spark.readers.file_listing import File, checked_format, choose_files, local_files, unreadable
+from rsc_spark.readers.file_listing import File, choose_files, local_files, unreadable, with_partition
+from rsc_spark.readers.formats import Format, format_by_content, format_by_name
+from rsc_spark.readers.schema_merging import finished, whole_schema
 from rsc_spark.readers.spmf import NAMES_KEY
 from rsc_spark.readers.text_lines import UTF8, WINDOWS, BadLine, NotUtf8, blocks_of
-from rsc_spark.readers.text_reader import (
-    TextReader,
-    finished,
-    format_by_content,
-    warn_of_encoding,
-    whole_schema,
-    with_partition,
-)
+from rsc_spark.readers.text_reader import TextReader, warn_of_encoding
 
 
 def read_table(inputs: Sequence[str], format: str | None = None) -> pa.Table:
@@ -31,28 +25,30 @@ def read_table(inputs: Sequence[str], format: str | None = None) -> pa.Table:
 
 
 def read_and_describe(inputs: Sequence[str], format: str | None = None) -> tuple[pa.Table, dict[str, Any]]:
-    files, format = choose_files(inputs, checked_format(format), local_files)
+    files, file_format = choose_files(inputs, format_by_name(format), local_files)
     piped = {file: _drained(file) for file in files if not Path(file.path).is_file()}
     first = next((file for file in files if file.size), files[0])
-    if format is None:
+    if file_format is None:
         with _opened(first, piped.get(first)) as stream:
-            format = format_by_content(first.path, next(blocks_of(stream), b"")[: 1 << 20])
+            file_format = format_by_content(first.path, next(blocks_of(stream), b"")[: 1 << 20])
     parts: list[tuple[str, pa.Table]] = []
     readers = []
     for file in files:
-        if format != "parquet":
-            reader, tables = _read_text(file, format, piped.get(file))
+        if file_format.read_file is None:
+            reader, tables = _read_text(file, file_format, piped.get(file))
             readers.append(reader)
+        elif file.size or file in piped:
+            tables = [with_partition(file_format.read_file(file.path, piped.get(file)), file)]
         else:
-            tables = [_read_parquet(file, piped.get(file))] if file.size or file in piped else []
+            tables = []
         parts += [(file.path, table) for table in tables]
     warn_of_encoding({reader.file.path: reader.encoding for reader in readers})
-    schema = whole_schema([(path, table.schema) for path, table in parts], format, first.path)
+    schema = whole_schema([(path, table.schema) for path, table in parts], file_format, first.path)
     whole, rows = [], 0
     for _, table in parts:
-        whole.append(finished(table, schema, format, rows))
+        whole.append(finished(table, schema, file_format, rows))
         rows += len(table)
-    return pa.concat_tables(whole) if whole else schema.empty_table(), _detected(files, format, readers)
+    return pa.concat_tables(whole) if whole else schema.empty_table(), _detected(files, file_format, readers)
 
 
 def item_names(table: Any) -> dict[str, str]:
@@ -84,7 +80,7 @@ def _opened(file: File, content: bytes | None) -> Iterator[Any]:
 
 
 def _read_text(
-    file: File, format: str, content: bytes | None, encoding: str = UTF8
+    file: File, format: Format, content: bytes | None, encoding: str = UTF8
 ) -> tuple[TextReader, list[pa.Table]]:
     reader = TextReader(file, format, encoding)
     try:
@@ -94,19 +90,7 @@ def _read_text(
         return _read_text(file, format, content, WINDOWS)
 
 
-def _read_parquet(file: File, content: bytes | None) -> pa.Table:
-    import pyarrow.parquet as pq
-
-    try:
-        source = pa.OSFile(file.path) if content is None else pa.BufferReader(content)
-        # As Spark does. In nanoseconds, INT96 dates such as 9999-12-31 would wrap around.
-        with source, pq.ParquetFile(source, coerce_int96_timestamp_unit="us") as parquet:
-            return with_partition(parquet.read(), file)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"Cannot read {file.path} as Parquet: {error}") from None
-
-
-def _detected(files: list[File], format: str, readers: list[TextReader]) -> dict[str, Any]:
+def _detected(files: list[File], format: Format, readers: list[TextReader]) -> dict[str, Any]:
     layouts = [reader.layout for reader in readers if reader.layout]
     found = {
         "encoding": [reader.encoding for reader in readers],
@@ -114,6 +98,6 @@ def _detected(files: list[File], format: str, readers: list[TextReader]) -> dict
         "header_line": [layout.header_line + 1 for layout in layouts],
     }
     distinct = {name: sorted(set(values)) for name, values in found.items() if values}  # type: ignore[call-overload]
-    return {"format": format, "files": len(files), "bytes": sum(file.size for file in files)} | {
+    return {"format": format.name, "files": len(files), "bytes": sum(file.size for file in files)} | {
         name: values[0] if len(values) == 1 else values for name, values in distinct.items()
     }

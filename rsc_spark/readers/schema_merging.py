@@ -9,7 +9,24 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import normalized_name, quoted_list
-from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets
+from rsc_spark.readers.formats import Format
+from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets, numbered
+
+
+def whole_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str) -> pa.Schema:
+    """Return the schema of the entire input, given the (path, schema) of each part. Errors name it as `source`."""
+    if format.base_schema:
+        return merged_schema([("", format.base_schema(parts)), *parts])
+    if not parts:
+        raise InputError(f"{source} is empty: it has neither rows nor a header.")
+    return merged_schema(parts)
+
+
+def finished(table: pa.Table, schema: pa.Schema, format: Format, rows_before: int) -> pa.Table:
+    """Convert one part to the schema of the entire input, and number its rows if the format asks for that."""
+    if format.row_number_column:
+        table = table.append_column(format.row_number_column, numbered(rows_before, len(table)))
+    return conformed(table, schema)
 
 
 def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:

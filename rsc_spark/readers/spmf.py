@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsc_spark.readers.text_lines import BadLine, excerpt, split_lines
+from rsc_spark.errors import InputError
+from rsc_spark.readers.text_lines import BadLine, decode_head, excerpt, split_lines
 from rsc_spark.search.ult import BoolArray, Int64Array, offsets_of
 
 NAMES_KEY = b"rsc_spark.item_names"
@@ -28,7 +29,7 @@ _BRACKETS_AS_SPACES = bytes.maketrans(b"[]", b"  ")
 
 def looks_like_spmf(head: bytes) -> bool:
     """Whether the first line that is no comment starts as a sequence does, or there is no such line."""
-    first = re.search(rb"^[ \t]*[^#%@\s].*", head, re.MULTILINE)
+    first = re.search(rb"^[ \t]*[^#%@\s].*", decode_head(head).encode(), re.MULTILINE)
     return not first or bool(re.match(rb"\s*(\w+ *\[|[^,;|]*(?<!\S)-[12](\s|$)|[\d ]+$)", first[0]))
 
 
@@ -51,6 +52,19 @@ def parse(chunk: bytes) -> pa.Table:
     names = _ITEM_NAME.findall(chunk.decode()) if b"@ITEM=" in chunk else []
     by_item = {str(int(item)): name.strip() for item, name in names}
     return pa.table(columns, metadata={NAMES_KEY: json.dumps(by_item)} if names else None)
+
+
+def base_schema(parts: list[tuple[str, pa.Schema]]) -> pa.Schema:
+    """Return the columns that every SPMF input has, after checking that all parts have utilities or none does."""
+    # A part without events does not show whether the file has utilities, so it is not counted.
+    paths = {"utility" in schema.names: path for path, schema in parts if schema.types[0] != NO_EVENTS}
+    if len(paths) > 1:
+        raise InputError(
+            f"Sequences in {paths[True]} have utilities, but some in {paths[False]} have none. "
+            "Give utilities to all sequences or to none."
+        )
+    lists = ["item"] if False in paths else ["item", "utility"]
+    return pa.schema([("sequence", pa.int64()), *((name, pa.list_(pa.int64())) for name in lists)])
 
 
 def _matches(lines: pa.Array, pattern: str) -> BoolArray:

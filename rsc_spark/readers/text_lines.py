@@ -58,6 +58,11 @@ def marked_encoding(head: bytes) -> str | None:
     return marked or unmarked.get(tuple(zeros))  # type: ignore[arg-type]
 
 
+def decode_head(head: bytes) -> str:
+    """Decode the first bytes of a file well enough to recognize its format, ignoring bytes that do not decode."""
+    return head.decode(marked_encoding(head) or "utf-8-sig", "ignore").replace("\r", "\n")
+
+
 def has_plain_lines(head: bytes) -> bool:
     """Whether a file that starts so can be cut at any byte that is a line end."""
     return not head.startswith(_GZIP) and marked_encoding(head) is None

@@ -16,8 +16,8 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FILE_NUMBER, Files, literal_paths
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import normalized_name
-from rsc_spark.readers.schema_merging import conformed, respelled
-from rsc_spark.readers.text_reader import whole_schema
+from rsc_spark.readers.formats import PARQUET
+from rsc_spark.readers.schema_merging import conformed, respelled, whole_schema
 
 # To see footers ourselves Spark has to load whole files, so past this size its own merging is tried first.
 SMALL_BYTES = 256 << 20
@@ -35,7 +35,7 @@ def read(spark: SparkSession, files: Files) -> DataFrame:
     for number, schema in _schemas(spark, files).items():
         groups[schema][number] = files[number]
     parts = [(next(iter(group.values())).path, *_read_alike(spark, group, each)) for each, group in groups.items()]
-    merged = whole_schema([(path, schema) for path, schema, _ in parts], "parquet", "The input")
+    merged = whole_schema([(path, schema) for path, schema, _ in parts], PARQUET, "The input")
     fine = {name for _, schema, frame in parts for name in _finer_than_micros(frame, schema, merged.names)}
     final = pa.schema([(f.name, pa.string() if f.name in fine else _in_micros(f.type)) for f in merged])
     frames = [

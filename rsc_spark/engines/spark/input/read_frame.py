@@ -13,20 +13,21 @@ from rsc_spark.engines.spark.input import parquet_files, text_files
 from rsc_spark.engines.spark.input.cluster_listing import Listing
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import quoted_list
-from rsc_spark.readers.file_listing import File, checked_format, choose_files
+from rsc_spark.readers.file_listing import File, choose_files
+from rsc_spark.readers.formats import PARQUET, format_by_name
 
 
 def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
     """The rows that `io.reading.read_table` gives for the same files."""
     with jobs.job_description(spark, "look at the input files"):
         listing = Listing(spark)
-        files, format = choose_files(inputs, checked_format(format), listing.find)
+        files, file_format = choose_files(inputs, format_by_name(format), listing.find)
         with _naming_unreadable_files(files):
-            format = format or text_files.format_of(spark, files[0])
-            if format == "parquet":
+            file_format = file_format or text_files.format_of(spark, files[0])
+            if file_format is PARQUET:
                 listing.refuse_delta_tables(files)
                 return parquet_files.read(spark, listing.numbered(files))
-            return text_files.read(spark, listing.numbered(files), format)
+            return text_files.read(spark, listing.numbered(files), file_format)
 
 
 @contextlib.contextmanager

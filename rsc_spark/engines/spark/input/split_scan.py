@@ -14,10 +14,11 @@ import pyarrow.compute as pc
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.file_splits import Piece, Source, pieces_of
 from rsc_spark.readers.csv_quoting import RowJoiner
-from rsc_spark.readers.delimited import DELIMITERS, HEAD_LINES, Layout
+from rsc_spark.readers.delimited import HEAD_LINES, Layout
 from rsc_spark.readers.file_listing import unreadable
+from rsc_spark.readers.formats import DELIMITERS, Format
 from rsc_spark.readers.text_lines import BadLine, NotUtf8, has_plain_lines
-from rsc_spark.readers.text_reader import DELIMITED, TextReader
+from rsc_spark.readers.text_reader import TextReader
 
 _OPEN = b'"'  # stands for an unknown row that is still open where a piece starts
 
@@ -44,7 +45,7 @@ class Survey:
     tails: dict[tuple[str, bool], Tail] = field(default_factory=dict)
 
 
-def survey_pieces(sources: dict[int, Source], format: str, batches: jobs.Batches) -> jobs.Batches:
+def survey_pieces(sources: dict[int, Source], format: Format, batches: jobs.Batches) -> jobs.Batches:
     for piece, blocks in pieces_of(batches, sources):
         source, survey = sources[piece.file], Survey(piece)
         try:
@@ -63,7 +64,7 @@ def survey_pieces(sources: dict[int, Source], format: str, batches: jobs.Batches
 
 
 def _survey(reader: TextReader, blocks: Iterator[bytes], survey: Survey) -> None:
-    piece, is_delimited = survey.piece, reader.format in DELIMITED
+    piece, is_delimited = survey.piece, bool(reader.format.delimiters)
     is_last = piece.end >= reader.file.size
     if is_delimited and piece.start:
         survey.tails = _tails(reader.chunks(blocks), () if is_last else DELIMITERS)

@@ -28,16 +28,11 @@ from rsc_spark.errors import RscError
 from rsc_spark.readers.csv_quoting import UNCLOSED
 from rsc_spark.readers.delimited import MALFORMED, Layout
 from rsc_spark.readers.file_listing import File
+from rsc_spark.readers.formats import Format, format_by_content
+from rsc_spark.readers.schema_merging import finished, whole_schema
 from rsc_spark.readers.spmf import NAMES_KEY
 from rsc_spark.readers.text_lines import WINDOWS, BadLine, has_plain_lines
-from rsc_spark.readers.text_reader import (
-    DELIMITED,
-    TextReader,
-    finished,
-    format_by_content,
-    warn_of_encoding,
-    whole_schema,
-)
+from rsc_spark.readers.text_reader import TextReader, warn_of_encoding
 
 Surveys = dict[int, list[Survey]]  # of each file's pieces, in order
 _RECUT = (
@@ -52,7 +47,7 @@ class _Start(NamedTuple):
     to_the_end: bool
 
 
-def format_of(spark: SparkSession, file: File) -> str:
+def format_of(spark: SparkSession, file: File) -> Format:
     head = b""
     if file.size:
         lines = lines_of(spark, [Source(file)]).selectExpr("substring(text, 1, 10000)").limit(10_000)
@@ -63,7 +58,7 @@ def format_of(spark: SparkSession, file: File) -> str:
     return format_by_content(file.path, head)
 
 
-def read(spark: SparkSession, files: Files, format: str) -> DataFrame:
+def read(spark: SparkSession, files: Files, format: Format) -> DataFrame:
     if not files:
         return spark.createDataFrame([], from_arrow_schema(whole_schema([], format, "The input")))
     lines, sources, surveys = _surveyed(spark, files, format)
@@ -71,7 +66,7 @@ def read(spark: SparkSession, files: Files, format: str) -> DataFrame:
     starts = _starts(sources, surveys, format)
     parts = [(files[number].path, each) for number in files for s in surveys[number] for each in s.schemas]
     schema = whole_schema(parts, format, next(iter(files.values())).path)
-    if format in DELIMITED and MALFORMED not in schema.names and any(piece.start for piece in starts):
+    if format.delimiters and MALFORMED not in schema.names and any(piece.start for piece in starts):
         schema = schema.append(pa.field(MALFORMED, pa.string()))  # only first pieces have been parsed
     spark_schema = from_arrow_schema(schema)
     if schema.metadata:
@@ -81,10 +76,10 @@ def read(spark: SparkSession, files: Files, format: str) -> DataFrame:
     return jobs.map_batches(lines, parse, spark_schema)
 
 
-def _surveyed(spark: SparkSession, files: Files, format: str) -> tuple[DataFrame, dict[int, Source], Surveys]:
+def _surveyed(spark: SparkSession, files: Files, format: Format) -> tuple[DataFrame, dict[int, Source], Surveys]:
     """The lines, how each file has to be read, and the surveys of those lines."""
     sources = {number: Source(file) for number, file in files.items()}
-    pin = format == "spmf" and any(source.may_be_cut for source in sources.values())
+    pin = bool(format.row_number_column) and any(source.may_be_cut for source in sources.values())
     while True:
         lines, pinned = lines_of(spark, sources.values()), pin
         if pinned:
@@ -108,7 +103,7 @@ def _settled(source: Source, surveys: list[Survey]) -> Source:
     return source._replace(encoding=WINDOWS) if any(survey.not_utf8 for survey in surveys) else source
 
 
-def _starts(sources: dict[int, Source], surveys: Surveys, format: str) -> dict[Piece, _Start]:
+def _starts(sources: dict[int, Source], surveys: Surveys, format: Format) -> dict[Piece, _Start]:
     starts, rows = {}, 0
     for number, source in sources.items():
         reader = TextReader(source.file, format, source.encoding)
@@ -157,7 +152,7 @@ def _parse(
 def _start_of_unknown(piece: Piece, layout: Layout | None, starts: dict[Piece, _Start]) -> _Start:
     """It is safe to assume that no row is open here: if one is, the piece before fails at its end."""
     first = next(start for known, start in starts.items() if known.file == piece.file)
-    if first.reader.format == "spmf":
+    if first.reader.format.row_number_column:
         raise RscError(_RECUT)
     if not piece.start:
         return first._replace(to_the_end=True)
