@@ -1,11 +1,28 @@
-"""The one set of rules that turns a table's values into sequences, on both engines.
+"""Turns a table into a sequence database, by the same rules on both engines.
 
-    layout_of   the schema          which columns, and which shape
-    rows_of     each batch          flat columns, one row an event
-    survey      each batch          evidence of how its text is written
-    settle      once                the recipe: decimal marks, date orders, the gap
-    clean       each batch          a corpus, and a tally of what was wrong
-    conclude    once                the scale and the dropped rows, or an error
+`prepare.py` runs these steps on a table in memory. `engines/spark/ingest.py` runs them on the batches that
+`chunking.py` makes.
 
-Whatever depends on the whole input is decided in `settle` or `conclude`, so batching changes nothing.
+    step                                runs        result
+    column_roles.resolve_columns        once        the columns to use, and the shape of the table
+    event_rows.to_event_rows            each batch  flat columns with one row for each event
+    parsing_rules.collect_evidence      each batch  evidence of how numbers and dates are written in text
+    parsing_rules.decide_parsing_rules  once        the decimal marks, date orders and maximum gap
+    clean.clean                         each batch  a `SequenceDatabase`, and counts of the invalid rows
+    row_counts.check_row_counts         once        the utility scale and the dropped rows, or an error
+
+Everything that depends on the entire input is decided in a step that runs once, so batching never changes a result.
+
+The steps rely on these modules:
+
+    encoded_columns            holds a column as distinct values and codes.
+    format_evidence            weighs the evidence for a decimal mark or a date order.
+    numbers, dates, times      parse values.
+    lookups, external_utility  read the values or names that the user gives for items.
+    utility_products           multiplies the factors of each utility exactly.
+    ult_builder                sorts the valid events into the structure that the search reads.
+    sequence_database          defines the result.
+    size_limits                refuses inputs that are too large.
+
+Only `inspect` uses `column_guessing` and `data_profile`.
 """

@@ -1,4 +1,4 @@
-"""A stream of rows, cut into pieces that one worker can clean at a time."""
+"""Splits a stream of rows into chunks that are small enough for one worker to clean."""
 
 from __future__ import annotations
 
@@ -9,46 +9,50 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.preprocess.column_roles import ColumnRoles
-from rsc_spark.preprocess.encoded_columns import flags, is_blank, plain, whole
+from rsc_spark.preprocess.encoded_columns import as_array, as_logical_type, is_blank, to_mask
 from rsc_spark.preprocess.event_rows import event_counts
 from rsc_spark.preprocess.size_limits import check_sequence_length
 from rsc_spark.search.ult import Int64Array
 
-PIECE_EVENTS = 250_000
+CHUNK_EVENTS = 250_000
 
 
-def pieces(
-    tables: Iterable[pa.Table], layout: ColumnRoles, *, grouped: bool, most: int = PIECE_EVENTS
+def split_into_chunks(
+    tables: Iterable[pa.Table], roles: ColumnRoles, *, grouped: bool, max_events: int = CHUNK_EVENTS
 ) -> Iterator[pa.Table]:
-    """Pieces of at most `most` events, or of one sequence. The cuts do not depend on how the rows arrive.
+    """Yield chunks of at most `max_events` events. A sequence that is longer than that gets a chunk of its own.
 
-    When `grouped`, the rows of a sequence are adjacent, and stay together.
+    The boundaries do not depend on the sizes of the incoming tables. `grouped` says that the rows of each sequence are
+    adjacent, and they are then kept in one chunk.
     """
     pending: list[pa.Table] = []
     events = 0
     for table in tables:
         pending.append(table)
-        events += int(_events(table, layout).sum())
-        while events > most:
+        events += int(_events_per_row(table, roles).sum())
+        while events > max_events:
             table = pa.concat_tables(pending)
-            cuts = _sequence_starts(table, layout) if grouped else np.arange(1, len(table))
+            cuts = _sequence_starts(table, roles) if grouped else np.arange(1, len(table))
             if not len(cuts):
                 if len(table) > 1:
-                    check_sequence_length(events, table[layout.sequence][0].as_py())
+                    check_sequence_length(events, table[roles.sequence][0].as_py())
                 break
-            before = np.cumsum(_events(table, layout))[cuts - 1]
-            last = max(int(np.searchsorted(before, most, "right")) - 1, 0)
+            before = np.cumsum(_events_per_row(table, roles))[cuts - 1]
+            last = max(int(np.searchsorted(before, max_events, "right")) - 1, 0)
             yield table.slice(0, cuts[last])
             pending, events = [table.slice(cuts[last])], events - int(before[last])
     if any(map(len, pending)):
         yield pa.concat_tables(pending)
 
 
-def _events(table: pa.Table, layout: ColumnRoles) -> Int64Array:
-    return event_counts(table[layout.item]) if layout.depth else np.ones(len(table), np.int64)
+def _events_per_row(table: pa.Table, roles: ColumnRoles) -> Int64Array:
+    return event_counts(table[roles.item]) if roles.depth else np.ones(len(table), np.int64)
 
 
-def _sequence_starts(table: pa.Table, layout: ColumnRoles) -> Int64Array:
-    """The rows after the first that start a sequence. Rows with no id, however many, can be cut anywhere."""
-    keys = whole(plain(table[layout.sequence]))
-    return np.flatnonzero(~flags(pc.equal(keys[1:], keys[:-1])) | is_blank(keys[1:])) + 1
+def _sequence_starts(table: pa.Table, roles: ColumnRoles) -> Int64Array:
+    """Return the rows, other than the first, at which a chunk may start.
+
+    These are the first row of each sequence, and every row that has no sequence id.
+    """
+    keys = as_array(as_logical_type(table[roles.sequence]))
+    return np.flatnonzero(~to_mask(pc.equal(keys[1:], keys[:-1])) | is_blank(keys[1:])) + 1

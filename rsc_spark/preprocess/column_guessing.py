@@ -1,4 +1,4 @@
-"""Guessing from their names which columns play which part. Only `inspect` guesses; `mine` never does."""
+"""Guesses the role of each column from its name. Only `inspect` guesses; `mine` never does."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import Any
 from rsc_spark.readers.column_names import normalized_name
 
 _ID = "(id|key|no|nr|number|code)?"
-# Patterns for a name without case, spaces and underscores, the likeliest first.
-_LIKELY = {
+# These patterns match normalized column names. The most likely pattern comes first.
+_NAME_PATTERNS = {
     "sequence_col": [
         f"(customer|household|user|client|member|account|patient|visitor|shopper|buyer){_ID}",
         f"(sequence|session|visit|case|trace|journey|device|cookie){_ID}",
@@ -28,16 +28,21 @@ _LIKELY = {
 
 
 def guess_columns(names: Sequence[str], given: Mapping[str, Any], holds_lists: bool) -> dict[str, Any]:
-    """The column options that are neither given nor met by a column of the default name."""
-    spelled = {normalized_name(name): name for name in names}
+    """Guess each column option that is not in `given` and whose default name matches no column."""
+    by_normalized_name = {normalized_name(name): name for name in names}
 
-    def likely(part: str) -> list[str]:
-        return [name for pattern in _LIKELY[part] for text, name in spelled.items() if re.fullmatch(pattern, text)][:1]
+    def likely(role: str) -> list[str]:
+        return [
+            name
+            for pattern in _NAME_PATTERNS[role]
+            for text, name in by_normalized_name.items()
+            if re.fullmatch(pattern, text)
+        ][:1]
 
     guesses: dict[str, Any] = {}
     for option in ("item_col",) if holds_lists else ("sequence_col", "order_col", "item_col"):
-        if option not in given and option.removesuffix("_col") not in spelled and likely(option):
+        if option not in given and option.removesuffix("_col") not in by_normalized_name and likely(option):
             guesses[option] = likely(option)[0]
-    if "utility_col" not in given and "utility" not in spelled:
+    if "utility_col" not in given and "utility" not in by_normalized_name:
         guesses["utility_col"] = likely("total") or likely("quantity") + likely("price") or None
     return guesses

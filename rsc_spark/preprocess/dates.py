@@ -1,12 +1,12 @@
-"""Calendar dates in text. An input has few distinct ones, so plain Python reads them."""
+"""Parses calendar dates from text. An input has few distinct dates, so plain Python is fast enough."""
 
 from __future__ import annotations
 
 import re
 from datetime import date
 
-# A quick test, in the syntax of both Arrow and Python, that spares `day_number` most of what is no date.
-LOOKS_LIKE_DAY = r"^(\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|\d{4}-\d\d|.*[a-z]{3}.*\d\d.*)[t,\s]*$"
+# This quick filter keeps most text that is not a date away from `day_number`. It is valid in both Arrow and Python.
+LOOKS_LIKE_DATE = r"^(\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|\d{4}-\d\d|.*[a-z]{3}.*\d\d.*)[t,\s]*$"
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
@@ -24,35 +24,39 @@ _NAMED = [
     )
 ]
 _EPOCH = date(1970, 1, 1).toordinal()
-_PIVOT = 69  # two-digit years are 1969 to 2068, as in POSIX
+_PIVOT = 69  # Two-digit years are 1969 to 2068, as in POSIX.
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
-def bare_day(text: str) -> str:
-    """Lower-case text without its weekday, or whatever joined it to a time."""
+def strip_date_text(text: str) -> str:
+    """Remove a leading weekday from lower-case text, and whatever joined the date to a time, such as "t" or "at"."""
     return _ENDING.sub("", _WEEKDAY.sub("", text))
 
 
-def depends_on_order(day: str) -> bool:
+def needs_date_order(day: str) -> bool:
+    """Tell whether the date is numeric and does not start with a four-digit year, as in 03/04/2024."""
     match = _NUMERIC.fullmatch(day)
     return match is not None and len(match[1]) <= 2
 
 
 def day_number(day: str, order: str) -> int | None:
-    """Days since 1970 of a bare day, or None. `order` matters only where the text leaves it open."""
+    """Return the days since 1970 for text from `strip_date_text`, or None if it is not a date.
+
+    `order` is one of `DATE_ORDERS`, and matters only if the text does not show the order itself.
+    """
     if match := _NUMERIC.fullmatch(day):
         fields = dict(zip(order if len(match[1]) <= 2 else "ymd", match.group(1, 3, 4), strict=True))
-        return _number(fields["y"], int(fields["m"]), fields["d"])
+        return _days_since_epoch(fields["y"], int(fields["m"]), fields["d"])
     if match := _YEAR_AND_MONTH.fullmatch(day):
-        return _number(match[1], int(match[2]), "1")
+        return _days_since_epoch(match[1], int(match[2]), "1")
     for pattern in _NAMED:
         if match := pattern.fullmatch(day):
-            return _number(match["y"], _MONTH_NUMBERS.get(match["m"], 0), match["d"])
+            return _days_since_epoch(match["y"], _MONTH_NUMBERS.get(match["m"], 0), match["d"])
     return None
 
 
-def _number(year: str, month: int, day: str) -> int | None:
+def _days_since_epoch(year: str, month: int, day: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     century = 0 if len(year) == 4 else 1900 if int(year) >= _PIVOT else 2000

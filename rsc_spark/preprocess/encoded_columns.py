@@ -1,4 +1,4 @@
-"""Columns as distinct values and a code a row, so that each value is parsed once."""
+"""Dictionary-encoded columns, which let each distinct value be parsed once, and small helpers for Arrow arrays."""
 
 from __future__ import annotations
 
@@ -16,24 +16,27 @@ Column: TypeAlias = pa.Array | pa.ChunkedArray
 _SAMPLE = 50_000
 
 
-class Coded(NamedTuple):
-    values: pa.Array  # may hold a null
-    codes: Int32Array | None  # row r has values[codes[r]]; None when there is simply a value a row
+class EncodedColumn(NamedTuple):
+    """A column held as its distinct values and one code for each row."""
 
-    def spread(self, by_value: NDArray[Any]) -> NDArray[Any]:
-        """What is known of each value, for each row."""
+    values: pa.Array  # It may include a null.
+    codes: Int32Array | None  # Row r has values[codes[r]]. If this is None, row r has values[r].
+
+    def per_row(self, by_value: NDArray[Any]) -> NDArray[Any]:
+        """Expand an array that has one entry for each value into one that has an entry for each row."""
         return by_value if self.codes is None else by_value[self.codes]
 
-    def rows_with(self, marked: BoolArray) -> int:
-        return int(np.count_nonzero(self.spread(marked))) if marked.any() else 0
+    def count_rows(self, marked: BoolArray) -> int:
+        """Count the rows whose value is marked in this mask over `values`."""
+        return int(np.count_nonzero(self.per_row(marked))) if marked.any() else 0
 
     def at(self, row: int) -> pa.Scalar:
         return self.values[int(row if self.codes is None else self.codes[row])]
 
-    def take(self, rows: Int64Array | BoolArray) -> Coded:
-        """Only these rows. A value may be left with no row."""
+    def take(self, rows: Int64Array | BoolArray) -> EncodedColumn:
+        """Keep only these rows. `values` is unchanged, so some values may no longer be used."""
         codes = np.arange(len(self.values), dtype=np.int32) if self.codes is None else self.codes
-        return Coded(self.values, codes[rows])
+        return EncodedColumn(self.values, codes[rows])
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -44,12 +47,12 @@ def is_list(kind: pa.DataType) -> bool:
     return str(kind).startswith(("list", "large_list", "fixed_size_list"))
 
 
-def plain_type(kind: pa.DataType) -> pa.DataType:
-    """The type of a column's values, whatever the way they are stored."""
+def logical_type(kind: pa.DataType) -> pa.DataType:
+    """Return the type of a column's values, ignoring how they are stored (as a dictionary, a view or an extension)."""
     if pa.types.is_dictionary(kind):
-        return plain_type(kind.value_type)
+        return logical_type(kind.value_type)
     if isinstance(kind, pa.BaseExtensionType):
-        return plain_type(kind.storage_type)
+        return logical_type(kind.storage_type)
     if is_text(kind) or pa.types.is_null(kind) or str(kind) == "string_view":
         return pa.string()
     if pa.types.is_large_binary(kind) or str(kind) == "binary_view":
@@ -57,52 +60,58 @@ def plain_type(kind: pa.DataType) -> pa.DataType:
     return pa.float32() if pa.types.is_float16(kind) else kind
 
 
-def plain(column: Column) -> pa.ChunkedArray:
+def as_logical_type(column: Column) -> pa.ChunkedArray:
+    """Cast a column to its logical type. Text becomes `large_string`, so that any amount fits one array."""
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-    kind = plain_type(column.type)
+    kind = logical_type(column.type)
     wide = pa.large_string() if is_text(kind) else kind
-    return pa.chunked_array([_plain_chunk(chunk, wide) for chunk in chunks], wide)
+    return pa.chunked_array([_cast_chunk(chunk, wide) for chunk in chunks], wide)
 
 
-def _plain_chunk(chunk: pa.Array, kind: pa.DataType) -> pa.Array:
+def _cast_chunk(chunk: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_dictionary(chunk.type):
-        return _plain_chunk(chunk.dictionary, kind).take(chunk.indices)
+        return _cast_chunk(chunk.dictionary, kind).take(chunk.indices)
     if isinstance(chunk.type, pa.BaseExtensionType):
-        return _plain_chunk(chunk.storage, kind)
+        return _cast_chunk(chunk.storage, kind)
     return chunk.cast(kind)
 
 
-def whole(column: pa.ChunkedArray) -> pa.Array:
+def as_array(column: pa.ChunkedArray) -> pa.Array:
+    """Return a chunked array as one array, without copying if it has a single chunk."""
     if column.num_chunks == 1:
         return column.chunk(0)
     return pa.concat_arrays(column.chunks) if column.num_chunks else pa.array([], column.type)
 
 
-def encode(column: Column) -> Coded:
-    column = plain(column)
+def encode(column: Column) -> EncodedColumn:
+    """Dictionary-encode a column. Null gets a code like any other value."""
+    column = as_logical_type(column)
     if not len(column):
-        return Coded(whole(column), np.empty(0, np.int32))
+        return EncodedColumn(as_array(column), np.empty(0, np.int32))
     if pa.types.is_floating(column.type):
-        column = pc.add(column, pa.scalar(0, column.type))  # so that -0.0 is 0.0
+        column = pc.add(column, pa.scalar(0, column.type))  # This turns -0.0 into 0.0.
     chunks = pc.dictionary_encode(column, null_encoding="encode").chunks
-    return Coded(chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in chunks]))
+    return EncodedColumn(chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in chunks]))
 
 
-def encode_if_useful(column: Column) -> Coded:
-    """Integers and times need no parsing, and values that hardly repeat are quicker parsed than hashed."""
-    column = plain(column)
+def encode_if_useful(column: Column) -> EncodedColumn:
+    """Dictionary-encode a column only if that saves time.
+
+    Integers and times need no parsing, and values that rarely repeat are faster to parse than to hash.
+    """
+    column = as_logical_type(column)
     if pa.types.is_integer(column.type) or pa.types.is_temporal(column.type):
-        return Coded(whole(column), None)
+        return EncodedColumn(as_array(column), None)
     if len(column) > 10 * _SAMPLE:
-        values = whole(column)
+        values = as_array(column)
         sample = values.take(np.unique(np.random.default_rng(0).integers(len(values), size=_SAMPLE)))
         if len(sample.unique()) > 0.99 * len(sample):
-            return Coded(values, None)
+            return EncodedColumn(values, None)
     return encode(column)
 
 
-def ranked(column: Coded) -> tuple[pa.Array, Int32Array]:
-    """The values that some row has, ascending, and each row's index among them."""
+def rank_values(column: EncodedColumn) -> tuple[pa.Array, Int32Array]:
+    """Return the values that are in use, in ascending order, and each row's index among them."""
     assert column.codes is not None
     used = np.zeros(len(column.values), bool)
     used[column.codes] = True
@@ -113,33 +122,34 @@ def ranked(column: Coded) -> tuple[pa.Array, Int32Array]:
     return column.values.take(ascending), ranks[column.codes]
 
 
-def flags(answers: pa.Array) -> BoolArray:
-    """Arrow's booleans as NumPy's; null is false."""
+def to_mask(answers: pa.Array) -> BoolArray:
+    """Convert Arrow booleans to a NumPy mask, in which null is false."""
     return np.asarray(answers.fill_null(False).to_numpy(zero_copy_only=False), bool)
 
 
-def integers(values: pa.Array, default: int = 0) -> Int64Array:
+def to_int64(values: pa.Array, default: int = 0) -> Int64Array:
+    """Convert an Arrow array to NumPy integers, with `default` in place of null."""
     return np.asarray(values.cast(pa.int64()).fill_null(default).to_numpy())
 
 
-def only(values: pa.Array, marked: BoolArray) -> pa.Array:
-    """The marked values, with nulls in place of the others."""
+def null_unless(values: pa.Array, marked: BoolArray) -> pa.Array:
+    """Keep the marked values, and replace the others by null."""
     return values if marked.all() else pc.if_else(marked, values, pa.scalar(None, values.type))
 
 
 def is_blank(values: pa.Array) -> BoolArray:
-    """Null, NaN, or text with nothing but spaces."""
-    blank = flags(pc.is_null(values, nan_is_null=True))
-    return blank | flags(pc.equal(pc.utf8_trim_whitespace(values), "")) if is_text(values.type) else blank
+    """Mark the values that are null, NaN, or text that holds only whitespace."""
+    blank = to_mask(pc.is_null(values, nan_is_null=True))
+    return blank | to_mask(pc.equal(pc.utf8_trim_whitespace(values), "")) if is_text(values.type) else blank
 
 
-# What exports write for a missing value. It counts as one only where a number or a time is expected.
+# Exports write these words for a missing value. They count as missing only where a number or a time is expected.
 NULL_WORDS = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "None", "NaN", "nan", "NaT", "\\N", "-")
 
 
-def filled_in(values: pa.Array) -> pa.Array:
-    """Numbers or times, trimmed if they are text, with a null for each missing one."""
+def missing_as_null(values: pa.Array) -> pa.Array:
+    """Replace each missing value in a column of numbers or times by null. Text is also trimmed."""
     if not is_text(values.type):
-        return only(values, ~is_blank(values))
+        return null_unless(values, ~is_blank(values))
     text = pc.utf8_trim_whitespace(values)
-    return only(text, ~flags(pc.is_in(text, value_set=pa.array(["", *NULL_WORDS], text.type))))
+    return null_unless(text, ~to_mask(pc.is_in(text, value_set=pa.array(["", *NULL_WORDS], text.type))))

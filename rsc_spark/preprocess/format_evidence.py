@@ -1,4 +1,4 @@
-"""What a column of text shows about how it is written, and the decisions that follow from it."""
+"""Collects evidence of how a text column writes numbers and dates, and decides its decimal mark and date order."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from rsc_spark.errors import InputError, warn
 from rsc_spark.preprocess import numbers
 from rsc_spark.preprocess.dates import DATE_ORDERS, day_number
-from rsc_spark.preprocess.encoded_columns import Coded, filled_in, flags
+from rsc_spark.preprocess.encoded_columns import EncodedColumn, missing_as_null, to_mask
 from rsc_spark.preprocess.times import read_times
 from rsc_spark.search.ult import BoolArray
 
@@ -21,81 +21,96 @@ _ORDER_FLAG = "--date-order dmy, mdy or ymd (date_order=...)"
 
 
 @dataclass
-class Evidence:
-    rows: Counter[str] = field(default_factory=Counter)  # numbers, dates, clocks; and timed, zoned dates
-    proofs: dict[str, str] = field(default_factory=dict)  # mark -> a number that needs it as decimal mark
-    doubts: dict[str, str] = field(default_factory=dict)  # mark -> a number like 1,234
-    open_days: set[str] = field(default_factory=set)
+class FormatEvidence:
+    """What the values of one text column show about its format. Evidence from several batches can be added up.
+
+    `rows` counts the rows that can be read as "numbers", as "dates" and as "clocks" (times of day without a date). It
+    also counts the dates that have a time ("timed") and those that have a time zone ("zoned").
+
+    `decisive_numbers` maps a decimal mark to an example that can be read only with that mark, such as 1,5.
+    `ambiguous_numbers` maps a mark to an example in which it could also separate thousands, such as 1,234.
+    `ambiguous_dates` holds the dates whose meaning depends on the date order.
+    """
+
+    rows: Counter[str] = field(default_factory=Counter)
+    decisive_numbers: dict[str, str] = field(default_factory=dict)
+    ambiguous_numbers: dict[str, str] = field(default_factory=dict)
+    ambiguous_dates: set[str] = field(default_factory=set)
     currencies: set[str] = field(default_factory=set)
 
-    def add(self, other: Evidence) -> None:
+    def add(self, other: FormatEvidence) -> None:
         self.rows.update(other.rows)
-        self.open_days |= other.open_days
+        self.ambiguous_dates |= other.ambiguous_dates
         self.currencies |= other.currencies
-        for mine, theirs in ((self.proofs, other.proofs), (self.doubts, other.doubts)):
+        for mine, theirs in (
+            (self.decisive_numbers, other.decisive_numbers),
+            (self.ambiguous_numbers, other.ambiguous_numbers),
+        ):
             mine.update({mark: min(text, mine.get(mark, text)) for mark, text in theirs.items()})
 
     @property
     def kind(self) -> str:
-        """What most rows are. The others are then unreadable."""
+        """The kind of value that most rows hold. Rows of any other kind are treated as unreadable."""
         return max(("numbers", "dates", "clocks"), key=lambda kind: self.rows[kind])
 
 
-def evidence_of(column: Coded, *, times: bool) -> Evidence:
-    text, found = filled_in(column.values), Evidence()
-    plain = numbers.is_plain(text)
+def column_evidence(column: EncodedColumn, *, times: bool) -> FormatEvidence:
+    """Collect the evidence from one batch of a text column. Dates and times are considered only if `times` is set."""
+    text, found = missing_as_null(column.values), FormatEvidence()
+    plain = numbers.all_plain_numbers(text)
     if times and not plain:
         read = read_times(text, None)
         marked = {"dates": read.dated, "clocks": read.timed & ~read.dated, "timed": read.timed & read.dated}
-        found.rows.update({kind: column.rows_with(mask) for kind, mask in marked.items()})
-        found.rows["zoned"], found.open_days = column.rows_with(read.zoned & read.dated), read.open_days
-        if (read.dated | read.timed | flags(text.is_null())).all():
+        found.rows.update({kind: column.count_rows(mask) for kind, mask in marked.items()})
+        found.rows["zoned"], found.ambiguous_dates = column.count_rows(read.zoned & read.dated), read.ambiguous_dates
+        if (read.dated | read.timed | to_mask(text.is_null())).all():
             return found
-    bare = text if plain else numbers.strip_currency(text)
-    with_point = flags(text.is_valid()) if plain else numbers.fits(bare, ".")
-    with_comma = numbers.fits(bare, ",")
-    found.rows["numbers"] = column.rows_with(with_point | with_comma)
+    stripped = text if plain else numbers.strip_currency(text)
+    with_point = to_mask(text.is_valid()) if plain else numbers.matches_decimal_mark(stripped, ".")
+    with_comma = numbers.matches_decimal_mark(stripped, ",")
+    found.rows["numbers"] = column.count_rows(with_point | with_comma)
     for mark, own, other in ((".", with_point, with_comma), (",", with_comma, with_point)):
-        _note(found.proofs, mark, text, own & ~other)
-        _note(found.doubts, mark, text, own & other & flags(pc.match_substring(bare, mark)))
+        _record_example(found.decisive_numbers, mark, text, own & ~other)
+        _record_example(found.ambiguous_numbers, mark, text, own & other & to_mask(pc.match_substring(stripped, mark)))
     if not plain:
         found.currencies = numbers.currencies(pc.filter(text, with_point | with_comma))
     return found
 
 
-def _note(examples: dict[str, str], mark: str, text: pa.Array, marked: BoolArray) -> None:
+def _record_example(examples: dict[str, str], mark: str, text: pa.Array, marked: BoolArray) -> None:
+    """Record the smallest marked text as the example for `mark`, so that the example does not depend on row order."""
     if marked.any():
         examples[mark] = pc.min(pc.filter(text, marked)).as_py()
 
 
-def decide_mark(name: str, evidence: Evidence, columns: Iterable[Evidence] = ()) -> str:
-    """The decimal mark that this column proves, or else the one that the other columns agree on."""
-    if len(evidence.proofs) == 2:
+def decide_decimal_mark(name: str, evidence: FormatEvidence, columns: Iterable[FormatEvidence] = ()) -> str:
+    """Return the decimal mark that this column's values require, or else the one that the other columns agree on."""
+    if len(evidence.decisive_numbers) == 2:
         raise InputError(
-            f"Column {name!r} has both decimal points ({evidence.proofs['.']!r}) and decimal commas "
-            f"({evidence.proofs[',']!r}). Choose with {_MARK_FLAG}; the other rows are then invalid."
+            f"Column {name!r} has both decimal points ({evidence.decisive_numbers['.']!r}) and decimal commas "
+            f"({evidence.decisive_numbers[',']!r}). Choose with {_MARK_FLAG}; the other rows are then invalid."
         )
-    proven = set(evidence.proofs) or {mark for column in columns for mark in column.proofs}
+    proven = set(evidence.decisive_numbers) or {mark for column in columns for mark in column.decisive_numbers}
     if len(proven) == 1:
         return proven.pop()
-    if "," in evidence.doubts:
+    if "," in evidence.ambiguous_numbers:
         raise InputError(
-            f"Column {name!r} is ambiguous: the comma in {evidence.doubts[',']!r} may be a decimal mark or "
-            f"separate thousands, and no other value tells. Say which mark is the decimal one: {_MARK_FLAG}."
+            f"Column {name!r} is ambiguous: the comma in {evidence.ambiguous_numbers[',']!r} may be a decimal mark or "
+            f"separate thousands, and no other value shows which. Say which mark is the decimal one: {_MARK_FLAG}."
         )
-    if "." in evidence.doubts:
+    if "." in evidence.ambiguous_numbers:
         warn(
-            f"In column {name!r} the point in {evidence.doubts['.']!r} is read as a decimal mark, though it "
-            f"could separate thousands. To settle it, pass {_MARK_FLAG}."
+            f"In column {name!r} the point in {evidence.ambiguous_numbers['.']!r} is read as a decimal mark, though it "
+            f"could separate thousands. To choose, pass {_MARK_FLAG}."
         )
     return "."
 
 
-def decide_date_order(name: str, evidence: Evidence) -> str:
-    """The one order that reads every date."""
-    open_days = sorted(evidence.open_days)
-    readings = {order: [day_number(day, order) for day in open_days] for order in DATE_ORDERS}
-    # A slip such as 31/02/24 happens to be a date in ymd, and is no reason to read the rest so.
+def decide_date_order(name: str, evidence: FormatEvidence) -> str:
+    """Return the date order under which every date is valid. It is an error if none fits, or if several disagree."""
+    ambiguous_dates = sorted(evidence.ambiguous_dates)
+    readings = {order: [day_number(day, order) for day in ambiguous_dates] for order in DATE_ORDERS}
+    # A typo such as 31/02/24 happens to be valid in ymd, which is no reason to read the other dates that way.
     usual = [at for at, pair in enumerate(zip(readings["dmy"], readings["mdy"], strict=True)) if pair != (None, None)]
     if not usual:
         return "ymd"
@@ -106,23 +121,23 @@ def decide_date_order(name: str, evidence: Evidence) -> str:
     }
     if not fitting.keys() & {"dmy", "mdy"}:
         day_first, month_first = (
-            next(open_days[at] for at in usual if readings[order][at] is None) for order in ("mdy", "dmy")
+            next(ambiguous_dates[at] for at in usual if readings[order][at] is None) for order in ("mdy", "dmy")
         )
         raise InputError(
             f"Column {name!r} has dates with the day first ({day_first!r}) and with the month first "
             f"({month_first!r}). Choose with {_ORDER_FLAG}; the other rows are then invalid."
         )
-    if "dmy" in fitting and all("." in day for day in open_days):
-        fitting.pop("mdy", None)  # no country writes month.day.year
+    if "dmy" in fitting and all("." in day for day in ambiguous_dates):
+        fitting.pop("mdy", None)  # No country writes month.day.year.
     spans = {order: max(known, default=0) - min(known, default=0) for order, known in fitting.items()}
     if spans.get("ymd", 0) > min(spans.values()):
-        del fitting["ymd"]  # days taken for years scatter the dates over decades
+        del fitting["ymd"]  # Reading days as years would scatter the dates over decades.
     (order, first), *others = fitting.items()
     differing = [at for _, other in others for at, a, b in zip(usual, first, other, strict=True) if a != b]
     if differing:
         raise InputError(
-            f"Column {name!r} is ambiguous: {open_days[differing[0]]!r} can be read as "
-            f"{' or '.join(fitting)} (day, month, year), and no other date tells. "
+            f"Column {name!r} is ambiguous: {ambiguous_dates[differing[0]]!r} can be read as "
+            f"{' or '.join(fitting)} (day, month, year), and no other date decides it. "
             f"Say which with {_ORDER_FLAG}."
         )
     return order

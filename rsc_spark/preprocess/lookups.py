@@ -1,4 +1,4 @@
-"""Lookups from an item to its value or name: a mapping, a table of two columns, or a file."""
+"""Reads lookups from an item to its value or its name. A lookup is a mapping, a table of two columns, or a file."""
 
 from __future__ import annotations
 
@@ -10,29 +10,29 @@ import pyarrow as pa
 from rsc_spark.errors import InputError
 from rsc_spark.options import validators
 from rsc_spark.preprocess.column_roles import is_number_or_text
-from rsc_spark.preprocess.encoded_columns import plain, plain_type, whole
+from rsc_spark.preprocess.encoded_columns import as_array, as_logical_type, logical_type
 from rsc_spark.preprocess.event_rows import as_items
 from rsc_spark.readers.dataframes import is_pandas, is_spark, to_arrow
 from rsc_spark.readers.read_table import read_table
 
 
-def pairs_of(lookup: Any, option: str, meaning: str) -> tuple[pa.Array, pa.Array]:
-    """The items, and what each stands for."""
+def read_lookup(lookup: Any, option: str, meaning: str) -> tuple[pa.Array, pa.Array]:
+    """Return a lookup's items and their values. Errors name the `option`, and call the second column `meaning`."""
     if isinstance(lookup, Mapping):
         sides = ([None if each is None else str(each) for each in side] for side in (lookup, lookup.values()))
         table = pa.table([pa.array(side, pa.string()) for side in sides], names=["item", meaning])
     else:
         table = read_table([lookup]) if isinstance(lookup, str) else _table(lookup, option)
-    if table.num_columns != 2 or not all(is_number_or_text(plain_type(kind)) for kind in table.schema.types):
+    if table.num_columns != 2 or not all(is_number_or_text(logical_type(kind)) for kind in table.schema.types):
         found = ", ".join(f"{column.name} ({column.type})" for column in table.schema)
         raise InputError(f"{option} must have two columns, an item and then its {meaning}; it has {found}.")
-    return as_items(whole(plain(table[0]))), whole(plain(table[1]))
+    return as_items(as_array(as_logical_type(table[0]))), as_array(as_logical_type(table[1]))
 
 
 def load_names(lookup: Any) -> dict[str, str]:
-    """By item, as text. An item that is listed twice keeps its first name."""
+    """Return each item's name, keyed by the item as text. An item that is listed twice keeps its first name."""
     lookup = validators.lookup("names", lookup)
-    columns = (column.to_pylist()[::-1] for column in pairs_of(lookup, "names (--names)", "name"))
+    columns = (column.to_pylist()[::-1] for column in read_lookup(lookup, "names (--names)", "name"))
     return {str(item): str(name) for item, name in zip(*columns, strict=True) if None not in (item, name or None)}
 
 
@@ -40,7 +40,7 @@ def _table(lookup: Any, option: str) -> pa.Table:
     if is_spark(lookup):
         raise InputError(f"{option} cannot be a Spark DataFrame here; pass lookup.toPandas().")
     if not hasattr(lookup, "columns"):
-        lookup = lookup.to_frame()  # a pandas Series
+        lookup = lookup.to_frame()  # It is a pandas Series.
     if is_pandas(lookup) and len(lookup.columns) < 3:
         lookup = lookup.reset_index(drop=len(lookup.columns) == 2)
     return to_arrow(lookup)

@@ -1,4 +1,4 @@
-"""Numbers of any type, text too, as exact decimals."""
+"""Converts numbers of any type, including numbers written as text, to exact decimals."""
 
 from __future__ import annotations
 
@@ -9,143 +9,150 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rsc_spark.preprocess.encoded_columns import flags, integers, is_text, only
+from rsc_spark.preprocess.encoded_columns import is_text, null_unless, to_int64, to_mask
 from rsc_spark.search.ult import BoolArray, Int64Array
 
-# int64 where the values fit, and otherwise Python's integers, which are slow but never wrong.
+# An array of int64 if the values fit, and otherwise of Python integers, which are slow but cannot overflow.
 Integers = NDArray[Any]
 
-NARROW = 2.0**62  # below this size int64 is safe, with room for a sum of two
-POWERS = 10 ** np.arange(19, dtype=np.int64)
+INT64_SAFE_LIMIT = 2.0**62  # Two values below this limit can be added without overflowing int64.
+POWERS_OF_TEN = 10 ** np.arange(19, dtype=np.int64)
 
-_LONGEST = 400  # characters in a number
+_MAX_NUMBER_LENGTH = 400  # In characters.
 _EXPONENT = r"(e[+-]?\d{1,3})?"
 _CURRENCY = (
     r"(?:[a-z]{0,3}\p{Sc}|usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|inr|brl|mxn|sek|nok|dkk|pln|czk|huf|zar"
     r"|kr\.?|zł|kč)"
 )
 _SPACE = r"[\s\p{Zs}]"
-_GROUPER = r"[\p{Zs}'\x{2019}]"
-# Applied in turn, these leave a sign, digits and marks.
-_UNDRESS = (
+_GROUP_SEPARATOR = r"[\p{Zs}'\x{2019}]"
+# Applied in order, these rewrites leave only a sign, digits and separators.
+_CURRENCY_AND_SIGN_REWRITES = (
     (r"\x{2212}", "-"),
     (rf"^([-+(]?){_SPACE}*{_CURRENCY}{_SPACE}*", r"\1"),
     (rf"{_SPACE}*{_CURRENCY}(\)?)$", r"\1"),
-    (r"^\((.*)\)$", r"-\1"),  # accountants' negatives
+    (r"^\((.*)\)$", r"-\1"),  # Accountants write negative numbers in parentheses.
     (r"^([^-]*\d)-$", r"-\1"),
     (r"^\+([\d.,])", r"\1"),
     (r"^(-?)([.,]\d)", r"\10\2"),
 )
 
 
-class Exact(NamedTuple):
-    """Value i is digits[i] / 10 ** places[i], or 0 where it is not readable."""
+class ExactDecimals(NamedTuple):
+    """An array of decimals. Value i is digits[i] / 10 ** places[i], or 0 if it is not readable."""
 
     digits: Integers
-    places: Int64Array  # negative for 1e30
+    places: Int64Array  # Negative for a number such as 1e30.
     readable: BoolArray
 
-    def take(self, index: NDArray[Any]) -> Exact:
-        return Exact(self.digits[index], self.places[index], self.readable[index])
+    def take(self, index: NDArray[Any]) -> ExactDecimals:
+        return ExactDecimals(self.digits[index], self.places[index], self.readable[index])
 
 
-def exact(values: pa.Array, mark: str = ".") -> Exact:
-    """A float is the decimal that it prints as; text is read with this decimal mark."""
+def to_decimals(values: pa.Array, mark: str = ".") -> ExactDecimals:
+    """Convert values to exact decimals. A float becomes the decimal that it prints as; text uses the decimal `mark`."""
     if pa.types.is_integer(values.type) or pa.types.is_boolean(values.type):
         if values.type != pa.uint64():
-            return Exact(integers(values), np.zeros(len(values), np.int64), flags(values.is_valid()))
+            return ExactDecimals(to_int64(values), np.zeros(len(values), np.int64), to_mask(values.is_valid()))
     elif pa.types.is_floating(values.type):
-        values = only(values, flags(pc.is_finite(values)))
+        values = null_unless(values, to_mask(pc.is_finite(values)))
     if is_text(values.type):
         return _from_plain_text(_plain_text(values, mark))
     return _from_plain_text(pc.ascii_lower(values.cast(pa.large_string())))
 
 
-def is_plain(text: pa.Array) -> bool:
-    """Whether all values are like 12 or -12.5, which is the common case and needs no rewriting."""
+def all_plain_numbers(text: pa.Array) -> bool:
+    """Tell whether all values look like 12 or -12.5, which is the common case and needs no rewriting."""
     pattern = r"^-?\d{1,40}(\.\d{1,40})?$"
     return all(pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in (text[:100], text))
 
 
 def strip_currency(text: pa.Array) -> pa.Array:
-    """Without currency signs, and with any sign of a negative as a leading minus."""
-    text = pc.utf8_lower(only(text, flags(pc.less_equal(pc.binary_length(text), _LONGEST))))
-    dressed = ~flags(pc.match_substring_regex(text, r"^-?\d[\d.,]*$")) & flags(text.is_valid())
-    if not dressed.any():
+    """Remove currency signs, and rewrite every form of a negative number with a leading minus."""
+    text = pc.utf8_lower(null_unless(text, to_mask(pc.less_equal(pc.binary_length(text), _MAX_NUMBER_LENGTH))))
+    needs_rewrite = ~to_mask(pc.match_substring_regex(text, r"^-?\d[\d.,]*$")) & to_mask(text.is_valid())
+    if not needs_rewrite.any():
         return text
-    changed = pc.filter(text, dressed)
-    for pattern, replacement in _UNDRESS:
+    changed = pc.filter(text, needs_rewrite)
+    for pattern, replacement in _CURRENCY_AND_SIGN_REWRITES:
         changed = pc.replace_substring_regex(changed, pattern, replacement, max_replacements=1)
-    return pc.replace_with_mask(text, pa.array(dressed), changed)
+    return pc.replace_with_mask(text, pa.array(needs_rewrite), changed)
 
 
-def fits(bare: pa.Array, mark: str) -> BoolArray:
-    """Which undressed texts are numbers with this decimal mark. 1,23,456 is how India groups digits."""
+def matches_decimal_mark(stripped: pa.Array, mark: str) -> BoolArray:
+    """Mark the texts from `strip_currency` that are valid numbers with this decimal mark.
+
+    Digits may be grouped in threes, or in the Indian way, as in 1,23,456.
+    """
     other = "," if mark == "." else r"\."
-    grouped = rf"[1-9]\d{{0,2}}(({other}\d{{3}})+|({other}\d\d)+{other}\d{{3}}|({_GROUPER}\d{{3}})+)"
-    return flags(pc.match_substring_regex(bare, rf"^-?(\d+|{grouped})([{mark}]\d*)?{_EXPONENT}$"))
+    grouped = rf"[1-9]\d{{0,2}}(({other}\d{{3}})+|({other}\d\d)+{other}\d{{3}}|({_GROUP_SEPARATOR}\d{{3}})+)"
+    return to_mask(pc.match_substring_regex(stripped, rf"^-?(\d+|{grouped})([{mark}]\d*)?{_EXPONENT}$"))
 
 
 def currencies(text: pa.Array) -> set[str]:
-    signed = pc.filter(text, flags(pc.match_substring_regex(text, r"\p{Sc}")))
+    """Return the currency symbols that occur in the text."""
+    signed = pc.filter(text, to_mask(pc.match_substring_regex(text, r"\p{Sc}")))
     return set(pc.replace_substring_regex(signed, r"\P{Sc}+", "").unique().to_pylist())
 
 
 def _plain_text(text: pa.Array, mark: str) -> pa.Array:
-    if mark == "." and is_plain(text):
+    """Rewrite numbers with a decimal point and without currency or grouping. Text that is not a number becomes null."""
+    if mark == "." and all_plain_numbers(text):
         return text
-    bare = strip_currency(text)
-    bare = pc.replace_substring(only(bare, fits(bare, mark)), "," if mark == "." else ".", "")
-    return pc.replace_substring(pc.replace_substring_regex(bare, _GROUPER, ""), ",", ".")
+    stripped = strip_currency(text)
+    stripped = pc.replace_substring(
+        null_unless(stripped, matches_decimal_mark(stripped, mark)), "," if mark == "." else ".", ""
+    )
+    return pc.replace_substring(pc.replace_substring_regex(stripped, _GROUP_SEPARATOR, ""), ",", ".")
 
 
-def _from_plain_text(text: pa.Array) -> Exact:
-    readable = flags(text.is_valid())
+def _from_plain_text(text: pa.Array) -> ExactDecimals:
+    readable = to_mask(text.is_valid())
     text, places = text.fill_null("0"), np.zeros(len(text), np.int64)
-    if (scientific := flags(pc.match_substring(text, "e"))).any():
+    if (scientific := to_mask(pc.match_substring(text, "e"))).any():
         parts = pc.split_pattern(pc.filter(text, scientific), "e")
-        places[scientific] = -integers(pc.ascii_ltrim(pc.list_element(parts, 1), "+"))
+        places[scientific] = -to_int64(pc.ascii_ltrim(pc.list_element(parts, 1), "+"))
         text = pc.replace_with_mask(text, pa.array(scientific), pc.list_element(parts, 0))
-    point = integers(pc.find_substring(text, "."))
+    point = to_int64(pc.find_substring(text, "."))
     if (point >= 0).any():
         text = pc.if_else(point >= 0, pc.ascii_rtrim(text, "0"), text)
-        places += np.where(point >= 0, integers(pc.binary_length(text)) - point - 1, 0)
+        places += np.where(point >= 0, to_int64(pc.binary_length(text)) - point - 1, 0)
         text = pc.replace_substring(text, ".", "")
     try:
-        digits: Integers = integers(text)
+        digits: Integers = to_int64(text)
     except pa.ArrowInvalid:
         digits = np.array([int(each) for each in text.to_pylist()], object)
-    return Exact(digits, np.where(digits == 0, 0, places), readable)
+    return ExactDecimals(digits, np.where(digits == 0, 0, places), readable)
 
 
-def sizes(digits: Integers) -> NDArray[np.float64]:
-    """Roughly how large each is, to tell whether int64 will do."""
+def magnitudes(digits: Integers) -> NDArray[np.float64]:
+    """Return approximate absolute values, which are good enough to tell whether a result fits int64."""
     return np.abs((np.clip(digits, -(10**30), 10**30) if digits.dtype == object else digits).astype(float))
 
 
-def shifted(digits: Integers, by: Int64Array) -> Integers:
-    """digits * 10 ** by, for by >= 0. The result is int64 only if all of it is below NARROW."""
-    if not by.any() and digits.dtype != object and sizes(np.array(extremes(digits))).max() < NARROW:
+def times_power_of_ten(digits: Integers, by: Int64Array) -> Integers:
+    """Return digits * 10 ** by, for by >= 0. The result is int64 only if every value is below `INT64_SAFE_LIMIT`."""
+    if not by.any() and digits.dtype != object and magnitudes(np.array(min_max(digits))).max() < INT64_SAFE_LIMIT:
         return digits
-    if (sizes(digits) * (10.0 ** np.arange(21))[np.minimum(by, 20)] < NARROW).all():
-        return digits.astype(np.int64) * POWERS[np.minimum(by, 18)]
+    if (magnitudes(digits) * (10.0 ** np.arange(21))[np.minimum(by, 20)] < INT64_SAFE_LIMIT).all():
+        return digits.astype(np.int64) * POWERS_OF_TEN[np.minimum(by, 18)]
     return digits.astype(object) * 10 ** by.astype(object)
 
 
-def extremes(values: NDArray[Any]) -> tuple[Any, Any]:
+def min_max(values: NDArray[Any]) -> tuple[Any, Any]:
     return (values.min(), values.max()) if len(values) else (0, 0)
 
 
-def aligned(numbers: Exact) -> tuple[Integers, int]:
-    """All as integers, in units of one decimal place; and that place."""
+def to_common_scale(numbers: ExactDecimals) -> tuple[Integers, int]:
+    """Return all the numbers as integers in units of 10 ** -places, together with that number of places."""
     places = int(numbers.places.max(initial=0))
-    return shifted(numbers.digits, places - numbers.places), places
+    return times_power_of_ten(numbers.digits, places - numbers.places), places
 
 
-def whole_numbers(numbers: Exact) -> pa.Array:
-    """As int64, with a null for each that is a fraction or too large."""
-    whole = numbers.readable & (numbers.places <= 0)
-    values = shifted(np.where(whole, numbers.digits, 0), np.where(whole, -numbers.places, 0))
+def to_integer_array(numbers: ExactDecimals) -> pa.Array:
+    """Convert decimals to int64, with a null for each one that is a fraction or is too large."""
+    is_integer = numbers.readable & (numbers.places <= 0)
+    values = times_power_of_ten(np.where(is_integer, numbers.digits, 0), np.where(is_integer, -numbers.places, 0))
     if values.dtype == object:
-        whole &= (values >= -(2**63)) & (values < 2**63)
-    return pa.array(np.where(whole, values, 0).astype(np.int64), mask=~whole)
+        is_integer &= (values >= -(2**63)) & (values < 2**63)
+    return pa.array(np.where(is_integer, values, 0).astype(np.int64), mask=~is_integer)

@@ -1,4 +1,4 @@
-"""What cleaning gives both engines: whole sequences, encoded."""
+"""The result of preprocessing, on both engines: an encoded sequence database, and facts about the entire input."""
 
 from __future__ import annotations
 
@@ -11,19 +11,22 @@ from rsc_spark.search.ult import Ult
 
 @dataclass(frozen=True)
 class SequenceDatabase:
-    """Sequences after `exclude`, dropped rows, merged rows and `repeats`. None is empty."""
+    """Complete sequences, none of them empty.
 
-    ult: Ult  # its items index `vocabulary`
-    vocabulary: pa.Array  # the distinct items, ascending, in the type they came in
-    keys: pa.Array  # each sequence's id
-    orders: pa.Array | None = None  # each event's order value, only when asked for
+    Excluded items and invalid rows are gone, rows of the same item in one step are merged, and `repeats` is applied.
+    """
+
+    ult: Ult  # Its items are indexes into `vocabulary`.
+    vocabulary: pa.Array  # The distinct items in ascending order, in the type that the input has.
+    keys: pa.Array  # The id of each sequence.
+    orders: pa.Array | None = None  # The order value of each event, if it was asked for.
 
 
 @dataclass(frozen=True)
 class InputFacts:
-    """What is true of a whole input, however it is partitioned."""
+    """The facts that hold for an entire input, however it is partitioned."""
 
     item_type: pa.DataType
-    scale: int  # a utility is an integer in units of 10 ** -scale
-    dropped_rows: dict[str, int]  # by cause
-    text_columns: dict[str, str]  # how each was read, in words
+    scale: int  # Each utility is an integer in units of 10 ** -scale.
+    dropped_rows: dict[str, int]  # The number of rows dropped for each cause.
+    text_columns: dict[str, str]  # A description of how each text column was parsed.

@@ -1,19 +1,19 @@
-"""The sizes past which an input is refused."""
+"""The size limits above which an input is refused."""
 
 from __future__ import annotations
 
 from rsc_spark.errors import InputError
 
-MAX_SEQUENCE_EVENTS = 2_000_000  # one Spark worker has to hold a whole sequence
-MAX_ITEMS = 20_000_000  # every thread and task keeps tables with a row an item
-MAX_TABLE_EVENTS = 2**31 - 1  # the search counts events in 32 bits
+MAX_SEQUENCE_EVENTS = 2_000_000  # One Spark worker has to hold an entire sequence.
+MAX_ITEMS = 20_000_000  # Every thread and task keeps tables that have one row for each item.
+MAX_TABLE_EVENTS = 2**31 - 1  # The search counts events in 32 bits.
 
 
 def check_sequence_length(events: int, key: object) -> None:
     if events > MAX_SEQUENCE_EVENTS:
         raise InputError(
             f"Sequence {key!r} has more than {MAX_SEQUENCE_EVENTS:,} events, the limit for one sequence. "
-            "Check sequence_col (--sequence-col), filter that sequence out, or split it, say by day."
+            "Check sequence_col (--sequence-col), filter that sequence out, or split it, for example by day."
         )
 
 

@@ -1,4 +1,4 @@
-"""Valid events in any order, arranged into the ULT."""
+"""Sorts valid events and builds the ULT from them, which is the structure that the search reads (`search/ult.py`)."""
 
 from __future__ import annotations
 
@@ -8,59 +8,67 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.preprocess.numbers import Integers, extremes
+from rsc_spark.preprocess.numbers import Integers, min_max
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array, Ult
 
 
 class Events(NamedTuple):
-    sequences: Int32Array  # numbered from 0 with no holes
+    """Valid events in any order, as parallel arrays."""
+
+    sequences: Int32Array  # Numbered consecutively from 0.
     orders: Sequence[NDArray[Any]]
     items: Int32Array
     utilities: Int64Array
 
 
-class Shaping(NamedTuple):
+class EventOptions(NamedTuple):
+    """The options that decide which events are kept, and which later steps each event can reach."""
+
     repeats: str
-    max_gap: int | None  # in the units of the first order
+    max_gap: int | None  # In the units of the first order column.
     max_step_gap: int | None
 
 
-def arrange(events: Events, shaping: Shaping, labels: Sequence[Int32Array]) -> tuple[Ult, list[Int32Array]]:
-    """The ULT, and for each column of labels by row, the least label among each event's rows."""
-    moments = _combined([events.sequences, *events.orders])
-    places = _combined([moments, events.items])
-    rows, utilities = np.arange(len(places)), events.utilities
-    if not (places[1:] > places[:-1]).all():
-        rows = np.argsort(places)
-        firsts = np.flatnonzero(_starts(places[rows]))
+def build_ult(events: Events, options: EventOptions, labels: Sequence[Int32Array]) -> tuple[Ult, list[Int32Array]]:
+    """Build the ULT. Rows that have the same sequence, order and item become one event, and their utilities are added.
+
+    Each array in `labels` has one entry for each input row. It is returned with one entry for each event of the ULT,
+    which is the smallest label among that event's rows.
+    """
+    step_keys = _sort_key([events.sequences, *events.orders])
+    event_keys = _sort_key([step_keys, events.items])
+    rows, utilities = np.arange(len(event_keys)), events.utilities
+    if not (event_keys[1:] > event_keys[:-1]).all():
+        rows = np.argsort(event_keys)
+        firsts = np.flatnonzero(_run_starts(event_keys[rows]))
         utilities = np.add.reduceat(utilities[rows], firsts)
         labels = [np.minimum.reduceat(column[rows], firsts) for column in labels]
         rows = rows[firsts]
-    del places
-    sequences, opens_step = events.sequences[rows], _starts(moments[rows])
-    offsets = np.append(np.flatnonzero(_starts(sequences)), len(rows))
+    del event_keys
+    sequences, opens_step = events.sequences[rows], _run_starts(step_keys[rows])
+    offsets = np.append(np.flatnonzero(_run_starts(sequences)), len(rows))
     running_steps = np.cumsum(opens_step, dtype=np.int32) - np.int32(1)
     first_steps = running_steps[offsets[:-1]][sequences]
     reach = np.empty(0, np.int32)
-    if shaping.max_gap is not None or shaping.max_step_gap is not None:
-        furthest = _furthest_steps(sequences[opens_step], events.orders[0][rows[opens_step]], shaping)
+    if options.max_gap is not None or options.max_step_gap is not None:
+        furthest = _furthest_steps(sequences[opens_step], events.orders[0][rows[opens_step]], options)
         reach = furthest[running_steps] - first_steps
     ult = Ult(offsets, events.items[rows], running_steps - first_steps, utilities, reach)
-    if shaping.repeats == "keep" or not ult.events:
+    if options.repeats == "keep" or not ult.events:
         return ult, list(labels)
-    chosen = _one_event_an_item(sequences, ult, shaping.repeats)
+    chosen = _one_event_per_item(sequences, ult, options.repeats)
     return ult.keep_events(chosen), [column[chosen] for column in labels]
 
 
-def _starts(values: NDArray[Any]) -> BoolArray:
-    """Where each run of equal values starts."""
+def _run_starts(values: NDArray[Any]) -> BoolArray:
+    """Mark the first element of each run of equal values."""
     starts = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=starts[1:])
     return starts
 
 
-def _combined(columns: Sequence[NDArray[Any]]) -> Int64Array:
-    """One integer a row that sorts as the columns do together: one sort is far quicker than several."""
+def _sort_key(columns: Sequence[NDArray[Any]]) -> Int64Array:
+    """Return one integer for each row that sorts as the columns do together. One sort is much faster than several."""
     combined, size = _from_zero(columns[0])
     for column in columns[1:]:
         values, span = _from_zero(column)
@@ -76,8 +84,8 @@ def _combined(columns: Sequence[NDArray[Any]]) -> Int64Array:
 
 
 def _from_zero(values: NDArray[Any]) -> tuple[Int64Array, int]:
-    """New integers in the same order, from 0, and a number that they are all below."""
-    least, most = extremes(values)
+    """Map values to integers from 0 that have the same order, and also return an exclusive upper bound on them."""
+    least, most = min_max(values)
     if values.dtype.kind != "i" or int(most) - int(least) >= 2**62:
         return _ranks(values)
     return np.subtract(values, least, dtype=np.int64), int(most) - int(least) + 1
@@ -88,26 +96,27 @@ def _ranks(values: NDArray[Any]) -> tuple[Int64Array, int]:
     return ranks.astype(np.int64, copy=False), max(len(distinct), 1)
 
 
-def _furthest_steps(sequences: Int32Array, times: Integers, shaping: Shaping) -> Int32Array:
-    """For each step, counted through all sequences, the last step of its sequence that is near enough."""
+def _furthest_steps(sequences: Int32Array, times: Integers, options: EventOptions) -> Int32Array:
+    """For each step, numbered across all sequences, find the last step of its sequence within the gap limits."""
     furthest = np.cumsum(np.bincount(sequences))[sequences] - 1
-    if shaping.max_step_gap is not None:
-        furthest = np.minimum(furthest, np.arange(len(times)) + min(shaping.max_step_gap, len(times)))
-    least, most = map(int, extremes(times))
-    if shaping.max_gap is not None and shaping.max_gap < most - least:
+    if options.max_step_gap is not None:
+        furthest = np.minimum(furthest, np.arange(len(times)) + min(options.max_step_gap, len(times)))
+    least, most = map(int, min_max(times))
+    if options.max_gap is not None and options.max_gap < most - least:
         distinct, ranks = np.unique(times, return_inverse=True)
-        if most + shaping.max_gap >= 2**63 or shaping.max_gap >= 2**63:
+        if most + options.max_gap >= 2**63 or options.max_gap >= 2**63:
             distinct = distinct.astype(object)
-        last_ranks = np.searchsorted(distinct, distinct + shaping.max_gap, "right") - 1
+        last_ranks = np.searchsorted(distinct, distinct + options.max_gap, "right") - 1
         bases = sequences.astype(np.int64) * len(distinct)
         furthest = np.minimum(furthest, np.searchsorted(bases + ranks, bases + last_ranks[ranks], "right") - 1)
     return furthest.astype(np.int32)
 
 
-def _one_event_an_item(sequences: Int32Array, ult: Ult, repeats: str) -> BoolArray:
-    groups = _combined([sequences, ult.items])
-    preference = _combined([groups, -ult.utilities]) if repeats == "max" else groups
-    preferred = np.argsort(preference, kind="stable")  # so the earliest of equals comes first
+def _one_event_per_item(sequences: Int32Array, ult: Ult, repeats: str) -> BoolArray:
+    """Mark one event for each item of each sequence: the first, or for `repeats="max"` the one of highest utility."""
+    groups = _sort_key([sequences, ult.items])
+    preference = _sort_key([groups, -ult.utilities]) if repeats == "max" else groups
+    preferred = np.argsort(preference, kind="stable")  # A stable sort lets the earliest event win a tie.
     chosen = np.zeros(ult.events, bool)
-    chosen[preferred[_starts(groups[preferred])]] = True
+    chosen[preferred[_run_starts(groups[preferred])]] = True
     return chosen

@@ -1,4 +1,4 @@
-"""Exact products of decimal factors, as int64 at the smallest scale that holds them."""
+"""Multiplies the factors of each utility exactly, and stores the products as int64 with the fewest decimal places."""
 
 from __future__ import annotations
 
@@ -7,52 +7,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.preprocess.numbers import NARROW, POWERS, Exact, Integers, shifted, sizes
+from rsc_spark.preprocess.numbers import (
+    INT64_SAFE_LIMIT,
+    POWERS_OF_TEN,
+    ExactDecimals,
+    Integers,
+    magnitudes,
+    times_power_of_ten,
+)
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY, Int64Array
 
 
 class Utilities(NamedTuple):
-    units: Int64Array | None  # None when the total is too large
+    units: Int64Array | None  # In units of 10 ** -scale. None if the total is too large.
     scale: int
-    total: int  # in units
-    vanished: int  # values that were not zero until rounded
+    total: int  # The sum of all utilities, in the same units.
+    rounded_to_zero: int  # The number of values that became zero only through rounding.
 
 
-def multiply(factors: Sequence[Exact], rows: int, decimals: int) -> Utilities:
-    """Each row's product of factors >= 0, rounded half to even at `decimals` places."""
-    digits, places, vanished = _rounded_products(factors, rows, decimals)
+def multiply_factors(factors: Sequence[ExactDecimals], rows: int, decimals: int) -> Utilities:
+    """Multiply each row's non-negative factors, and round half to even at `decimals` decimal places."""
+    digits, places, rounded_to_zero = _rounded_products(factors, rows, decimals)
     scale = _strip_zeros(digits, places)
-    units = shifted(digits, scale - places)
+    units = times_power_of_ten(digits, scale - places)
     if units.dtype == object:
         total = int(units.sum())
     else:
         total = (int((units >> 31).sum()) << 31) + int((units & (2**31 - 1)).sum())
     fitting = units.astype(np.int64, copy=False) if total < MAX_TOTAL_UTILITY else None
-    return Utilities(fitting, scale, total, vanished)
+    return Utilities(fitting, scale, total, rounded_to_zero)
 
 
-def _rounded_products(factors: Sequence[Exact], rows: int, decimals: int) -> tuple[Integers, Int64Array, int]:
+def _rounded_products(factors: Sequence[ExactDecimals], rows: int, decimals: int) -> tuple[Integers, Int64Array, int]:
+    """Return the digits and decimal places of each rounded product, and how many products were rounded to zero."""
     places, size = np.zeros(rows, np.int64), np.ones(rows)
     for factor in factors:
         places += factor.places
-        size *= np.maximum(sizes(factor.digits), 1)
-    wide = (size >= NARROW) | (places - decimals > 18)
+        size *= np.maximum(magnitudes(factor.digits), 1)
+    wide = (size >= INT64_SAFE_LIMIT) | (places - decimals > 18)
     digits: Integers = np.ones(rows, np.int64)
     for factor in factors:
         digits *= (np.where(wide, 0, factor.digits) if wide.any() else factor.digits).astype(np.int64, copy=False)
-    vanished = 0
-    if len(fine := np.flatnonzero((places > decimals) & ~wide)):
-        digits[fine], vanished = _round(digits[fine], POWERS[places[fine] - decimals])
+    rounded_to_zero = 0
+    if len(to_round := np.flatnonzero((places > decimals) & ~wide)):
+        digits[to_round], rounded_to_zero = _round(digits[to_round], POWERS_OF_TEN[places[to_round] - decimals])
     if wide.any():
-        # Only these few rows pay for Python's integers.
+        # Only these few rows need Python's slow integers.
         products = np.prod([factor.digits[wide].astype(object) for factor in factors], axis=0)
         rounded, lost = _round(products, 10 ** np.maximum(places[wide] - decimals, 0).astype(object))
-        digits = digits if rounded.max() < NARROW else digits.astype(object)
-        digits[wide], vanished = rounded, vanished + lost
-    return digits, np.minimum(places, decimals, out=places), vanished
+        digits = digits if rounded.max() < INT64_SAFE_LIMIT else digits.astype(object)
+        digits[wide], rounded_to_zero = rounded, rounded_to_zero + lost
+    return digits, np.minimum(places, decimals, out=places), rounded_to_zero
 
 
 def _round(digits: Integers, divisors: Integers) -> tuple[Integers, int]:
+    """Divide and round half to even. Also return how many non-zero values became zero."""
     quotients, twice_left = digits // divisors, digits % divisors * 2
     up = (twice_left > divisors) | ((twice_left == divisors) & (quotients % 2 == 1))
     rounded = quotients + up.astype(quotients.dtype)
@@ -60,7 +69,7 @@ def _round(digits: Integers, divisors: Integers) -> tuple[Integers, int]:
 
 
 def _strip_zeros(digits: Integers, places: Int64Array) -> int:
-    """Take trailing zeros off the longest fractions, in place, and return the most places left."""
+    """Remove trailing zeros from the longest fractions, in place, and return the most decimal places that remain."""
     for scale in range(int(places.max(initial=0)), 0, -1):
         longest = places == scale
         if (digits[longest] % 10 != 0).any():

@@ -1,4 +1,4 @@
-"""Finding a column by a name that may be spelled a little differently."""
+"""Finds a column by its name, ignoring differences in case, spaces and underscores."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ from collections.abc import Sequence
 
 from rsc_spark.errors import InputError
 
-_MOST_LISTED = 40
+_MAX_NAMES_SHOWN = 40
 
 
 def normalized_name(name: str) -> str:
-    """What two spellings of one name have in common: all but case, spaces and underscores."""
+    """Return the name in lower case, without spaces and underscores."""
     return "".join(name.casefold().replace("_", " ").split())
 
 
 def match_column(wanted: str, present: Sequence[str], option: str) -> str:
-    """The column that `option` (such as "item_col") means by `wanted`."""
+    """Return the column of `present` that matches `wanted`. Errors name the `option`, such as "item_col"."""
     matches = [name for name in present if name == wanted] or [
         name for name in present if normalized_name(name) == normalized_name(wanted)
     ]
@@ -28,16 +28,17 @@ def match_column(wanted: str, present: Sequence[str], option: str) -> str:
             f"The column {wanted!r} could be any of {quoted_list(matches)}. "
             f"Give {setting} the exact name, or rename one of them."
         )
-    spellings = {normalized_name(name): name for name in present}
-    nearest = difflib.get_close_matches(normalized_name(wanted), spellings, n=1)
-    hint = f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
-    plain = ", or use utility_col=None (--no-utility) to make each event worth 1"
+    by_normalized_name = {normalized_name(name): name for name in present}
+    nearest = difflib.get_close_matches(normalized_name(wanted), by_normalized_name, n=1)
+    hint = f" Did you mean {by_normalized_name[nearest[0]]!r}?" if nearest else ""
+    no_utility_hint = ", or use utility_col=None (--no-utility) to make each event worth 1"
     raise InputError(
         f"There is no column {wanted!r}.{hint} The columns are: {quoted_list(present) or 'none'}. "
-        f"Name the right one with {setting}{plain if option == 'utility_col' else ''}."
+        f"Name the right one with {setting}{no_utility_hint if option == 'utility_col' else ''}."
     )
 
 
 def quoted_list(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(repr(name[:80]) for name in names[:_MOST_LISTED]) + more
+    """Format names for a message, shortening long names and long lists."""
+    more = f" and {len(names) - _MAX_NAMES_SHOWN:,} more" if len(names) > _MAX_NAMES_SHOWN else ""
+    return ", ".join(repr(name[:80]) for name in names[:_MAX_NAMES_SHOWN]) + more

@@ -1,4 +1,4 @@
-"""The kinds of table that users pass. None of their libraries is imported here."""
+"""Converts the tables that users pass to Arrow, without importing pandas, Polars or PySpark."""
 
 from __future__ import annotations
 
@@ -15,22 +15,23 @@ from rsc_spark.errors import InputError
 from rsc_spark.search.ult import Int32Array
 
 
-def _is_a(value: Any, package: str, name: str) -> bool:
+def _is_instance(value: Any, package: str, name: str) -> bool:
+    """Work like `isinstance`, but identify the class by name so that its package need not be imported."""
     return any(
         kind.__name__ == name and f"{kind.__module__}.".startswith(f"{package}.") for kind in type(value).__mro__
     )
 
 
 def is_spark(table: Any) -> bool:
-    return _is_a(table, "pyspark.sql", "DataFrame")
+    return _is_instance(table, "pyspark.sql", "DataFrame")
 
 
 def is_pandas(table: Any) -> bool:
-    return _is_a(table, "pandas", "DataFrame")
+    return _is_instance(table, "pandas", "DataFrame")
 
 
 def to_arrow(table: Any) -> pa.Table:
-    """A pandas, Polars or Arrow table as an Arrow table."""
+    """Convert a pandas, Polars or Arrow table to an Arrow table."""
     if isinstance(table, pa.Table):
         return table
     if isinstance(table, pa.RecordBatch):
@@ -39,11 +40,11 @@ def to_arrow(table: Any) -> pa.Table:
         return table.read_all()
     if is_pandas(table):
         return _from_pandas(table)
-    if _is_a(table, "polars", "LazyFrame"):
+    if _is_instance(table, "polars", "LazyFrame"):
         return table.collect().to_arrow()
-    if _is_a(table, "polars", "DataFrame"):
+    if _is_instance(table, "polars", "DataFrame"):
         return table.to_arrow()
-    if _is_a(table, "pyspark.pandas", "DataFrame"):
+    if _is_instance(table, "pyspark.pandas", "DataFrame"):
         raise InputError("This is a pandas-on-Spark table; pass table.to_spark() instead.")
     if isinstance(table, str | os.PathLike):
         raise InputError(f"Expected a table but got a path; pass rsc.read({os.fspath(table)!r}) instead.")
@@ -53,7 +54,7 @@ def to_arrow(table: Any) -> pa.Table:
 
 
 def _from_pandas(frame: Any) -> pa.Table:
-    """Every column, and every named level of the index."""
+    """Convert every column, and every named level of the index."""
     named = [(str(name), values) for name, values in frame.items()]
     named += [
         (str(name), frame.index.get_level_values(level).to_series())
@@ -68,22 +69,28 @@ def _from_series(values: Any) -> pa.Array | pa.ChunkedArray:
         values = values.dt.to_timestamp()
     if hasattr(values, "sparse"):
         values = values.sparse.to_dense()
-    if values.dtype != object or not _mixes_kinds_of_time(values):
+    if values.dtype != object or not _has_mixed_time_types(values):
         with suppress(pa.ArrowException, TypeError, ValueError, OverflowError):
             return pa.array(values, from_pandas=True)
-    # Mixed objects, as a spreadsheet's product codes are, become the text that a CSV would hold.
+    # Values of mixed types, such as a spreadsheet's product codes, become the text that a CSV would hold.
     texts = values.astype(object).map(str).to_numpy(object)
     return pa.array(texts, pa.string(), mask=values.isna().to_numpy())
 
 
-def _mixes_kinds_of_time(values: Any) -> bool:
-    """Arrow would cut datetimes down to days when a date comes first, and take numbers for epochs."""
+def _has_mixed_time_types(values: Any) -> bool:
+    """Tell whether a column starts with a date or time and also holds values of other types.
+
+    Arrow would truncate datetimes to days if a date came first, and would read numbers as epoch times.
+    """
     present = values.dropna()
     return len(present) > 0 and hasattr(present.iloc[0], "isoformat") and present.map(type).nunique() > 1
 
 
 def item_codes(items: Iterable[Any], vocabulary: pa.Array) -> Int32Array:
-    """Each item's index in the vocabulary, or -1. "6" finds 6 and 6 finds "6", but "06" finds neither."""
+    """Return each item's index in the vocabulary, or -1 if it is absent.
+
+    Items of different types are compared as text, so "6" and 6 match each other, but "06" matches neither.
+    """
     wanted: Any = items
     if not isinstance(items, pa.Array | pa.ChunkedArray):
         wanted = pa.array([str(item) for item in items], pa.string())

@@ -1,4 +1,4 @@
-"""Which files an input stands for, and what their names say of their format."""
+"""Expands files, folders and globs into a list of files, and detects their format from their names."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from rsc_spark.readers.formats import FORMATS, Format, format_by_ending
 class File(NamedTuple):
     path: str
     size: int
-    below: str = ""  # the path from the folder that was given; empty for a file that was itself named
+    relative_path: str = ""  # The path below the folder that was given. It is empty if the file itself was named.
 
     @property
     def ending(self) -> str:
@@ -29,12 +29,13 @@ class File(NamedTuple):
 
     @property
     def partition(self) -> dict[str, str | None]:
-        """The columns that folders such as `day=2024-03-01` stand for."""
-        pairs = [unquote(folder).split("=", 1) for folder in self.below.split("/")[:-1] if "=" in folder]
+        """The partition columns and values that folder names such as `day=2024-03-01` give this file."""
+        pairs = [unquote(folder).split("=", 1) for folder in self.relative_path.split("/")[:-1] if "=" in folder]
         return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
 
 
-def with_partition(table: pa.Table, file: File) -> pa.Table:
+def add_partition_columns(table: pa.Table, file: File) -> pa.Table:
+    """Add the file's partition columns to a table read from it, unless the table has columns of those names."""
     present = set(map(normalized_name, table.column_names))
     for name, value in file.partition.items():
         if normalized_name(name) not in present:
@@ -45,7 +46,10 @@ def with_partition(table: pa.Table, file: File) -> pa.Table:
 def choose_files(
     inputs: Sequence[str], format: Format | None, find: Callable[[str], list[File]]
 ) -> tuple[list[File], Format | None]:
-    """The files to read, each once, and their format if it is given or their names tell it."""
+    """Return the files to read, without duplicates, and their format. `find` lists the files of one input.
+
+    The format is None if it was not given and the file names do not show it.
+    """
     if not inputs:
         raise InputError("No input was given. Name a file, a folder or a glob.")
     chosen: dict[str, File] = {}
@@ -63,22 +67,23 @@ def choose_files(
 
 
 def _data_files(files: list[File], format: Format | None) -> list[File]:
-    """Without what else lies in a folder of data, such as a README."""
+    """Leave out, with a warning, the files in a folder of data that are not data, such as a README."""
     wanted = {ending for each in ([format] if format else FORMATS) for ending in each.endings}
     if not any(file.ending in wanted for file in files):
         return files
-    others = {file for file in files if file.below and file.ending not in wanted}
+    others = {file for file in files if file.relative_path and file.ending not in wanted}
     if others:
-        warn(f"Not read, as the folder's data is in another format: {quoted_list(sorted(f.path for f in others))}")
+        warn(f"Not read, because the folder's data is in another format: {quoted_list(sorted(f.path for f in others))}")
     return [file for file in files if file not in others]
 
 
 def is_hidden(name: str) -> bool:
-    """As Spark has it: `_SUCCESS`, `.crc` files and their like are no data."""
+    """Tell whether Spark would skip a file of this name, as it skips `_SUCCESS` and `.crc` files."""
     return name.startswith(".") or (name.startswith("_") and "=" not in name)
 
 
 def local_files(source: str) -> list[File]:
+    """List the files on this machine that a path, glob or `file:` URI refers to."""
     if source.startswith("file:"):
         source = unquote(urlsplit(source).path)
     elif re.match(r"\w\w+:/", source):
@@ -88,22 +93,22 @@ def local_files(source: str) -> list[File]:
         paths = [source] if os.path.lexists(source) else glob.glob(source, recursive=True)  # noqa: PTH207
         files = [file for path in paths for file in _files_at(Path(path))]
     except OSError as error:
-        raise unreadable(error.filename or source, error) from None
+        raise unreadable_error(error.filename or source, error) from None
     if not files:
-        raise not_found(source, exists=bool(paths))
+        raise not_found_error(source, exists=bool(paths))
     return files
 
 
-def _files_at(path: Path, below: str = "") -> list[File]:
+def _files_at(path: Path, relative_path: str = "") -> list[File]:
     if not path.is_dir():
-        return [File(str(path), path.stat().st_size, below)]
+        return [File(str(path), path.stat().st_size, relative_path)]
     if (path / "_delta_log").exists():
-        raise delta_refusal(str(path))
+        raise delta_table_error(str(path))
     children = [child for child in path.iterdir() if not is_hidden(child.name)]
-    return [file for child in children for file in _files_at(child, f"{below}/{child.name}")]
+    return [file for child in children for file in _files_at(child, f"{relative_path}/{child.name}")]
 
 
-def not_found(source: str, *, exists: bool = False) -> InputError:
+def not_found_error(source: str, *, exists: bool = False) -> InputError:
     if exists:
         return InputError(f"{source} holds no data files. Names that start with _ or . are skipped.")
     if glob.has_magic(source):
@@ -111,11 +116,11 @@ def not_found(source: str, *, exists: bool = False) -> InputError:
     return InputError(f"{source} does not exist. Check the path.")
 
 
-def unreadable(path: str, error: Exception) -> InputError:
+def unreadable_error(path: str, error: Exception) -> InputError:
     return InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}")
 
 
-def delta_refusal(path: str) -> InputError:
+def delta_table_error(path: str) -> InputError:
     return InputError(
         f"{path} is a Delta table, whose files include deleted rows. "
         "Read it with Spark and pass the DataFrame, or use --table."

@@ -1,4 +1,4 @@
-"""JSON Lines: one object a line. Nested objects become columns such as `user.id`."""
+"""Parses JSON Lines, which has one object on each line. Nested objects become columns such as `user.id`."""
 
 from __future__ import annotations
 
@@ -16,25 +16,29 @@ _MAX_BRACKETS = 200
 
 
 def parse(chunk: bytes) -> pa.Table:
-    """Strings stay text. A column that mixes kinds of value is text; one with lists of objects is left out."""
-    if _suits_arrow(split_lines(chunk)):
+    """Parse a chunk of complete lines.
+
+    Strings stay text, even if they look like times. A column that mixes types becomes text, and a column that holds
+    lists of objects is left out.
+    """
+    if _is_safe_for_arrow(split_lines(chunk)):
         try:
             table = _read(chunk)
-            exact = pa.schema([(field.name, _without_times(field.type)) for field in table.schema])
+            exact = pa.schema([(field.name, _timestamps_as_strings(field.type)) for field in table.schema])
             table = table if exact == table.schema else _read(chunk, exact)
             table.validate(full=True)
             while any(map(pa.types.is_struct, table.schema.types)):
                 table = table.flatten()
-            table = table.select([at for at, kind in enumerate(table.schema.types) if _is_plain(kind)])
-            if len(set(table.column_names)) == table.num_columns and not any(map(_is_rounded, table.columns)):
+            table = table.select([at for at, kind in enumerate(table.schema.types) if _has_no_structs(kind)])
+            if len(set(table.column_names)) == table.num_columns and not any(map(_may_be_rounded, table.columns)):
                 return table
         except pa.ArrowException:
             pass
-    return _parse_slowly(chunk)
+    return _parse_with_python(chunk)
 
 
-def _suits_arrow(lines: pa.Array) -> bool:
-    """Arrow's reader can crash on a line that is no object, on deep nesting, or on null first in a list."""
+def _is_safe_for_arrow(lines: pa.Array) -> bool:
+    """Check for what can crash Arrow: a line that is not an object, deep nesting, or a list that starts with null."""
     if not pc.all(pc.match_substring_regex(lines, r"^\s*(\{.*\}\s*)?$")).as_py():
         return False
     if pc.any(pc.match_substring_regex(lines, r"\[\s*null")).as_py():
@@ -52,34 +56,34 @@ def _read(chunk: bytes, schema: pa.Schema | None = None) -> pa.Table:
     )
 
 
-def _without_times(kind: pa.DataType) -> pa.DataType:
+def _timestamps_as_strings(kind: pa.DataType) -> pa.DataType:
     if pa.types.is_struct(kind):
-        return pa.struct([(field.name, _without_times(field.type)) for field in kind])
+        return pa.struct([(field.name, _timestamps_as_strings(field.type)) for field in kind])
     if pa.types.is_list(kind):
-        return pa.list_(_without_times(kind.value_type))
+        return pa.list_(_timestamps_as_strings(kind.value_type))
     return pa.string() if pa.types.is_timestamp(kind) else kind
 
 
-def _is_plain(kind: pa.DataType) -> bool:
-    return _is_plain(kind.value_type) if pa.types.is_list(kind) else not pa.types.is_struct(kind)
+def _has_no_structs(kind: pa.DataType) -> bool:
+    return _has_no_structs(kind.value_type) if pa.types.is_list(kind) else not pa.types.is_struct(kind)
 
 
-def _is_rounded(column: pa.Array | pa.ChunkedArray) -> bool:
-    """Whether Arrow may have read an integer, such as a long id, as the nearest float."""
+def _may_be_rounded(column: pa.Array | pa.ChunkedArray) -> bool:
+    """Tell whether Arrow may have read an integer, such as a long id, as the nearest float."""
     if pa.types.is_list(column.type):
-        return _is_rounded(pc.list_flatten(column))
+        return _may_be_rounded(pc.list_flatten(column))
     return pa.types.is_floating(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= 2**53
 
 
-def _parse_slowly(chunk: bytes) -> pa.Table:
-    """For what Arrow refuses or would misread, and to find the line at fault."""
+def _parse_with_python(chunk: bytes) -> pa.Table:
+    """Parse line by line. This is slow, but it reads what Arrow refuses or would misread, and can name a bad line."""
     records = []
     for number, line in enumerate(chunk.decode().split("\n")):
         if not line.strip():
             continue
         try:
             record = json.loads(line)
-            json.dumps(record, ensure_ascii=False).encode()  # half a surrogate pair is no text
+            json.dumps(record, ensure_ascii=False).encode()  # This raises on an unpaired surrogate.
             records.append(dict(_flattened(record)))
         except (ValueError, AttributeError, RecursionError):
             raise BadLine(
@@ -89,7 +93,7 @@ def _parse_slowly(chunk: bytes) -> pa.Table:
             ) from None
     names = dict.fromkeys(name for record in records for name in record)
     columns = {name: _column([record.get(name) for record in records]) for name in names}
-    return pa.table({name: column for name, column in columns.items() if _is_plain(column.type)})
+    return pa.table({name: column for name, column in columns.items() if _has_no_structs(column.type)})
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -101,6 +105,7 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _column(values: list[Any], depth: int = 0) -> pa.Array:
+    """Build a column from Python values. Objects give a struct type, which the caller leaves out."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds == {list} and depth < 2:
         offsets = pa.array([0, *(len(value or ()) for value in values)], pa.int32())
@@ -118,5 +123,5 @@ def _column(values: list[Any], depth: int = 0) -> pa.Array:
 
 
 def _text(value: Any) -> str | None:
-    """As Arrow casts it, so that it does not matter which chunk a value is in."""
+    """Format a value as Arrow would cast it, so that the result does not depend on which chunk the value is in."""
     return value if isinstance(value, str | None) else json.dumps(value).removesuffix(".0")

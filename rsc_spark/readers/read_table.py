@@ -1,4 +1,4 @@
-"""Files, folders and globs as one Arrow table, in process."""
+"""Reads files, folders and globs into one Arrow table, in process."""
 
 from __future__ import annotations
 
@@ -11,26 +11,27 @@ from typing import Any
 
 import pyarrow as pa
 
-from rsc_spark.readers.file_listing import File, choose_files, local_files, unreadable, with_partition
+from rsc_spark.readers.file_listing import File, add_partition_columns, choose_files, local_files, unreadable_error
 from rsc_spark.readers.formats import Format, format_by_content, format_by_name
-from rsc_spark.readers.schema_merging import finished, whole_schema
+from rsc_spark.readers.schema_merging import conform_part, input_schema
 from rsc_spark.readers.spmf import NAMES_KEY
-from rsc_spark.readers.text_lines import UTF8, WINDOWS, BadLine, NotUtf8, blocks_of
-from rsc_spark.readers.text_reader import TextReader, warn_of_encoding
+from rsc_spark.readers.text_lines import UTF8, WINDOWS_1252, BadLine, NotUtf8, read_byte_blocks
+from rsc_spark.readers.text_reader import TextReader, warn_about_guessed_encoding
 
 
 def read_table(inputs: Sequence[str], format: str | None = None) -> pa.Table:
-    """All rows of the inputs. Columns of delimited text stay text, and SPMF has the sequences shape."""
+    """Read all rows of the inputs. Delimited text gives text columns, and SPMF gives one row for each sequence."""
     return read_and_describe(inputs, format)[0]
 
 
 def read_and_describe(inputs: Sequence[str], format: str | None = None) -> tuple[pa.Table, dict[str, Any]]:
+    """Read as `read_table` does, and also return what was detected, such as the format, encoding and delimiter."""
     files, file_format = choose_files(inputs, format_by_name(format), local_files)
-    piped = {file: _drained(file) for file in files if not Path(file.path).is_file()}
+    piped = {file: _read_pipe(file) for file in files if not Path(file.path).is_file()}
     first = next((file for file in files if file.size), files[0])
     if file_format is None:
         with _opened(first, piped.get(first)) as stream:
-            file_format = format_by_content(first.path, next(blocks_of(stream), b"")[: 1 << 20])
+            file_format = format_by_content(first.path, next(read_byte_blocks(stream), b"")[: 1 << 20])
     parts: list[tuple[str, pa.Table]] = []
     readers = []
     for file in files:
@@ -38,21 +39,23 @@ def read_and_describe(inputs: Sequence[str], format: str | None = None) -> tuple
             reader, tables = _read_text(file, file_format, piped.get(file))
             readers.append(reader)
         elif file.size or file in piped:
-            tables = [with_partition(file_format.read_file(file.path, piped.get(file)), file)]
+            tables = [add_partition_columns(file_format.read_file(file.path, piped.get(file)), file)]
         else:
             tables = []
         parts += [(file.path, table) for table in tables]
-    warn_of_encoding({reader.file.path: reader.encoding for reader in readers})
-    schema = whole_schema([(path, table.schema) for path, table in parts], file_format, first.path)
-    whole, rows = [], 0
+    warn_about_guessed_encoding({reader.file.path: reader.encoding for reader in readers})
+    schema = input_schema([(path, table.schema) for path, table in parts], file_format, first.path)
+    conformed, rows = [], 0
     for _, table in parts:
-        whole.append(finished(table, schema, file_format, rows))
+        conformed.append(conform_part(table, schema, file_format, rows))
         rows += len(table)
-    return pa.concat_tables(whole) if whole else schema.empty_table(), _detected(files, file_format, readers)
+    return pa.concat_tables(conformed) if conformed else schema.empty_table(), _describe_input(
+        files, file_format, readers
+    )
 
 
 def item_names(table: Any) -> dict[str, str]:
-    """The names from an SPMF file's `@ITEM` lines, given the table or Spark DataFrame read from it."""
+    """Return the names from an SPMF file's `@ITEM` lines, given the table or Spark DataFrame read from it."""
     if isinstance(table, pa.Table):
         return dict(json.loads((table.schema.metadata or {}).get(NAMES_KEY, "{}")))
     if type(table).__module__.startswith("pyspark."):
@@ -62,35 +65,38 @@ def item_names(table: Any) -> dict[str, str]:
     return {}
 
 
-def _drained(file: File) -> bytes:
-    """A pipe can be read only once."""
+def _read_pipe(file: File) -> bytes:
+    """Read a pipe into memory, because it can be read only once and the readers may need several passes."""
     with _opened(file, None) as stream:
         return bytes(stream.read())
 
 
 @contextmanager
 def _opened(file: File, content: bytes | None) -> Iterator[Any]:
+    """Open a file, or its `content` if it is a pipe. Errors in reading it become InputErrors that name the file."""
     try:
         with Path(file.path).open("rb") if content is None else io.BufferedReader(io.BytesIO(content)) as stream:
             yield stream
     except OSError as error:
-        raise unreadable(file.path, error) from None
-    except BadLine as fault:
-        raise fault.in_file(file.path) from None
+        raise unreadable_error(file.path, error) from None
+    except BadLine as bad_line:
+        raise bad_line.in_file(file.path) from None
 
 
 def _read_text(
     file: File, format: Format, content: bytes | None, encoding: str = UTF8
 ) -> tuple[TextReader, list[pa.Table]]:
+    """Read a text file, and start again in Windows-1252 if it turns out not to be UTF-8."""
     reader = TextReader(file, format, encoding)
     try:
         with _opened(file, content) as stream:
-            return reader, list(reader.tables(blocks_of(stream)))
+            return reader, list(reader.tables(read_byte_blocks(stream)))
     except NotUtf8:
-        return _read_text(file, format, content, WINDOWS)
+        return _read_text(file, format, content, WINDOWS_1252)
 
 
-def _detected(files: list[File], format: Format, readers: list[TextReader]) -> dict[str, Any]:
+def _describe_input(files: list[File], format: Format, readers: list[TextReader]) -> dict[str, Any]:
+    """Summarize what was detected. A property on which the files differ is given as a list."""
     layouts = [reader.layout for reader in readers if reader.layout]
     found = {
         "encoding": [reader.encoding for reader in readers],

@@ -1,4 +1,7 @@
-"""One schema for parts of an input that differ in the order, spelling or types of their columns."""
+"""Finds one schema for the parts of an input, whose columns may differ in order, spelling or type.
+
+A part is a table that was read from one file, or from one chunk of a file.
+"""
 
 from __future__ import annotations
 
@@ -10,27 +13,27 @@ import pyarrow as pa
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import normalized_name, quoted_list
 from rsc_spark.readers.formats import Format
-from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets, numbered
+from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets, row_numbers
 
 
-def whole_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str) -> pa.Schema:
+def input_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str) -> pa.Schema:
     """Return the schema of the entire input, given the (path, schema) of each part. Errors name it as `source`."""
     if format.base_schema:
-        return merged_schema([("", format.base_schema(parts)), *parts])
+        return merge_schemas([("", format.base_schema(parts)), *parts])
     if not parts:
         raise InputError(f"{source} is empty: it has neither rows nor a header.")
-    return merged_schema(parts)
+    return merge_schemas(parts)
 
 
-def finished(table: pa.Table, schema: pa.Schema, format: Format, rows_before: int) -> pa.Table:
+def conform_part(table: pa.Table, schema: pa.Schema, format: Format, rows_before: int) -> pa.Table:
     """Convert one part to the schema of the entire input, and number its rows if the format asks for that."""
     if format.row_number_column:
-        table = table.append_column(format.row_number_column, numbered(rows_before, len(table)))
-    return conformed(table, schema)
+        table = table.append_column(format.row_number_column, row_numbers(rows_before, len(table)))
+    return cast_to_schema(table, schema)
 
 
-def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
-    """Every column of any (path, schema), spelled as where it first appears, in a type that holds all."""
+def merge_schemas(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
+    """Merge (path, schema) pairs. Each column keeps its first name, and gets a type that holds all its values."""
     types: dict[str, pa.DataType] = {}
     item_names: dict[str, str] = {}
     previous = None
@@ -38,7 +41,7 @@ def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
         item_names |= json.loads((schema.metadata or {}).get(NAMES_KEY, "{}"))
         if previous is not None and schema.equals(previous):
             continue
-        previous, names = schema, respelled(schema.names, list(types))
+        previous, names = schema, align_names(schema.names, list(types))
         if types and names and types.keys().isdisjoint(names):
             raise InputError(
                 f"{path} has the columns {quoted_list(names)}, but the files before it have "
@@ -46,7 +49,7 @@ def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
             )
         for name, kind in zip(names, schema.types, strict=True):
             try:
-                types[name] = _common(types.get(name, kind), kind)
+                types[name] = _common_type(types.get(name, kind), kind)
             except (pa.ArrowTypeError, pa.ArrowInvalid):
                 raise InputError(
                     f"The column {name!r} is {kind} in {path}, but {types[name]} before. "
@@ -56,24 +59,24 @@ def merged_schema(parts: Iterable[tuple[str, pa.Schema]]) -> pa.Schema:
     return pa.schema(columns, {NAMES_KEY: json.dumps(item_names)} if item_names else None)
 
 
-def respelled(names: Sequence[str], known: Sequence[str]) -> list[str]:
-    """`names`, each in its known spelling if it has one that no other takes."""
+def align_names(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Replace each name by a `known` name that differs only in case, spaces or underscores and is not yet taken."""
     exact = set(known)
     free = {normalized_name(name): name for name in exact.difference(names)}
     return [name if name in exact else free.pop(normalized_name(name), name) for name in names]
 
 
-def _common(one: pa.DataType, other: pa.DataType) -> pa.DataType:
+def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:
     if one == other or pa.types.is_null(other):
         return one
     if pa.types.is_null(one):
         return other
     if pa.types.is_list(one) and pa.types.is_list(other):
-        # A list of events beside a list of steps is a list of steps.
+        # If one part has lists of events and another has lists of steps, both become lists of steps.
         inner = [one.value_type, other.value_type]
         if any(map(pa.types.is_list, inner)):
             inner = [kind if pa.types.is_list(kind) else pa.list_(kind) for kind in inner]
-        return pa.list_(_common(*inner))
+        return pa.list_(_common_type(*inner))
     if {one, other} == {pa.int64(), DECIMAL}:
         return DECIMAL
     one, other = (kind.value_type if pa.types.is_dictionary(kind) else kind for kind in (one, other))
@@ -83,17 +86,20 @@ def _common(one: pa.DataType, other: pa.DataType) -> pa.DataType:
     return pa.unify_schemas(both, promote_options="permissive").types[0]
 
 
-def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """A part in the merged schema. A column that it lacks is null, so its rows are invalid if that is used."""
-    columns = dict(zip(respelled(table.column_names, schema.names), table.columns, strict=True))
+def cast_to_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Cast a part to the merged schema.
+
+    A column that the part lacks is filled with nulls, which makes the part's rows invalid if that column is used.
+    """
+    columns = dict(zip(align_names(table.column_names, schema.names), table.columns, strict=True))
     arrays = [
-        _converted(columns[field.name], field) if field.name in columns else pa.nulls(len(table), field.type)
+        _cast_column(columns[field.name], field) if field.name in columns else pa.nulls(len(table), field.type)
         for field in schema
     ]
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def _converted(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:
+def _cast_column(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:
     if column.type == field.type:
         return column
     if 0 < _depth(column.type) < _depth(field.type):
@@ -108,4 +114,5 @@ def _converted(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:
 
 
 def _depth(kind: pa.DataType) -> int:
+    """Return how many levels of lists the type has."""
     return 1 + _depth(kind.value_type) if pa.types.is_list(kind) else 0

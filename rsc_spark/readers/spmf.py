@@ -1,4 +1,7 @@
-"""SPMF's sequence files: `1[5] 2[3] -1 4[1] -1 -2 SUtility:9`, or `1 2 -1 4 -1 -2` without utilities."""
+"""Parses SPMF sequence files, with lines like `1[5] 2[3] -1 4[1] -1 -2 SUtility:9` or `1 2 -1 4 -1 -2`.
+
+A number in brackets is the utility of the item before it. -1 ends a step (an itemset), and -2 ends the sequence.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +17,10 @@ from rsc_spark.readers.text_lines import BadLine, decode_head, excerpt, split_li
 from rsc_spark.search.ult import BoolArray, Int64Array, offsets_of
 
 NAMES_KEY = b"rsc_spark.item_names"
-DECIMAL = pa.decimal128(38, 18)  # as many places as utility_decimals allows
+DECIMAL = pa.decimal128(38, 18)  # It has as many decimal places as utility_decimals allows.
 NO_EVENTS = pa.list_(pa.null())
 
-# Written for both Python's regular expressions and Arrow's.
+# These patterns must be valid both in Python's regular expressions and in Arrow's.
 _ITEM = r"[0-9]{1,19}"
 _NUMBER = r"-?(?:[0-9]{1,19}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 _EVENT = rf"{_ITEM}[ \t]*\[[ \t]*{_NUMBER}[ \t]*\]"
@@ -28,26 +31,26 @@ _BRACKETS_AS_SPACES = bytes.maketrans(b"[]", b"  ")
 
 
 def looks_like_spmf(head: bytes) -> bool:
-    """Whether the first line that is no comment starts as a sequence does, or there is no such line."""
+    """Tell whether the first line that is not a comment starts like a sequence. A file without such a line matches."""
     first = re.search(rb"^[ \t]*[^#%@\s].*", decode_head(head).encode(), re.MULTILINE)
     return not first or bool(re.match(rb"\s*(\w+ *\[|[^,;|]*(?<!\S)-[12](\s|$)|[\d ]+$)", first[0]))
 
 
 def parse(chunk: bytes) -> pa.Table:
-    """One row a sequence. Lists are nested only if some step has several items."""
+    """Parse a chunk into one row for each sequence. Lists are nested only if some step has several items."""
     lines = split_lines(chunk)
     numbers = np.flatnonzero(~_matches(lines, _COMMENT))
     if len(numbers) < len(lines):
         lines = lines.take(_array(numbers))
     # Lines that are only `-2` do not say whether the file has utilities.
-    filled = np.flatnonzero(~_matches(lines, r"^(?:\s*-1\s)*\s*-2"))
-    weighted = not len(filled) or "[" in lines[filled[0]].as_py()
+    with_events = np.flatnonzero(~_matches(lines, r"^(?:\s*-1\s)*\s*-2"))
+    has_utilities = not len(with_events) or "[" in lines[with_events[0]].as_py()
     try:
-        _check(lines, weighted)
-        columns = _columns(lines, weighted)
-    except BadLine as fault:
-        raise BadLine(int(numbers[fault.line]), fault.reason) from None
-    if not len(filled):
+        _check_syntax(lines, has_utilities)
+        columns = _parse_columns(lines, has_utilities)
+    except BadLine as bad_line:
+        raise BadLine(int(numbers[bad_line.line]), bad_line.reason) from None
+    if not len(with_events):
         columns = {"item": _lists(np.zeros(len(lines) + 1, np.int64), pa.nulls(0))}
     names = _ITEM_NAME.findall(chunk.decode()) if b"@ITEM=" in chunk else []
     by_item = {str(int(item)): name.strip() for item, name in names}
@@ -71,18 +74,20 @@ def _matches(lines: pa.Array, pattern: str) -> BoolArray:
     return _mask(pc.match_substring_regex(lines, pattern))
 
 
-def _mask(flags: pa.Array) -> BoolArray:
-    bits = np.frombuffer(flags.buffers()[1] or b"", np.uint8)
-    return np.unpackbits(bits, count=len(flags), bitorder="little").view(bool)
+def _mask(booleans: pa.Array) -> BoolArray:
+    """Convert Arrow booleans that have no nulls and no offset to a NumPy mask."""
+    bits = np.frombuffer(booleans.buffers()[1] or b"", np.uint8)
+    return np.unpackbits(bits, count=len(booleans), bitorder="little").view(bool)
 
 
 def _array(numbers: np.ndarray) -> pa.Array:
-    """As `pa.array`, which imports pandas and so takes longer than reading a small file."""
+    """Wrap a NumPy array for Arrow. `pa.array` would import pandas, which takes longer than reading a small file."""
     return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), [None, pa.py_buffer(numbers)])
 
 
-def _check(lines: pa.Array, weighted: bool) -> None:
-    token = rf"(?:{_EVENT if weighted else _ITEM}|-1)[ \t]+"
+def _check_syntax(lines: pa.Array, has_utilities: bool) -> None:
+    """Raise BadLine for the first line that is not a valid sequence, quoting the text where it goes wrong."""
+    token = rf"(?:{_EVENT if has_utilities else _ITEM}|-1)[ \t]+"
     wrong = np.flatnonzero(~_matches(lines, rf"^[ \t]*(?:{token})*{_END}$"))
     if not len(wrong):
         return
@@ -92,7 +97,7 @@ def _check(lines: pa.Array, weighted: bool) -> None:
         position = good.end()
     rest = line[position:]
     found = f"cannot read {excerpt(rest)}" if rest.strip() else "the sequence does not end with -2"
-    example = "1[5] 2[3] -1 4[1] -1 -2" if weighted else "1 2 -1 4 -1 -2"
+    example = "1[5] 2[3] -1 4[1] -1 -2" if has_utilities else "1 2 -1 4 -1 -2"
     raise BadLine(
         int(wrong[0]),
         f"{found}. A line of this SPMF file should look like {example!r}, with whole numbers as items. "
@@ -100,41 +105,42 @@ def _check(lines: pa.Array, weighted: bool) -> None:
     )
 
 
-def _columns(lines: pa.Array, weighted: bool) -> dict[str, pa.Array]:
-    """The columns of lines that have passed `_check`."""
+def _parse_columns(lines: pa.Array, has_utilities: bool) -> dict[str, pa.Array]:
+    """Build the item and utility columns from lines that have passed `_check_syntax`."""
     text = (lines.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
     text = text[: text.rfind(b"\n") + 1]
-    # Each token keeps the spaces after it, so the tokens tile the text and nothing is copied.
-    spaced = text.translate(_BRACKETS_AS_SPACES)
-    data = np.frombuffer(spaced, np.uint8)
-    solid = data > ord(" ")
-    starts = np.flatnonzero(solid & ~np.concatenate(([False], solid[:-1])))
+    # Each token keeps the spaces after it, so the tokens cover the text without gaps and nothing is copied.
+    without_brackets = text.translate(_BRACKETS_AS_SPACES)
+    data = np.frombuffer(without_brackets, np.uint8)
+    is_visible = data > ord(" ")
+    starts = np.flatnonzero(is_visible & ~np.concatenate(([False], is_visible[:-1])))
     offsets = np.append(starts, len(data)).astype(np.int32)
-    tokens = pa.StringArray.from_buffers(len(starts), pa.py_buffer(offsets), pa.py_buffer(spaced))
+    tokens = pa.StringArray.from_buffers(len(starts), pa.py_buffer(offsets), pa.py_buffer(without_brackets))
 
     raw = np.frombuffer(text, np.uint8)
     utilities = np.searchsorted(starts, np.flatnonzero(raw == ord("[")))
-    is_mark = data[starts] == ord("-")
-    is_mark[utilities] = False
+    is_separator = data[starts] == ord("-")
+    is_separator[utilities] = False
     line_ends = np.searchsorted(starts, np.flatnonzero(raw == ord("\n")))
-    if weighted:
+    if has_utilities:
         items = utilities - 1
     else:
-        # What follows a line's -2 is the stated total, and no item.
-        closed = np.cumsum(is_mark & (data[starts + 1] == ord("2")))
+        # What follows a line's -2 is the sequence's total utility, not an item.
+        closed = np.cumsum(is_separator & (data[starts + 1] == ord("2")))
         line_starts = np.concatenate(([0], line_ends))[:-1]
         closed -= np.repeat(np.concatenate(([0], closed))[line_starts], line_ends - line_starts)
-        items = np.flatnonzero(~is_mark & (closed == 0))
+        items = np.flatnonzero(~is_separator & (closed == 0))
     sequences = np.concatenate(([0], np.searchsorted(items, line_ends)))
-    steps = np.flatnonzero(np.diff(np.cumsum(is_mark)[items], prepend=-1))
+    steps = np.flatnonzero(np.diff(np.cumsum(is_separator)[items], prepend=-1))
 
-    values = {"item": _numbers(tokens.take(_array(items)), sequences)}
-    if weighted:
-        values["utility"] = _numbers(tokens.take(_array(utilities)), sequences)
+    values = {"item": _parse_numbers(tokens.take(_array(items)), sequences)}
+    if has_utilities:
+        values["utility"] = _parse_numbers(tokens.take(_array(utilities)), sequences)
     return {name: _nested(flat, steps, sequences) for name, flat in values.items()}
 
 
-def _numbers(tokens: pa.Array, sequences: Int64Array) -> pa.Array:
+def _parse_numbers(tokens: pa.Array, sequences: Int64Array) -> pa.Array:
+    """Parse tokens as int64 if they are all integers, and otherwise as exact decimals."""
     tokens = pc.ascii_rtrim_whitespace(tokens)
     try:
         return tokens.cast(pa.int64())
@@ -150,7 +156,7 @@ def _numbers(tokens: pa.Array, sequences: Int64Array) -> pa.Array:
 
 
 def _nested(flat: pa.Array, steps: Int64Array, sequences: Int64Array) -> pa.Array:
-    """`steps` and `sequences` hold the event at which each starts."""
+    """Group a flat array of events into lists. `steps` and `sequences` hold the index of the first event of each."""
     if len(steps) < len(flat):
         flat = _lists(np.append(steps, len(flat)), flat)
         sequences = np.searchsorted(steps, sequences)
@@ -162,11 +168,11 @@ def _lists(offsets: Int64Array, values: pa.Array) -> pa.Array:
 
 
 def as_baskets(lists: pa.Array) -> pa.Array:
-    """Lists of single events as lists of steps."""
+    """Turn lists of events into lists of steps that each hold one event."""
     lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
     events = lists.flatten()
     return _lists(offsets_of(lengths), _lists(np.arange(len(events) + 1), events))
 
 
-def numbered(first: int, count: int) -> pa.Array:
+def row_numbers(first: int, count: int) -> pa.Array:
     return _array(np.arange(first, first + count, dtype=np.int64))

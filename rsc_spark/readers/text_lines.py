@@ -1,4 +1,7 @@
-"""From the bytes of a text file to chunks: whole lines of UTF-8, each ended by a line feed."""
+"""Decompresses and decodes the bytes of a text file, and has helpers for working with lines.
+
+A block is any run of bytes from the file. A chunk is a run of complete UTF-8 lines, each ending in a line feed.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +17,9 @@ import pyarrow.compute as pc
 from rsc_spark.errors import InputError
 
 MAX_LINE_BYTES = 16 << 20
-BLOCK_BYTES = 4 << 20  # three times this is within the limit, so a line inside one block needs no check
-UTF8, WINDOWS = "utf-8", "windows-1252"
-_MARKS = {
+BLOCK_BYTES = 4 << 20  # Decoding at most triples a block, so a line inside one block is within the limit.
+UTF8, WINDOWS_1252 = "utf-8", "windows-1252"
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,7 +29,7 @@ _GZIP = b"\x1f\x8b"
 
 
 class BadLine(Exception):
-    """A fault in text. `line` counts from 0, and each caller adds the lines that came before its part."""
+    """An error at one line of text. `line` counts from 0, and each caller adds the lines that came before its part."""
 
     def __init__(self, line: int, reason: str) -> None:
         super().__init__(line, reason)
@@ -40,19 +43,22 @@ class BadLine(Exception):
 
 
 class NotUtf8(Exception):
-    """The file has to be read again, as Windows-1252."""
+    """Signals that the file is not UTF-8 and must be read again as Windows-1252."""
 
 
-def blocks_of(stream: Any) -> Iterator[bytes]:
-    """The content of a buffered binary stream, unpacked if it is gzip."""
+def read_byte_blocks(stream: Any) -> Iterator[bytes]:
+    """Read a buffered binary stream in blocks, decompressing it if it is gzip."""
     if stream.peek(2).startswith(_GZIP):
         stream = pa.CompressedInputStream(pa.PythonFile(stream, "r"), "gzip")
     return iter(lambda: stream.read(BLOCK_BYTES), b"")
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or by the zeros in a first two characters of ASCII."""
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+def detect_wide_encoding(head: bytes) -> str | None:
+    """Return the name of the encoding if it is UTF-16 or UTF-32, and otherwise None.
+
+    The byte-order mark decides. Without one, UTF-16 is recognized by the zero bytes of two leading ASCII characters.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
     zeros = [byte == 0 for byte in head[:4]]
     unmarked = {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}
     return marked or unmarked.get(tuple(zeros))  # type: ignore[arg-type]
@@ -60,30 +66,30 @@ def marked_encoding(head: bytes) -> str | None:
 
 def decode_head(head: bytes) -> str:
     """Decode the first bytes of a file well enough to recognize its format, ignoring bytes that do not decode."""
-    return head.decode(marked_encoding(head) or "utf-8-sig", "ignore").replace("\r", "\n")
+    return head.decode(detect_wide_encoding(head) or "utf-8-sig", "ignore").replace("\r", "\n")
 
 
-def has_plain_lines(head: bytes) -> bool:
-    """Whether a file that starts so can be cut at any byte that is a line end."""
-    return not head.startswith(_GZIP) and marked_encoding(head) is None
+def is_splittable(head: bytes) -> bool:
+    """Tell whether a file that starts with `head` can be split at any line-end byte. Gzip and UTF-16 or 32 cannot."""
+    return not head.startswith(_GZIP) and detect_wide_encoding(head) is None
 
 
-def chunks_of(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
-    """A fault is raised as line 0, which is the line after the last chunk given."""
+def line_chunks(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    """Turn blocks of bytes into chunks. The line number of a BadLine counts from the end of the last chunk yielded."""
     pending = b""
-    for block in _with_line_feeds(_as_utf8(blocks, encoding)):
+    for block in _normalize_line_ends(_as_utf8(blocks, encoding)):
         end = block.rfind(b"\n") + 1
         if len(pending) + (block.find(b"\n") if end else len(block)) > MAX_LINE_BYTES:
             raise BadLine(
                 0,
                 f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
-                "Check that this is a text file with one row or sequence a line.",
+                "Check that this is a text file with one row or sequence on each line.",
             )
         if end:
-            yield _checked(b"".join((pending, memoryview(block)[:end])))
+            yield _validate_text(b"".join((pending, memoryview(block)[:end])))
         pending = block[end:] if end else pending + block
     if pending:
-        yield _checked(pending + b"\n")
+        yield _validate_text(pending + b"\n")
 
 
 def _as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
@@ -96,11 +102,12 @@ def _as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
             yield decoder.decode(block, final=not block).encode()
     except UnicodeError as error:
         lines = error.object[: error.start].decode(encoding, "replace").count("\n")  # type: ignore[attr-defined]
-        wanted = "UTF-8 or Windows-1252" if encoding == WINDOWS else encoding.upper()
+        wanted = "UTF-8 or Windows-1252" if encoding == WINDOWS_1252 else encoding.upper()
         raise BadLine(lines, f"the text is not {wanted}. Save the file as UTF-8.") from None
 
 
-def _with_line_feeds(blocks: Iterable[bytes]) -> Iterator[bytes]:
+def _normalize_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Replace CRLF and CR by a line feed, even where a CRLF is split between two blocks."""
     after_return = False
     for block in filter(None, blocks):
         rest = block.removeprefix(b"\n") if after_return else block
@@ -108,13 +115,14 @@ def _with_line_feeds(blocks: Iterable[bytes]) -> Iterator[bytes]:
         yield rest.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in rest else rest
 
 
-def _checked(chunk: bytes) -> bytes:
+def _validate_text(chunk: bytes) -> bytes:
+    """Check that a chunk is UTF-8 text, and remove byte-order marks and the DOS end-of-file mark."""
     if (zero := chunk.find(b"\0")) >= 0:
         raise BadLine(
             chunk.count(b"\n", 0, zero),
             "it holds a zero byte, so this is not text. Give CSV, TSV, JSON Lines, Parquet or SPMF.",
         )
-    if chunk.endswith(b"\x1a\n"):  # the end-of-file mark of DOS
+    if chunk.endswith(b"\x1a\n"):  # This is the DOS end-of-file mark.
         chunk = chunk[:-2] + b"\n"
     if chunk.isascii():
         return chunk
@@ -122,7 +130,7 @@ def _checked(chunk: bytes) -> bytes:
         chunk.decode()
     except UnicodeDecodeError:
         raise NotUtf8 from None
-    # Files joined end to end have a byte-order mark at the start of each part.
+    # Concatenated files have a byte-order mark at the start of each part.
     return chunk.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
 
 
@@ -131,21 +139,23 @@ def count_lines(chunk: bytes) -> int:
 
 
 def split_lines(chunk: bytes) -> pa.Array:
-    """The lines with their line feeds, as strings that share the chunk's memory."""
+    """Split a chunk into strings that keep their line feeds and share the chunk's memory."""
     ends = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord("\n")) + 1
     offsets = np.concatenate(([0], ends)).astype(np.int32)
     return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(chunk))
 
 
 def join_columns(*parts: str | pa.Array) -> pa.Array:
-    """Row by row, these columns and fixed texts as one text."""
+    """Concatenate columns and constant strings, row by row, into one column of text."""
     return pc.binary_join_element_wise(*(p if isinstance(p, str) else p.cast(pa.string()) for p in parts), "")
 
 
 def join_lines(lines: pa.Array) -> pa.Buffer:
+    """Concatenate an array of strings into one buffer."""
     return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
 
 
 def excerpt(text: str) -> str:
+    """Quote text for a message, shortened to 80 characters."""
     text = text.strip()
     return repr(text if len(text) <= 80 else text[:77] + "...")

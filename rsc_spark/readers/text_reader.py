@@ -1,4 +1,4 @@
-"""One text file, or one stretch of it, as tables. Both engines read all text through this."""
+"""Reads one text file, or one split of it, into Arrow tables. Both engines read all text through this module."""
 
 from __future__ import annotations
 
@@ -12,51 +12,55 @@ import pyarrow as pa
 
 from rsc_spark.errors import warn
 from rsc_spark.readers.column_names import quoted_list
-from rsc_spark.readers.csv_quoting import UNCLOSED, RowJoiner
-from rsc_spark.readers.file_listing import File, with_partition
+from rsc_spark.readers.csv_quoting import UNCLOSED_QUOTE, RowJoiner
+from rsc_spark.readers.file_listing import File, add_partition_columns
 from rsc_spark.readers.formats import DELIMITERS, Format
-from rsc_spark.readers.text_lines import UTF8, WINDOWS, BadLine, chunks_of, count_lines, marked_encoding
+from rsc_spark.readers.text_lines import UTF8, WINDOWS_1252, BadLine, count_lines, detect_wide_encoding, line_chunks
 
 if TYPE_CHECKING:
-    from rsc_spark.readers.delimited import Layout
+    from rsc_spark.readers.delimited import CsvLayout
 
 
 @dataclass
 class TextReader:
-    """The state of reading a file. To start in the middle, give the state that held there."""
+    """The state of reading one text file. To start in the middle of a file, pass the state that applies there."""
 
     file: File
     format: Format
     encoding: str = UTF8
-    line: int = 0  # lines taken so far, with those of `pending`
-    layout: Layout | None = None  # of delimited text, once its header has been read
-    pending: bytes = b""  # the lines of a row that is not yet whole
+    line: int = 0  # The number of lines consumed so far, including those in `pending`.
+    layout: CsvLayout | None = None  # Set for delimited text, once its header has been read.
+    pending: bytes = b""  # The lines of a row whose quoted field is still open.
 
     def chunks(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        """Decode blocks of bytes into chunks of complete lines, and count those lines."""
         blocks = iter(blocks)
         first = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
-        self.encoding = marked_encoding(first) or self.encoding
+        self.encoding = detect_wide_encoding(first) or self.encoding
         try:
-            for chunk in chunks_of(itertools.chain([first], blocks), self.encoding):
+            for chunk in line_chunks(itertools.chain([first], blocks), self.encoding):
                 self.line += count_lines(chunk)
                 yield chunk
-        except BadLine as fault:
-            raise fault.after(self.line) from None
+        except BadLine as bad_line:
+            raise bad_line.after(self.line) from None
 
-    def tables(self, blocks: Iterable[bytes], *, to_the_end: bool = True) -> Iterator[pa.Table]:
-        """Raises BadLine, or NotUtf8 if the file has to be read again in another encoding."""
+    def tables(self, blocks: Iterable[bytes], *, ends_file: bool = True) -> Iterator[pa.Table]:
+        """Parse blocks of bytes into tables. If `ends_file` is false, the last row may stay open in `pending`.
+
+        This raises BadLine for bad text, and NotUtf8 if the file must be read again in another encoding.
+        """
         chunks = self.chunks(blocks)
-        tables = self._delimited(chunks, to_the_end) if self.format.delimiters else map(self._parsed, chunks)
-        return (with_partition(table, self.file) for table in tables if table.num_columns)
+        tables = self._delimited(chunks, ends_file) if self.format.delimiters else map(self._parsed, chunks)
+        return (add_partition_columns(table, self.file) for table in tables if table.num_columns)
 
     def _parsed(self, chunk: bytes) -> pa.Table:
         assert self.format.parse_lines is not None
         try:
             return self.format.parse_lines(chunk)
-        except BadLine as fault:
-            raise fault.after(self.line - count_lines(chunk)) from None
+        except BadLine as bad_line:
+            raise bad_line.after(self.line - count_lines(chunk)) from None
 
-    def _delimited(self, chunks: Iterator[bytes], to_the_end: bool) -> Iterator[pa.Table]:
+    def _delimited(self, chunks: Iterator[bytes], ends_file: bool) -> Iterator[pa.Table]:
         from rsc_spark.readers import delimited
 
         if self.layout is None:
@@ -69,17 +73,17 @@ class TextReader:
             line = self.line - count_lines(chunk) - count_lines(self.pending) if line < 0 else line
             try:
                 yield delimited.parse(joiner.feed(chunk), self.layout, self.file.path, line)
-            except BadLine as fault:
-                raise fault.after(line) from None
+            except BadLine as bad_line:
+                raise bad_line.after(line) from None
             self.pending = joiner.pending
             line = self.line - count_lines(self.pending)
             if joiner.overflows:
                 break
-        if joiner.overflows or (self.pending and to_the_end):
-            raise BadLine(self.line - count_lines(self.pending), UNCLOSED)
+        if joiner.overflows or (self.pending and ends_file):
+            raise BadLine(self.line - count_lines(self.pending), UNCLOSED_QUOTE)
 
     def _after_header(self, chunks: Iterator[bytes]) -> bytes:
-        """Finds the layout, and gives what it read beyond the header."""
+        """Detect the layout from the first chunks, and return the text that was read beyond the header."""
         from rsc_spark.readers.delimited import HEAD_LINES, sniff
 
         text, blank_lines = b"", 0
@@ -98,8 +102,9 @@ class TextReader:
         return text.split(b"\n", layout.first_row_line)[-1]
 
 
-def warn_of_encoding(encodings: dict[str, str]) -> None:
-    if guessed := [path for path, encoding in encodings.items() if encoding == WINDOWS]:
+def warn_about_guessed_encoding(encodings: dict[str, str]) -> None:
+    """Warn about the files that were read as Windows-1252, given the encoding of each path."""
+    if guessed := [path for path, encoding in encodings.items() if encoding == WINDOWS_1252]:
         warn(
             f"Read as Windows-1252, since it is not UTF-8: {quoted_list(guessed)}. If names look wrong, save as UTF-8."
         )

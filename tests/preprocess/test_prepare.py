@@ -11,7 +11,7 @@ from rsc_spark import InputError
 from rsc_spark.engines.spark.blocks import from_block, to_block
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess import size_limits
-from rsc_spark.preprocess.chunking import pieces
+from rsc_spark.preprocess.chunking import split_into_chunks
 from rsc_spark.preprocess.column_roles import resolve_columns
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.readers.dataframes import item_codes
@@ -21,15 +21,15 @@ from tests.support.prepared import as_lists, prepared, read
 
 
 def expected(rows, exclude=None, repeats="keep", max_gap=None, max_step_gap=None):
-    """What `as_lists` should give, from the definitions."""
-    whole = brute_force.sequences_of(rows, exclude)
+    """Compute from the definitions what `as_lists` should return."""
+    all_events = brute_force.sequences_of(rows, exclude)
 
     def reach(key, step, order):
         if max_gap is None and max_step_gap is None:
             return None
         return max(
             later
-            for later, time, _, _ in whole[key]
+            for later, time, _, _ in all_events[key]
             if (max_gap is None or brute_force.exact(time) - brute_force.exact(order) <= Fraction(str(max_gap)))
             and (max_step_gap is None or later - step <= max_step_gap)
         )
@@ -40,7 +40,7 @@ def expected(rows, exclude=None, repeats="keep", max_gap=None, max_step_gap=None
     }
 
 
-def random_shaping(rng):
+def random_options(rng):
     return {
         "exclude": rng.choice([None, [1], [0, 2, 99]]),
         "repeats": rng.choice(["keep", "keep", "max", "first"]),
@@ -54,7 +54,7 @@ def test_events_agree_with_the_definition():
         rng = random.Random(seed)
         stretch = rng.choice([lambda t: t, lambda t: t / 10, lambda t: t * 10**17, lambda t: t / 7 * 1e9])
         rows = [(key, stretch(order), item, utility) for key, order, item, utility in random_rows(rng)]
-        options = random_shaping(rng)
+        options = random_options(rng)
         assert as_lists(*prepared(events_table(rows), **options)) == expected(rows, **options), seed
 
 
@@ -84,7 +84,7 @@ def test_lists_agree_with_the_definition(baskets):
             for position, step in enumerate(row, 1)
             for event in step
         ]
-        options = random_shaping(rng)
+        options = random_options(rng)
         assert as_lists(*prepared(table, **options)) == expected(rows, **options), seed
 
 
@@ -123,20 +123,22 @@ def test_order_values_come_back_as_they_came():
     assert two.orders.to_pylist() == [{"order": "9", "n": 2}, {"order": "10", "n": 1}]
 
 
-def test_a_block_gives_back_its_corpus():
+def test_a_block_gives_back_its_database():
     rows = [("x", 1, "b", 2.5), ("x", 3, "a", 1), ("y", 2, "b", 7)]
     database, facts = prepare(events_table(rows), InputOptions(max_gap=1), orders=True)
     back = from_block(to_block(database, facts.scale))
     assert (as_lists(back, facts), back.orders) == (expected(rows, max_gap=1), database.orders)
 
 
-def test_pieces_keep_sequences_whole_however_rows_arrive():
+def test_chunks_keep_sequences_whole_however_rows_arrive():
     keys = [None] * 7 + [1, 1, 2, 2, 2, 2, 2, 2, 3, 4, 4, 5, 5]
     table = pa.table({"sequence": keys, "order": keys, "item": keys, "utility": keys})
-    layout = resolve_columns(table.column_names, lambda name: table[name].type, InputOptions())
+    roles = resolve_columns(table.column_names, lambda name: table[name].type, InputOptions())
     for size in (1, 3, 20):
         arriving = (table.slice(start, size) for start in range(0, len(table), size))
-        cut = [piece["sequence"].to_pylist() for piece in pieces(arriving, layout, grouped=True, most=4)]
+        cut = [
+            chunk["sequence"].to_pylist() for chunk in split_into_chunks(arriving, roles, grouped=True, max_events=4)
+        ]
         assert cut == [[None] * 4, [None] * 3, [1, 1], [2] * 6, [3, 4, 4], [5, 5]]
 
 

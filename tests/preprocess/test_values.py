@@ -73,7 +73,7 @@ def test_utilities_are_the_numbers_they_mean(form):
         (["1,234", "2", "10"], "ambiguous.*'1,234'", "decimal_mark", {",": "abc", ".": "bca"}),
     ],
 )
-def test_true_ambiguity_names_the_flag_that_settles_it(cells, message, option, readings):
+def test_true_ambiguity_names_the_flag_that_decides_it(cells, message, option, readings):
     with pytest.raises(InputError, match=f"{message}.*--{option.replace('_', '-')}"):
         prepared(table_of(cells), on_invalid="drop")
     assert {value: items(table_of(cells), **{option: value}) for value in readings} == readings
@@ -96,7 +96,7 @@ def test_two_conventions_in_a_column_are_refused_until_one_is_chosen(cells, mess
     assert items(table_of(cells), on_invalid="drop", **option) == "ac"
 
 
-def test_another_column_can_settle_the_decimal_mark():
+def test_another_column_can_decide_the_decimal_mark():
     table = table_of(utility=["1.000", "2", "3"]).append_column("price", pa.array(["0,5"] * 3))
     assert utilities(table, utility_col=["utility", "price"]) == fractions("500 1 1.5")
 
@@ -174,8 +174,8 @@ def test_mangled_values_read_the_same_alone_as_among_others():
 
     texts = pa.array([mangled(rng.choice(seeds)) for _ in range(600)], pa.large_string())
     readers = (
-        lambda t: numbers.exact(t, "."),
-        lambda t: numbers.exact(t, ","),
+        lambda t: numbers.to_decimals(t, "."),
+        lambda t: numbers.to_decimals(t, ","),
         lambda t: read_times(t, "dmy")[:3],
     )
     for reader in readers:

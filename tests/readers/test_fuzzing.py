@@ -59,7 +59,7 @@ def random_spmf(rng):
 
 
 def naive_spmf(content):
-    """Each sequence's steps, as lists of (item, utility)."""
+    """Return each sequence's steps, as lists of (item, utility)."""
     sequences = []
     for line in map(str.strip, re.split("[\r\n]", content.decode("latin-1"))):
         if line and line[0] not in "#%@":

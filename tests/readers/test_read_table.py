@@ -33,8 +33,8 @@ def read(tmp_path):
 def test_every_form_gives_the_clean_rows(read, monkeypatch, name, block_bytes):
     monkeypatch.setattr("rsc_spark.readers.text_lines.BLOCK_BYTES", block_bytes)
     table = read(name, (forms.DELIMITED | forms.JSON_LINES)[name])
-    spellings = {normalized_name(column): column for column in forms.HEADER}
-    table = table.rename_columns([spellings[normalized_name(column)] for column in table.column_names])
+    header_names = {normalized_name(column): column for column in forms.HEADER}
+    table = table.rename_columns([header_names[normalized_name(column)] for column in table.column_names])
     assert in_any_order(table.to_pylist()) == in_any_order(forms.RECORDS)
 
 

@@ -50,7 +50,7 @@ def in_any_order(records):
 
 CLEAN = delimited([HEADER, *ROWS])
 BODY = delimited(ROWS)
-# name of the file -> its content; each holds RECORDS
+# Each file name maps to its content. Every file holds RECORDS.
 DELIMITED = {
     "clean.csv": CLEAN,
     "bom.csv": CLEAN.encode("utf-8-sig"),
@@ -94,7 +94,7 @@ JSON_LINES = {
 
 NOON = datetime(2024, 3, 31, 2, 30)
 NANOS = int(NOON.replace(tzinfo=timezone.utc).timestamp()) * 10**9
-# name -> (the files of a folder, the rows that they hold)
+# Each case has the files of a folder, and the rows that they hold.
 FOLDERS = {
     "spmf": (
         {"a.txt": "@ITEM=1=tea\r\n 1[5] -1 2[3] -1 -2  SUtility:8\r\n", "b.txt": "# c\n3[0.25] 4[1] -1 -2"},
@@ -135,7 +135,7 @@ FOLDERS = {
 INT96 = parquet({"time": [NOON, datetime(9999, 12, 31)]}, use_deprecated_int96_timestamps=True)
 FINE_TIMES = parquet({"time": pa.array([NANOS + 1, NANOS + 2], pa.timestamp("ns"))})
 
-# name of the file -> (its content, what the error says)
+# Each file name maps to its content and a pattern that the error must match.
 REFUSED = {
     "token.spmf": ("1[5] -1 -2\n\n# c\n1[5] -1 x[2] -1 -2\n", r"token.spmf, line 4: cannot read 'x\[2\]"),
     "array.json": ('{"a": 1}\n[{"a": 2}]\n', "array.json, line 2: .* not a JSON object"),
@@ -151,6 +151,6 @@ REFUSED = {
 
 
 def random_rows(rng, count):
-    """Rows of three awkward cells, which are neither empty nor padded."""
+    """Return rows of three awkward cells, which are neither empty nor padded."""
     bits = ["a", "b", "é", "€", "1", ",", ";", "|", "\t", '"', '""', "\n", " ", "\\", "'"]
     return [[f"x{''.join(rng.choices(bits, k=rng.randint(0, 4)))}y" for _ in range(3)] for _ in range(count)]

@@ -1,4 +1,4 @@
-"""Cleaned input as plain Python values."""
+"""Helpers that preprocess a table and return the result as plain Python values."""
 
 from fractions import Fraction
 from itertools import pairwise
@@ -13,7 +13,7 @@ def prepared(table, **options):
 
 
 def as_lists(database, facts):
-    """id -> [(step, item, utility, reach)]"""
+    """Map each sequence id to its events, as (step, item, utility, reach)."""
     ult, vocabulary = database.ult, database.vocabulary.to_pylist()
     assert vocabulary == sorted(set(vocabulary))
     assert database.vocabulary.type == facts.item_type
@@ -32,5 +32,5 @@ def as_lists(database, facts):
 
 
 def read(table, **options):
-    """id -> [(step, item, utility)]"""
+    """Preprocess a table, and map each sequence id to its events, as (step, item, utility)."""
     return {key: [e[:3] for e in events] for key, events in as_lists(*prepared(table, **options)).items()}

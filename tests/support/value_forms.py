@@ -7,8 +7,8 @@ import pyarrow as pa
 
 CET = timezone(timedelta(hours=1))
 
-# name -> three moments in time order, and a max_gap that is exactly the distance of the last two.
-# The first lies further before the second. Most would be misordered as text.
+# Each case has three ascending order values, and a max_gap that is exactly the distance between the last two.
+# The first two are further apart than that. Most cases would sort wrongly as text.
 ORDERS = {
     "integers": (["2", "9", "10"], 1),
     "negative": (["-10", "-2", "1"], 3),
@@ -56,7 +56,7 @@ ARROW_ORDERS = {
     "unsigned": (pa.array([0, 2**64 - 2, 2**64 - 1], pa.uint64()), 1),
 }
 
-# name -> three cells, and the numbers that they mean
+# Each case has three cells, and the numbers that they mean.
 UTILITIES = {
     "plain": (["007", "2.50", "0"], "7 2.5 0"),
     "padded": ([" 1 ", "+2.", "\t.5"], "1 2 0.5"),

@@ -1,8 +1,8 @@
-"""A corpus as bytes, so that Spark can hold many sequences in one cell.
+"""Serializes a sequence database into a block of bytes, so that Spark can hold many sequences in one cell.
 
-A block is: the scale to read it at (1 byte), the scale it was written at (1 byte), the sizes of its
-parts, and the parts. Blocks are written before the whole input's scale is known; `at_scale` then
-replaces the first byte.
+A block holds the scale at which to read it (1 byte), the scale at which it was written (1 byte), the sizes of its
+parts, and then the parts. The scale is the number of decimal places in the utilities. Blocks are written before the
+scale of the entire input is known, so `at_scale` replaces the first byte afterwards.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ def to_block(database: SequenceDatabase, scale: int = 0) -> bytes:
 
 
 def from_block(block: bytes | memoryview) -> SequenceDatabase:
+    """Decode a block, and convert its utilities to the scale that its first byte asks for."""
     wanted, written, *sizes = _HEADER.unpack_from(block)
     bounds = pairwise(accumulate(sizes, initial=_HEADER.size))
     *arrays, events = (memoryview(block)[start:end] for start, end in bounds)
@@ -34,7 +35,7 @@ def from_block(block: bytes | memoryview) -> SequenceDatabase:
 
 
 def at_scale(column: str, scale: int) -> str:
-    """SQL for the blocks of a column, marked to be read at this scale."""
+    """Return a SQL expression that marks the blocks in `column` to be read at this scale."""
     return f"overlay({column} placing X'{scale:02x}' from 1)"
 
 
@@ -48,5 +49,5 @@ def _array_to_bytes(array: pa.Array | None) -> bytes:
 
 
 def _array_from_bytes(data: memoryview) -> pa.Array | None:
-    # Copied, so that a vocabulary that is kept does not keep its whole block alive.
+    # The bytes are copied, so that keeping a vocabulary does not keep its entire block in memory.
     return pa.ipc.open_stream(bytes(data)).read_next_batch().column(0) if len(data) else None

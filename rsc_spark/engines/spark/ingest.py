@@ -1,7 +1,8 @@
-"""A DataFrame cleaned into blocks of whole sequences, by the steps that `io/prepare.py` takes.
+"""Preprocesses a DataFrame into blocks of complete sequences, by the same steps as `preprocess/prepare.py`.
 
-One job cleans the rows and keeps the blocks. Before it, one surveys the text columns, or, if there are
-none, counts the rows to size the shuffle. Typed sequences need neither that job nor the shuffle.
+One Spark job cleans the rows and persists the blocks. An earlier job collects format evidence from the text columns or,
+if there are none, counts the rows to size the shuffle. A table that has one row for each sequence needs no shuffle
+unless its ids repeat, and if it has no text to parse it needs no earlier job either.
 """
 
 from __future__ import annotations
@@ -25,95 +26,107 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.blocks import at_scale, from_block, to_block
 from rsc_spark.errors import InputError
 from rsc_spark.options.definitions import InputOptions, Item
-from rsc_spark.preprocess.chunking import PIECE_EVENTS, pieces
+from rsc_spark.preprocess.chunking import CHUNK_EVENTS, split_into_chunks
 from rsc_spark.preprocess.clean import clean
 from rsc_spark.preprocess.column_roles import ColumnRoles, resolve_columns
 from rsc_spark.preprocess.encoded_columns import is_text
-from rsc_spark.preprocess.event_rows import rows_of
-from rsc_spark.preprocess.external_utility import load_external
-from rsc_spark.preprocess.parsing_rules import Recipe, Survey, merged, settle, survey
-from rsc_spark.preprocess.row_counts import Tally, conclude
+from rsc_spark.preprocess.event_rows import to_event_rows
+from rsc_spark.preprocess.external_utility import load_external_utility
+from rsc_spark.preprocess.parsing_rules import (
+    EvidenceByColumn,
+    ParsingRules,
+    collect_evidence,
+    decide_parsing_rules,
+    merge_evidence,
+)
+from rsc_spark.preprocess.row_counts import RowCounts, check_row_counts
 from rsc_spark.preprocess.sequence_database import InputFacts, SequenceDatabase
 from rsc_spark.readers.dataframes import is_spark
 
 _PARTITION_EVENTS = 2_000_000
 _ROW_ID = "row id"
-# Newer releases of pyspark insist on the zone that older ones assume.
+# Newer releases of pyspark require the time zone that older ones assume.
 _IN_UTC: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arrow_type).parameters else {}
 
 
 @dataclass(frozen=True)
 class IngestedInput:
+    """A cleaned input, persisted on the executors until `release` is called."""
+
     facts: InputFacts
     key_type: pa.DataType
-    order_type: pa.DataType  # of `SequenceDatabase.orders`
-    blocks: DataFrame  # one binary column, `block`, for `read_blocks`
+    order_type: pa.DataType  # The type of `SequenceDatabase.orders`.
+    blocks: DataFrame  # It has one binary column, `block`, which `read_blocks` decodes.
     sequences: int
     events: int
-    _kept: DataFrame = field(repr=False)
+    _persisted: DataFrame = field(repr=False)
 
     def release(self) -> None:
-        jobs.unpersist(self._kept)
+        jobs.unpersist(self._persisted)
 
 
-class _Receipt(NamedTuple):
-    """What the driver learns of a block."""
+class _BlockSummary(NamedTuple):
+    """What the driver learns about one block."""
 
-    tally: Tally
+    counts: RowCounts
     sequences: int
     events: int
-    key_range: tuple[Any, Any] | None  # only where ids might repeat in other blocks
+    key_range: tuple[Any, Any] | None  # The first and last id. Set only if ids might repeat in other blocks.
 
 
-class _Source(NamedTuple):
-    """The columns in use, called c0, c1 and so on, since mapInArrow stumbles over dots in names."""
+class _SelectedColumns(NamedTuple):
+    """The columns that are used, renamed to c0, c1 and so on, because mapInArrow fails on names that contain dots."""
 
     frame: DataFrame
-    layout: ColumnRoles
+    roles: ColumnRoles
     exclude: tuple[Item, ...] | None
     has_own_ids: bool
 
     @property
     def key(self) -> str:
-        return f"c{list(self.layout.types).index(str(self.layout.sequence))}"
+        return f"c{list(self.roles.types).index(str(self.roles.sequence))}"
 
 
 def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> IngestedInput:
-    source = _source(frame, options)
-    layout = source.layout
-    external = load_external(_on_driver(options.external_utility, frame), options.decimal_mark)
-    kept = None
-    if layout.has_text_to_parse:
-        jobs.persist(source.frame)  # so that the rows that are cleaned are the rows that were surveyed
+    """Clean a DataFrame into persisted blocks. With `orders`, the blocks also keep each event's order value."""
+    source = _select_columns(frame, options)
+    roles = source.roles
+    external = load_external_utility(_collect_lookup(options.external_utility, frame), options.decimal_mark)
+    persisted = None
+    if roles.has_text_to_parse:
+        jobs.persist(source.frame)  # Both jobs must see the same rows.
     try:
         with jobs.job_description(frame.sparkSession, "read and clean the input"):
-            surveys, events = _survey(source) if layout.has_text_to_parse else ([], None)
-            recipe = settle(surveys, layout, options, external)
-            if layout.depth:
-                kept = _cleaned(source, recipe, orders, grouped=False)
-                receipts = _unpickled(kept, "receipt")
-                if repeats := _ids_repeat(source, receipts):
-                    jobs.unpersist(kept)
-                    events = sum(receipt.tally.valid for receipt in receipts)
-            if not layout.depth or repeats:
-                kept = _cleaned(_grouped(source, events), recipe, orders, grouped=True)
-                receipts = _unpickled(kept, "receipt")
-        facts = conclude([receipt.tally for receipt in receipts], layout, options, recipe.described())
+            batch_evidence, events = _scan_text_columns(source) if roles.has_text_to_parse else ([], None)
+            parsing_rules = decide_parsing_rules(batch_evidence, roles, options, external)
+            if roles.depth:
+                persisted = _clean_into_blocks(source, parsing_rules, orders, grouped=False)
+                summaries = _collect_pickled(persisted, "summary")
+                if repeats := _ids_repeat(source, summaries):
+                    jobs.unpersist(persisted)
+                    events = sum(summary.counts.valid for summary in summaries)
+            if not roles.depth or repeats:
+                persisted = _clean_into_blocks(_group_by_sequence(source, events), parsing_rules, orders, grouped=True)
+                summaries = _collect_pickled(persisted, "summary")
+        facts = check_row_counts(
+            [summary.counts for summary in summaries], roles, options, parsing_rules.describe_formats()
+        )
     except BaseException:
-        if kept is not None:
-            jobs.unpersist(kept)
+        if persisted is not None:
+            jobs.unpersist(persisted)
         raise
     finally:
-        if layout.has_text_to_parse:
+        if roles.has_text_to_parse:
             jobs.unpersist(source.frame)
-    assert kept is not None
-    blocks = kept.where("block is not null").selectExpr(f"{at_scale('block', facts.scale)} as block")
-    sequences, events = (sum(getattr(each, name) for each in receipts) for name in ("sequences", "events"))
-    return IngestedInput(facts, layout.key_type, layout.order_type, blocks, sequences, events, kept)
+    assert persisted is not None
+    blocks = persisted.where("block is not null").selectExpr(f"{at_scale('block', facts.scale)} as block")
+    sequences, events = (sum(getattr(each, name) for each in summaries) for name in ("sequences", "events"))
+    return IngestedInput(facts, roles.key_type, roles.order_type, blocks, sequences, events, persisted)
 
 
 @contextlib.contextmanager
 def ingested(frame: DataFrame, options: InputOptions, job: str, orders: bool = False) -> Iterator[IngestedInput]:
+    """Ingest a DataFrame for the duration of a `with` block, whose Spark jobs are described as `job`."""
     with jobs.job_description(frame.sparkSession, job):
         data = ingest(frame, options, orders=orders)
         try:
@@ -123,36 +136,39 @@ def ingested(frame: DataFrame, options: InputOptions, job: str, orders: bool = F
 
 
 def read_blocks(batches: jobs.Batches) -> Iterator[SequenceDatabase]:
-    """What the rows of `IngestedInput.blocks` hold."""
+    """Decode the rows of `IngestedInput.blocks` into sequence databases."""
     for batch in batches:
         for block in batch.column("block"):
             yield from_block(block.as_py())
 
 
-def _source(frame: DataFrame, options: InputOptions) -> _Source:
+def _select_columns(frame: DataFrame, options: InputOptions) -> _SelectedColumns:
     if frame.isStreaming:
-        raise InputError("A streaming DataFrame has no end to mine to. Read the table with spark.read instead.")
+        raise InputError("A streaming DataFrame cannot be mined, since it never ends. Use spark.read instead.")
     schema = frame.schema
 
     def type_of(name: str) -> pa.DataType:
         try:
             return to_arrow_type(schema[name].dataType, **_IN_UTC)
         except TypeError:
-            raise InputError(f"Column {name!r} is {schema[name].dataType.simpleString()}; cast it.") from None
+            raise InputError(
+                f"Column {name!r} is {schema[name].dataType.simpleString()}, which Arrow cannot hold. Cast it."
+            ) from None
 
-    layout = resolve_columns(schema.names, type_of, options)
-    # By position, as Spark would confuse names that differ only in case.
+    roles = resolve_columns(schema.names, type_of, options)
+    # Columns are selected by position, because Spark would confuse names that differ only in case.
     numbered = frame.toDF(*(f"p{position}" for position in range(len(schema))))
-    columns = [f"p{schema.names.index(name)}" for name in layout.types]
-    has_own_ids = layout.sequence is not None
+    columns = [f"p{schema.names.index(name)}" for name in roles.types]
+    has_own_ids = roles.sequence is not None
     if not has_own_ids:
-        layout = replace(layout, sequence=_ROW_ID, types={**layout.types, _ROW_ID: pa.int64()})
+        roles = replace(roles, sequence=_ROW_ID, types={**roles.types, _ROW_ID: pa.int64()})
         columns.append("monotonically_increasing_id()")
     selected = numbered.selectExpr(*(f"{column} as c{index}" for index, column in enumerate(columns)))
-    return _Source(selected, layout, options.exclude, has_own_ids)
+    return _SelectedColumns(selected, roles, options.exclude, has_own_ids)
 
 
-def _on_driver(lookup: Any, frame: DataFrame) -> Any:
+def _collect_lookup(lookup: Any, frame: DataFrame) -> Any:
+    """Bring a lookup to the driver if it is a Spark DataFrame or a path that only Spark can read."""
     if isinstance(lookup, str) and not Path(lookup).exists():
         from rsc_spark.engines.spark.input.read_frame import read_frame
 
@@ -160,60 +176,64 @@ def _on_driver(lookup: Any, frame: DataFrame) -> Any:
     return jobs.collect(lookup) if is_spark(lookup) else lookup
 
 
-def _survey(source: _Source) -> tuple[list[Survey], int]:
-    layout, exclude = source.layout, source.exclude
+def _scan_text_columns(source: _SelectedColumns) -> tuple[list[EvidenceByColumn], int]:
+    """Run a job that returns the format evidence of each partition, and the total number of events."""
+    roles, exclude = source.roles, source.exclude
 
-    def survey_partition(batches: jobs.Batches) -> jobs.Batches:
-        found: Survey = {}
+    def scan_partition(batches: jobs.Batches) -> jobs.Batches:
+        found: EvidenceByColumn = {}
         events = 0
-        for piece in pieces(_named(batches, layout), layout, grouped=False):
-            rows = rows_of(piece, layout, exclude)
-            found, events = merged([found, survey(rows)]), events + len(rows)
-        yield jobs.binary_row(survey=pickle.dumps((found, events)))
+        for chunk in split_into_chunks(_with_original_names(batches, roles), roles, grouped=False):
+            rows = to_event_rows(chunk, roles, exclude)
+            found, events = merge_evidence([found, collect_evidence(rows)]), events + len(rows)
+        yield jobs.binary_row(evidence=pickle.dumps((found, events)))
 
-    results = _unpickled(jobs.map_batches(source.frame, survey_partition, "survey binary"), "survey")
+    results = _collect_pickled(jobs.map_batches(source.frame, scan_partition, "evidence binary"), "evidence")
     return [found for found, _ in results], sum(events for _, events in results)
 
 
-def _grouped(source: _Source, events: int | None) -> _Source:
-    """With each sequence's rows next to one another. Spark's sort spills, so a partition may be any size."""
+def _group_by_sequence(source: _SelectedColumns, events: int | None) -> _SelectedColumns:
+    """Shuffle so that each sequence's rows are adjacent. Spark's sort spills, so a partition may be any size."""
     frame = source.frame
     events = frame.count() if events is None else events
-    busy = min(jobs.cores(frame.sparkSession), math.ceil(4 * events / PIECE_EVENTS))
+    busy = min(jobs.cores(frame.sparkSession), math.ceil(4 * events / CHUNK_EVENTS))
     partitions = max(1, busy, math.ceil(events / _PARTITION_EVENTS))
-    # Bytes, since a collation could interleave ids that Arrow tells apart.
-    key = frame[source.key].cast("binary") if is_text(source.layout.key_type) else frame[source.key]
+    # Text ids are compared as bytes, because a collation could interleave ids that Arrow treats as different.
+    key = frame[source.key].cast("binary") if is_text(source.roles.key_type) else frame[source.key]
     return source._replace(frame=frame.repartition(partitions, key).sortWithinPartitions(key))
 
 
-def _cleaned(source: _Source, recipe: Recipe, orders: bool, *, grouped: bool) -> DataFrame:
-    layout, exclude, may_repeat = source.layout, source.exclude, source.has_own_ids and not grouped
+def _clean_into_blocks(
+    source: _SelectedColumns, parsing_rules: ParsingRules, orders: bool, *, grouped: bool
+) -> DataFrame:
+    """Return a persisted DataFrame that has a block and its pickled summary for each chunk of the input."""
+    roles, exclude, may_repeat = source.roles, source.exclude, source.has_own_ids and not grouped
 
     def clean_partition(batches: jobs.Batches) -> jobs.Batches:
-        for piece in pieces(_named(batches, layout), layout, grouped=grouped):
-            database, tally = clean(rows_of(piece, layout, exclude), recipe, orders=orders)
+        for chunk in split_into_chunks(_with_original_names(batches, roles), roles, grouped=grouped):
+            database, counts = clean(to_event_rows(chunk, roles, exclude), parsing_rules, orders=orders)
             if database is None or not database.ult.events:
-                yield jobs.binary_row(block=None, receipt=pickle.dumps(_Receipt(tally, 0, 0, None)))
+                yield jobs.binary_row(block=None, summary=pickle.dumps(_BlockSummary(counts, 0, 0, None)))
                 continue
             key_range = (database.keys[0].as_py(), database.keys[-1].as_py()) if may_repeat else None
-            receipt = _Receipt(tally, database.ult.sequences, database.ult.events, key_range)
-            yield jobs.binary_row(block=to_block(database, tally.scale), receipt=pickle.dumps(receipt))
+            summary = _BlockSummary(counts, database.ult.sequences, database.ult.events, key_range)
+            yield jobs.binary_row(block=to_block(database, counts.scale), summary=pickle.dumps(summary))
 
-    return jobs.persist(jobs.map_batches(source.frame, clean_partition, "block binary, receipt binary"))
+    return jobs.persist(jobs.map_batches(source.frame, clean_partition, "block binary, summary binary"))
 
 
-def _ids_repeat(source: _Source, receipts: list[_Receipt]) -> bool:
-    """Whether a sequence may have rows in two blocks. Ids that ascend through the input need no job."""
-    ranges = sorted(receipt.key_range for receipt in receipts if receipt.key_range)
+def _ids_repeat(source: _SelectedColumns, summaries: list[_BlockSummary]) -> bool:
+    """Tell whether a sequence may have rows in two blocks. No job is needed if the blocks' id ranges do not overlap."""
+    ranges = sorted(summary.key_range for summary in summaries if summary.key_range)
     if all(before[1] < after[0] for before, after in pairwise(ranges)):
         return False
     counts = source.frame.where(f"{source.key} is not null").groupBy(source.key).agg(F.expr("count(1) as n"))
     return bool(counts.where("n > 1").take(1))
 
 
-def _named(batches: jobs.Batches, layout: ColumnRoles) -> Iterator[pa.Table]:
-    return (pa.Table.from_batches([batch]).rename_columns(list(layout.types)) for batch in batches)
+def _with_original_names(batches: jobs.Batches, roles: ColumnRoles) -> Iterator[pa.Table]:
+    return (pa.Table.from_batches([batch]).rename_columns(list(roles.types)) for batch in batches)
 
 
-def _unpickled(frame: DataFrame, column: str) -> list[Any]:
+def _collect_pickled(frame: DataFrame, column: str) -> list[Any]:
     return [pickle.loads(row[0]) for row in frame.select(column).collect()]

@@ -1,4 +1,4 @@
-"""`inspect` on Spark. The driver gets the figures, and one block of sequences to try options on."""
+"""Computes the statistics for `inspect` on Spark. The driver receives them, and one block to try options on."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from rsc_spark.engines.spark.ingest import ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.data_profile import (
-    HEAVIEST,
+    TOP_COUNT,
     DataProfile,
     item_statistics,
     merge_statistics,
@@ -24,7 +24,7 @@ from rsc_spark.preprocess.data_profile import (
 
 def profile_frame(frame: DataFrame, options: InputOptions) -> DataProfile:
     with ingested(frame, options, "inspect the input") as data:
-        rows = jobs.map_batches(data.blocks, _profiles, "profile binary").collect()
+        rows = jobs.map_batches(data.blocks, _partition_statistics, "profile binary").collect()
         schema = (
             StructType()
             .add("item", jobs.spark_type(data.facts.item_type))
@@ -32,17 +32,17 @@ def profile_frame(frame: DataFrame, options: InputOptions) -> DataProfile:
             .add("support", "long")
         )
         sums = [F.sum(name).alias(name) for name in ("utility", "support")]
-        items = jobs.map_batches(data.blocks, _item_figures, schema).groupBy("item").agg(*sums)
-        heaviest = jobs.collect(items.orderBy(F.desc("utility"), "item").limit(HEAVIEST))
+        items = jobs.map_batches(data.blocks, _block_item_statistics, schema).groupBy("item").agg(*sums)
+        heaviest = jobs.collect(items.orderBy(F.desc("utility"), "item").limit(TOP_COUNT))
         sample = next((from_block(bytes(row[0])) for row in data.blocks.take(1)), None)
         return DataProfile(
             data.facts, merge_statistics(pickle.loads(row[0]) for row in rows), items.count(), heaviest, sample
         )
 
 
-def _profiles(batches: Batches) -> Batches:
+def _partition_statistics(batches: Batches) -> Batches:
     yield jobs.binary_row(profile=pickle.dumps(merge_statistics(map(sequence_statistics, read_blocks(batches)))))
 
 
-def _item_figures(batches: Batches) -> Batches:
+def _block_item_statistics(batches: Batches) -> Batches:
     return map(item_statistics, read_blocks(batches))

@@ -10,7 +10,7 @@ import pytest
 from rsc_spark import InputError
 from rsc_spark.engines.spark.blocks import from_block
 from rsc_spark.options.definitions import InputOptions
-from rsc_spark.preprocess.chunking import PIECE_EVENTS
+from rsc_spark.preprocess.chunking import CHUNK_EVENTS
 from rsc_spark.preprocess.prepare import prepare
 from tests.support.cases import RETAIL_COLUMNS, events_table, random_rows
 from tests.support.prepared import as_lists, prepared
@@ -27,23 +27,23 @@ def ingested(frame, orders=False, **options):
     from rsc_spark.engines.spark.ingest import ingest
 
     result = ingest(frame, InputOptions(**options), orders=orders)
-    corpora = [from_block(row.block) for row in result.blocks.collect()]
+    databases = [from_block(row.block) for row in result.blocks.collect()]
     result.release()
-    assert result.events == sum(database.ult.events for database in corpora)
-    assert all(database.keys.type == result.key_type for database in corpora)
-    return corpora, result
+    assert result.events == sum(database.ult.events for database in databases)
+    assert all(database.keys.type == result.key_type for database in databases)
+    return databases, result
 
 
 def assert_agrees(frame, table, **options):
-    corpora, result = ingested(frame, **options)
+    databases, result = ingested(frame, **options)
     database, facts = prepared(table, **options)
-    found = [pair for each in corpora for pair in as_lists(each, result.facts).items()]
+    found = [pair for each in databases for pair in as_lists(each, result.facts).items()]
     assert (sorted(found), result.facts) == (list(as_lists(database, facts).items()), facts)
-    return corpora, facts
+    return databases, facts
 
 
 def every_form():
-    """A column for each form, and a sequence for each in which that column alone varies."""
+    """Build a table with one column and one sequence for each form. In each sequence, only its own column varies."""
     forms = {f"order.{name}": cells for name, (cells, _) in ORDERS.items()}
     forms |= {f"utility `{name}`": cells for name, (cells, _) in UTILITIES.items()}
     columns = {"sequence": np.repeat(range(len(forms)), 3), "item": list("abc") * len(forms)}
@@ -65,7 +65,7 @@ def test_every_form_is_read_as_in_process_whatever_the_sessions_zone(spark):
         spark.conf.unset("spark.sql.session.timeZone")
 
 
-def test_one_partition_settles_the_formats_of_all(spark):
+def test_one_partition_decides_the_formats_of_all(spark):
     rows = [(key, f"0{day}/0{4 - day}/2024", day, "1,250") for key in range(8) for day in (1, 2, 3)]
     table = events_table([*rows, (9, "13/01/2024", 1, "0,5")])
     assert_agrees(frame_of(spark, table), table, max_gap="30d")
@@ -84,10 +84,10 @@ def test_options_shape_events_alike_over_connect(connect):
     rows = [(f"{seed}/{row[0]}", *row[1:]) for seed in range(30) for row in random_rows(random.Random(seed))]
     table, prices = events_table(rows), pa.table({"item": range(7), "price": [1, 0.5, 2, 3, 0.125, 1, 1]})
     options = {"exclude": [1], "repeats": "max", "max_gap": 4, "max_step_gap": 2}
-    corpora, result = ingested(frame_of(connect, table), True, external_utility=frame_of(connect, prices), **options)
+    databases, result = ingested(frame_of(connect, table), True, external_utility=frame_of(connect, prices), **options)
     database, facts = prepare(table, InputOptions(external_utility=prices, **options), orders=True)
-    assert [as_lists(each, result.facts) for each in corpora] == [as_lists(database, facts)]
-    assert (corpora[0].orders, corpora[0].orders.type) == (database.orders, result.order_type)
+    assert [as_lists(each, result.facts) for each in databases] == [as_lists(database, facts)]
+    assert (databases[0].orders, databases[0].orders.type) == (database.orders, result.order_type)
 
 
 @pytest.mark.parametrize("keys", [[0, 1, 2, 3], [3, 0, 2, 1], [5, 6, 7, 5]])
@@ -96,29 +96,29 @@ def test_lists_are_shuffled_only_when_ids_repeat_and_share_one_scale(spark, keys
     table = pa.table(
         {"sequence": keys, "item": items, "utility": [[[1, 2], [3]], [[4]], [[5], [], [6]], [[0.25], [7]]]}
     )
-    corpora, _ = assert_agrees(frame_of(spark, table), table)
-    assert (len(corpora) == 1) == (len(set(keys)) < 4)
+    databases, _ = assert_agrees(frame_of(spark, table), table)
+    assert (len(databases) == 1) == (len(set(keys)) < 4)
 
 
 def test_lists_without_ids_and_empty_frames(spark):
     frame = frame_of(spark, pa.table({"sequence": [["a", "b"], ["a"], ["b"], ["b"]]}))
-    corpora, _ = ingested(frame, item_col="sequence", utility_col=None)
-    assert len({key for database in corpora for key in database.keys.to_pylist()}) == 4
+    databases, _ = ingested(frame, item_col="sequence", utility_col=None)
+    assert len({key for database in databases for key in database.keys.to_pylist()}) == 4
     assert ingested(spark.createDataFrame([], "sequence int, order string, item string, utility int"))[0] == []
 
 
 def test_a_large_input_comes_in_bounded_blocks_of_whole_sequences(spark, tmp_path):
-    rng, rows = np.random.default_rng(0), 3 * PIECE_EVENTS
+    rng, rows = np.random.default_rng(0), 3 * CHUNK_EVENTS
     sizes = {"sequence": 20_000, "order": 30, "item": 50, "utility": 9}
     table = pa.table({name: rng.integers(size, size=rows) for name, size in sizes.items()})
     pq.write_table(table, tmp_path / "events.parquet")
-    corpora, result = ingested(spark.read.parquet(str(tmp_path / "events.parquet")))
-    whole = prepared(table)[0]
-    assert len(corpora) > 2 and max(database.ult.events for database in corpora) <= PIECE_EVENTS
-    assert (result.sequences, result.events) == (whole.ult.sequences, whole.ult.events)
+    databases, result = ingested(spark.read.parquet(str(tmp_path / "events.parquet")))
+    in_process = prepared(table)[0]
+    assert len(databases) > 2 and max(database.ult.events for database in databases) <= CHUNK_EVENTS
+    assert (result.sequences, result.events) == (in_process.ult.sequences, in_process.ult.events)
     assert (
-        sum(database.ult.utilities @ database.ult.steps for database in corpora)
-        == whole.ult.utilities @ whole.ult.steps
+        sum(database.ult.utilities @ database.ult.steps for database in databases)
+        == in_process.ult.utilities @ in_process.ult.steps
     )
 
 

@@ -26,7 +26,7 @@ def rows_of(frame):
         return in_any_order(jobs.collect(frame).to_pylist())
 
 
-def pieces_of(spark, size):
+def split_size(spark, size):
     return setting(spark, "spark.sql.files.maxPartitionBytes", str(size))
 
 
@@ -84,7 +84,7 @@ def test_files_cut_inside_quoted_fields_lose_nothing(spark, tmp_path):
     rows[400][1] = "long\n" * 1500 + "end"
     text = "A title\n" + forms.delimited([["a", "b", "c"], *rows], delimiter=";") + "short;row\n"
     folder = save(tmp_path, {"a.csv": text.encode("cp1252"), "b.csv": text.encode("utf-16")})
-    with pieces_of(spark, 2500):
+    with split_size(spark, 2500):
         frame = read_frame(spark, folder)
         found = rows_of(frame)
     assert sorted(list(row.values())[:3] for row in found if row["a"]) == sorted(rows * 2)
@@ -92,10 +92,10 @@ def test_files_cut_inside_quoted_fields_lose_nothing(spark, tmp_path):
     assert lines == [str(text.count("\n"))] * 2
 
 
-def test_sequences_and_faults_are_numbered_through_the_pieces_of_a_file(spark, tmp_path):
+def test_sequences_and_bad_lines_are_numbered_through_the_splits_of_a_file(spark, tmp_path):
     text = "".join(f"# note\n{number}[1] -1 -2\n" for number in range(100))
     save(tmp_path, {"good.spmf": text, "bad.spmf": text + "oops\n"})
-    with pieces_of(spark, 700):
+    with split_size(spark, 700):
         frame = read_frame(spark, tmp_path / "good.spmf")
         assert sorted((row["sequence"], *row["item"]) for row in rows_of(frame)) == [(n, n) for n in range(100)]
         with pytest.raises(InputError, match=r"bad\.spmf, line 201: cannot read 'oops'"):
@@ -104,13 +104,13 @@ def test_sequences_and_faults_are_numbered_through_the_pieces_of_a_file(spark, t
         rows_of(frame.select("item"))
 
 
-def test_cuts_that_move_between_the_passes_change_nothing(spark, tmp_path, monkeypatch):
+def test_splits_that_move_between_the_passes_change_nothing(spark, tmp_path, monkeypatch):
     plain = "a,b\n" + "".join(f"{number},x\n" for number in range(300))
     save(tmp_path, {"plain.csv": plain, "broken.csv": plain.replace("x", '"x\n\n\ny"')})
-    monkeypatch.setattr("rsc_spark.engines.spark.input.file_splits._SMALLEST_PIECE", 0)
+    monkeypatch.setattr("rsc_spark.engines.spark.input.file_splits._MIN_SPLIT_BYTES", 0)
     for name in ("plain.csv", "broken.csv"):
         frame = read_frame(spark, tmp_path / name)
-        with pieces_of(spark, 800):
+        with split_size(spark, 800):
             assert rows_of(frame) == in_any_order(read_table([str(tmp_path / name)]).to_pylist())
     spark.catalog.clearCache()
 

@@ -1,1 +1,9 @@
-"""Reading files on executors, by the same rules as in process."""
+"""Reads files on the executors, by the same rules as `rsc_spark.readers` applies in process.
+
+read_frame       is the entry point, and chooses the reader for the format.
+cluster_listing  lists the files through Spark.
+parquet_files    reads Parquet.
+text_files       reads every text format, in two passes.
+file_splits      delivers the raw lines of each file split to both passes.
+split_scan       is the first pass, which finds what the second needs to know about each split.
+"""

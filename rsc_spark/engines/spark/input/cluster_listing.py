@@ -1,4 +1,4 @@
-"""Finding files through Spark, so that its file systems and credentials are the ones used."""
+"""Lists files through Spark, so that Spark's file systems and credentials are used."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from rsc_spark.errors import InputError
-from rsc_spark.readers.file_listing import File, delta_refusal, local_files, not_found
+from rsc_spark.readers.file_listing import File, delta_table_error, local_files, not_found_error
 
-# Which file a row came from, at 8 bytes a row where the path would take a hundred.
-FILE_NUMBER = "xxhash64(_metadata.file_path)"
-Files = dict[int, File]  # by FILE_NUMBER, in the order of the input
+# This SQL identifies the file of a row in 8 bytes, where its path would take about a hundred.
+FILE_ID = "xxhash64(_metadata.file_path)"
+FilesById = dict[int, File]  # The keys are values of FILE_ID, in the order of the input.
 
 
 def literal_paths(files: Iterable[File]) -> list[str]:
@@ -24,32 +24,34 @@ def literal_paths(files: Iterable[File]) -> list[str]:
 
 
 def escaped(path: str) -> str:
-    """Spark takes every path for a glob."""
+    """Escape the glob characters in a path, because Spark treats every path as a glob."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
 
-class Listing:
+class ClusterListing:
+    """Finds the files of an input, and remembers the id that Spark computes for each."""
+
     def __init__(self, spark: SparkSession) -> None:
         self._spark = spark
-        self._numbers: dict[str, int] = {}
+        self._file_ids: dict[str, int] = {}
 
-    def numbered(self, files: list[File]) -> Files:
-        """Without empty files, which Spark does not list."""
-        return {self._numbers[file.path]: file for file in files if file.size}
+    def by_id(self, files: list[File]) -> FilesById:
+        """Key the files by their ids. Empty files are left out, because Spark does not list them."""
+        return {self._file_ids[file.path]: file for file in files if file.size}
 
     def find(self, source: str) -> list[File]:
-        """What Spark finds at `source`, or else what it means on this machine, `~` and `**` included."""
+        """List the files that Spark finds at `source`, or else expand it locally, including `~` and `**`."""
         is_uri = bool(re.match(r"\w\w+:/", source))
         pattern = escaped(source) if os.path.lexists(source) else source
         sizes = self._sizes([pattern]) if source and (is_uri or "**" not in source) else {}
         if sizes:
-            return [File(path, size, _below(source, path)) for path, size in sizes.items()]
+            return [File(path, size, _relative_path(source, path)) for path, size in sizes.items()]
         if is_uri and not source.startswith("file:"):
-            raise not_found(source)
+            raise not_found_error(source)
         files = [file._replace(path=f"file:{Path(file.path).resolve()}") for file in local_files(source)]
-        filled = [file for file in files if file.size]
-        seen = self._sizes(literal_paths(filled)) if filled else {}
-        if unseen := [file.path for file in filled if file.path not in seen]:
+        non_empty = [file for file in files if file.size]
+        seen = self._sizes(literal_paths(non_empty)) if non_empty else {}
+        if unseen := [file.path for file in non_empty if file.path not in seen]:
             raise InputError(
                 f"Spark cannot see {unseen[0]}. Put it where the cluster can read it, "
                 "under a name that does not start with _ or . and has no colon."
@@ -57,28 +59,29 @@ class Listing:
         return files
 
     def refuse_delta_tables(self, files: list[File]) -> None:
-        for folder in {file.path.removesuffix(file.below) for file in files if file.below}:
+        for folder in {file.path.removesuffix(file.relative_path) for file in files if file.relative_path}:
             if self._sizes([escaped(folder) + "/_delta_log/*.json"]):
-                raise delta_refusal(folder)
+                raise delta_table_error(folder)
 
     def _sizes(self, patterns: list[str]) -> dict[str, int]:
+        """Return the size of each file that matches the patterns, and record its id."""
         reader = self._spark.read.format("binaryFile").option("recursiveFileLookup", "true")
         try:
             # Given just one path, Spark looks for a stream's log in it, and logs a stack trace for a glob.
             found = reader.load(patterns * 2 if len(patterns) == 1 else patterns)
-            rows = found.selectExpr("path", "length", FILE_NUMBER).collect()
+            rows = found.selectExpr("path", "length", FILE_ID).collect()
         except Exception as error:
             if isinstance(error, PySparkException) and "PATH_NOT_FOUND" in str(error):
                 return {}
             cause = re.search(r"[\w.]+(?:Exception|Error)\)?:? (.+)|$", str(error))
             reason = (cause and cause[1]) or str(error).partition("\n")[0]
             raise InputError(f"Spark cannot list {patterns[0]}: {reason}") from error
-        self._numbers |= {path: number for path, _, number in rows}
+        self._file_ids |= {path: file_id for path, _, file_id in rows}
         return {path: size for path, size, _ in rows}
 
 
-def _below(source: str, path: str) -> str:
-    """The end of `path`, an absolute URI, after the file or folder that `source` matched."""
+def _relative_path(source: str, path: str) -> str:
+    """Return the part of `path`, an absolute URI, that follows the file or folder that `source` matched."""
     given = re.sub(r"^\w\w+:(//[^/]*)?", "", source)
     exists = os.path.lexists(source)
     names = [name for name in os.path.normpath(given).split(os.sep) if name not in ("", ".", "..")]  # noqa: PTH206

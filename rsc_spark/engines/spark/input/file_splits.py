@@ -1,4 +1,4 @@
-"""Text files as Spark hands them over: in pieces, each a run of lines of raw bytes."""
+"""Gets text files from Spark as file splits, each of which is a run of lines of raw bytes."""
 
 from __future__ import annotations
 
@@ -14,70 +14,73 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.cluster_listing import FILE_NUMBER, literal_paths
+from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, literal_paths
 from rsc_spark.readers.file_listing import File
-from rsc_spark.readers.text_lines import BLOCK_BYTES, UTF8, blocks_of
+from rsc_spark.readers.text_lines import BLOCK_BYTES, UTF8, read_byte_blocks
 
-_SMALLEST_PIECE = 4 << 20  # by default
+_MIN_SPLIT_BYTES = 4 << 20  # With its default settings, Spark does not split a smaller file.
 
 
-class Source(NamedTuple):
-    """A file, and how it has to be read."""
+class TextSource(NamedTuple):
+    """A text file and the way in which it must be read."""
 
     file: File
     encoding: str = UTF8
-    whole: bool = False  # it cannot be cut at line ends, as in UTF-16, and comes as one value
+    unsplittable: bool = False  # If so, as for UTF-16, Spark delivers the entire file as one value.
 
     @property
-    def may_be_cut(self) -> bool:
-        return self.file.size > _SMALLEST_PIECE and not self.whole and not self.file.path.endswith(".gz")
+    def may_be_split(self) -> bool:
+        return self.file.size > _MIN_SPLIT_BYTES and not self.unsplittable and not self.file.path.endswith(".gz")
 
 
-class Piece(NamedTuple):
-    """The lines of a file that start between two of its bytes."""
+class FileSplit(NamedTuple):
+    """The lines of a file that start between two byte offsets. `file` is the file's id."""
 
     file: int
     start: int
     end: int
 
 
-def lines_of(spark: SparkSession, sources: Collection[Source]) -> DataFrame:
+def read_raw_lines(spark: SparkSession, sources: Collection[TextSource]) -> DataFrame:
+    """Return a DataFrame that has the undecoded bytes of each line, after three columns that identify its split."""
     frames = []
-    for whole in (False, True):
-        if paths := literal_paths(source.file for source in sources if source.whole == whole):
-            lines = spark.read.text(paths, wholetext=whole, recursiveFileLookup=True)
+    for unsplittable in (False, True):
+        if paths := literal_paths(source.file for source in sources if source.unsplittable == unsplittable):
+            lines = spark.read.text(paths, wholetext=unsplittable, recursiveFileLookup=True)
             frames.append(
                 lines.selectExpr(
-                    f"{FILE_NUMBER} AS file",
+                    f"{FILE_ID} AS file",
                     "_metadata.file_block_start AS start",
                     "_metadata.file_block_start + _metadata.file_block_length AS stop",
-                    "CAST(value AS binary) AS text",  # Spark neither checks nor decodes these bytes
+                    "CAST(value AS binary) AS text",  # Spark neither checks nor decodes these bytes.
                 )
             )
     return functools.reduce(lambda one, other: one.union(other), frames)
 
 
-def pieces_of(batches: jobs.Batches, sources: Mapping[int, Source]) -> Iterator[tuple[Piece, Iterator[bytes]]]:
-    """Each piece with its blocks of bytes. A task reads its pieces one after another, each in order."""
+def group_by_split(
+    batches: jobs.Batches, sources: Mapping[int, TextSource]
+) -> Iterator[tuple[FileSplit, Iterator[bytes]]]:
+    """Yield each split with its blocks of bytes. A task reads its splits one at a time, each in order."""
 
-    def runs() -> Iterator[tuple[Piece, pa.Array]]:
+    def runs() -> Iterator[tuple[FileSplit, pa.Array]]:
         for batch in batches:
             file, start = (np.asarray(column) for column in batch.columns[:2])
             cuts = np.flatnonzero((file[1:] != file[:-1]) | (start[1:] != start[:-1])) + 1
             for first, end in itertools.pairwise([0, *cuts.tolist(), len(batch)] if len(batch) else []):
-                yield Piece(*(column[first].as_py() for column in batch.columns[:3])), batch[3][first:end]
+                yield FileSplit(*(column[first].as_py() for column in batch.columns[:3])), batch[3][first:end]
 
-    for piece, group in itertools.groupby(runs(), key=lambda run: run[0]):
-        whole = sources[piece.file].whole
-        blocks = (unpacked(text[0].as_py()) if whole else _joined(text) for _, text in group)
-        yield piece, itertools.chain.from_iterable(blocks)
-
-
-def unpacked(content: bytes) -> Iterator[bytes]:
-    return blocks_of(io.BufferedReader(io.BytesIO(content)))
+    for split, group in itertools.groupby(runs(), key=lambda run: run[0]):
+        unsplittable = sources[split.file].unsplittable
+        blocks = (decompressed_blocks(text[0].as_py()) if unsplittable else _lines_as_blocks(text) for _, text in group)
+        yield split, itertools.chain.from_iterable(blocks)
 
 
-def _joined(lines: pa.Array) -> Iterator[bytes]:
+def decompressed_blocks(content: bytes) -> Iterator[bytes]:
+    return read_byte_blocks(io.BufferedReader(io.BytesIO(content)))
+
+
+def _lines_as_blocks(lines: pa.Array) -> Iterator[bytes]:
     as_one = pa.ListArray.from_arrays([0, len(lines)], lines.cast(pa.binary()))
     text = pc.binary_join(as_one, b"\n")[0].as_py() + b"\n"
     return (text[start : start + BLOCK_BYTES] for start in range(0, len(text), BLOCK_BYTES))

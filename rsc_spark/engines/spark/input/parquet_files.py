@@ -1,4 +1,4 @@
-"""Parquet on Spark, also where its own reader stops: nanosecond times, and files that differ in type."""
+"""Reads Parquet on Spark, including what Spark's own reader refuses: nanosecond times, and files whose types differ."""
 
 from __future__ import annotations
 
@@ -13,31 +13,34 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.cluster_listing import FILE_NUMBER, Files, literal_paths
+from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, FilesById, literal_paths
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import normalized_name
 from rsc_spark.readers.formats import PARQUET
-from rsc_spark.readers.schema_merging import conformed, respelled, whole_schema
+from rsc_spark.readers.schema_merging import align_names, cast_to_schema, input_schema
 
-# To see footers ourselves Spark has to load whole files, so past this size its own merging is tried first.
+# Reading the footers makes Spark load entire files, so above this size Spark's own schema merging is tried first.
 SMALL_BYTES = 256 << 20
 _FOOTER_BYTES = 32 << 20
 _KEY = "_rsc_spark_file"
 
 
-def read(spark: SparkSession, files: Files) -> DataFrame:
+def read(spark: SparkSession, files: FilesById) -> DataFrame:
+    """Read the files as one DataFrame. Files of the same schema are read together, then cast to the merged schema."""
     if sum(file.size for file in files.values()) > SMALL_BYTES:
         with contextlib.suppress(Exception):
             frame = _reader(spark).option("mergeSchema", "true").parquet(*literal_paths(files.values()))
             if len(set(map(normalized_name, frame.columns))) == len(frame.columns):
                 return _with_partitions(frame, files)
-    groups: dict[pa.Schema, Files] = defaultdict(dict)
-    for number, schema in _schemas(spark, files).items():
-        groups[schema][number] = files[number]
-    parts = [(next(iter(group.values())).path, *_read_alike(spark, group, each)) for each, group in groups.items()]
-    merged = whole_schema([(path, schema) for path, schema, _ in parts], PARQUET, "The input")
-    fine = {name for _, schema, frame in parts for name in _finer_than_micros(frame, schema, merged.names)}
-    final = pa.schema([(f.name, pa.string() if f.name in fine else _in_micros(f.type)) for f in merged])
+    groups: dict[pa.Schema, FilesById] = defaultdict(dict)
+    for file_id, schema in _schemas(spark, files).items():
+        groups[schema][file_id] = files[file_id]
+    parts = [
+        (next(iter(group.values())).path, *_read_with_schema(spark, group, each)) for each, group in groups.items()
+    ]
+    merged = input_schema([(path, schema) for path, schema, _ in parts], PARQUET, "The input")
+    sub_microsecond = {name for _, schema, frame in parts for name in _finer_than_micros(frame, schema, merged.names)}
+    final = pa.schema([(f.name, pa.string() if f.name in sub_microsecond else _in_micros(f.type)) for f in merged])
     frames = [
         frame
         if schema == final
@@ -48,14 +51,15 @@ def read(spark: SparkSession, files: Files) -> DataFrame:
 
 
 def _reader(spark: SparkSession) -> DataFrameReader:
-    return spark.read.option("recursiveFileLookup", "true")  # so that Spark adds no partition columns
+    return spark.read.option("recursiveFileLookup", "true")  # This stops Spark from adding partition columns.
 
 
 def _spark_schema(schema: pa.Schema) -> StructType:
     return from_arrow_schema(schema, prefer_timestamp_ntz=True)
 
 
-def _schemas(spark: SparkSession, files: Files) -> dict[int, pa.Schema]:
+def _schemas(spark: SparkSession, files: FilesById) -> dict[int, pa.Schema]:
+    """Read the schema of each file from its footer, on the executors."""
     if not files:
         return {}
     if huge := [file.path for file in files.values() if file.size >= 2**31]:
@@ -65,23 +69,23 @@ def _schemas(spark: SparkSession, files: Files) -> dict[int, pa.Schema]:
         )
     contents = _reader(spark).format("binaryFile").load(literal_paths(files.values()))
     tail = f"substring(content, CAST(greatest(1, length - {_FOOTER_BYTES}) AS int))"
-    tails = contents.selectExpr(f"{FILE_NUMBER} AS file", f"{tail} AS tail")
-    rows = jobs.map_batches(tails, functools.partial(_read_footers, files), "file long, schema binary").collect()
-    schemas = {number: pa.ipc.read_schema(pa.py_buffer(schema)) for number, schema in rows}
-    return {number: schemas[number] for number in files}
+    open_rows = contents.selectExpr(f"{FILE_ID} AS file", f"{tail} AS tail")
+    rows = jobs.map_batches(open_rows, functools.partial(_read_footers, files), "file long, schema binary").collect()
+    schemas = {file_id: pa.ipc.read_schema(pa.py_buffer(schema)) for file_id, schema in rows}
+    return {file_id: schemas[file_id] for file_id in files}
 
 
-def _read_footers(files: Files, batches: jobs.Batches) -> jobs.Batches:
+def _read_footers(files: FilesById, batches: jobs.Batches) -> jobs.Batches:
     for batch in batches:
         schemas = []
-        for number, tail in zip(batch[0].to_pylist(), batch[1], strict=True):
+        for file_id, tail in zip(batch[0].to_pylist(), batch[1], strict=True):
             try:
                 footer = pq.ParquetFile(pa.BufferReader(tail.as_buffer()), coerce_int96_timestamp_unit="us")
             except (pa.ArrowException, OSError) as error:
-                raise InputError(f"Cannot read {files[number].path} as Parquet: {error}") from None
+                raise InputError(f"Cannot read {files[file_id].path} as Parquet: {error}") from None
             int96 = {column.path for column in footer.schema if column.physical_type == "INT96"}
             kinds = {
-                field.name: pa.timestamp("us", "UTC") if field.name in int96 else _as_spark_has_it(field.type)
+                field.name: pa.timestamp("us", "UTC") if field.name in int96 else _spark_compatible_type(field.type)
                 for field in footer.schema_arrow
             }
             usable = pa.schema([(name, kind) for name, kind in kinds.items() if kind is not None])
@@ -89,22 +93,25 @@ def _read_footers(files: Files, batches: jobs.Batches) -> jobs.Batches:
         yield pa.record_batch([batch[0], pa.array(schemas, pa.binary())], ["file", "schema"])
 
 
-def _as_spark_has_it(kind: pa.DataType) -> pa.DataType | None:
-    """None for what no option can use, such as a struct. Nanoseconds stay, to be read as integers."""
+def _spark_compatible_type(kind: pa.DataType) -> pa.DataType | None:
+    """Return the type in which Spark can read a column, or None if no option can use the column, as with a struct.
+
+    Nanosecond timestamps keep their type here, and are later read as integers.
+    """
     types = pa.types
     if types.is_dictionary(kind):
-        return _as_spark_has_it(kind.value_type)
+        return _spark_compatible_type(kind.value_type)
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
-        inner = _as_spark_has_it(kind.value_type)
+        inner = _spark_compatible_type(kind.value_type)
         return None if inner is None or _is_nanos(inner) else pa.list_(inner)
     if types.is_timestamp(kind):
         return pa.timestamp("ns" if kind.unit == "ns" else "us", kind.tz and "UTC")
     if types.is_signed_integer(kind) or types.is_decimal128(kind) or types.is_boolean(kind):
         return kind
-    return _STORED_AS.get(str(kind))
+    return _SPARK_COMPATIBLE_TYPES.get(str(kind))
 
 
-_STORED_AS = {
+_SPARK_COMPATIBLE_TYPES = {
     **dict.fromkeys(("string", "large_string", "string_view", "extension<arrow.json>"), pa.string()),
     **dict.fromkeys(("binary", "large_binary", "binary_view"), pa.binary()),
     **dict.fromkeys(("fixed_size_binary[16]", "extension<arrow.uuid>"), pa.binary()),
@@ -125,8 +132,8 @@ def _in_micros(kind: pa.DataType) -> pa.DataType:
     return pa.timestamp("us", kind.tz) if _is_nanos(kind) else kind
 
 
-def _read_alike(spark: SparkSession, files: Files, schema: pa.Schema) -> tuple[pa.Schema, DataFrame]:
-    """Files of one schema, and that schema with the partition columns."""
+def _read_with_schema(spark: SparkSession, files: FilesById, schema: pa.Schema) -> tuple[pa.Schema, DataFrame]:
+    """Read files that share a schema. Return that schema with the partition columns added, and the DataFrame."""
     stored = pa.schema([(field.name, pa.int64() if _is_nanos(field.type) else field.type) for field in schema])
     frame = _with_partitions(
         _reader(spark).schema(_spark_schema(stored)).parquet(*literal_paths(files.values())), files
@@ -134,23 +141,27 @@ def _read_alike(spark: SparkSession, files: Files, schema: pa.Schema) -> tuple[p
     return pa.schema([*schema, *((name, pa.string()) for name in frame.columns[len(schema) :])]), frame
 
 
-def _with_partitions(frame: DataFrame, files: Files) -> DataFrame:
+def _with_partitions(frame: DataFrame, files: FilesById) -> DataFrame:
+    """Add the partition columns that the files' folder names give, by joining on the file id."""
     present = set(map(normalized_name, frame.columns))
-    values = {number: file.partition for number, file in files.items()}
+    values = {file_id: file.partition for file_id, file in files.items()}
     names = list({name: None for each in values.values() for name in each if normalized_name(name) not in present})
     if not names:
         return frame
     schema = _spark_schema(pa.schema([(_KEY, pa.int64()), *((name, pa.string()) for name in names)]))
-    rows = [(number, *map(each.get, names)) for number, each in values.items()]
+    rows = [(file_id, *map(each.get, names)) for file_id, each in values.items()]
     folders = frame.sparkSession.createDataFrame(rows, schema).hint("broadcast")
-    return frame.selectExpr("*", f"{FILE_NUMBER} AS {_KEY}").join(folders, _KEY).drop(_KEY)
+    return frame.selectExpr("*", f"{FILE_ID} AS {_KEY}").join(folders, _KEY).drop(_KEY)
 
 
 def _finer_than_micros(frame: DataFrame, schema: pa.Schema, merged_names: list[str]) -> list[str]:
-    """Spark's timestamps would merge such times into one step, so they become ISO text instead."""
+    """Name the timestamp columns that hold fractions of a microsecond.
+
+    Spark's timestamps would merge such times into one step, so these columns become ISO text instead.
+    """
     return [
         name
-        for name, field in zip(respelled(schema.names, merged_names), schema, strict=True)
+        for name, field in zip(align_names(schema.names, merged_names), schema, strict=True)
         if _is_nanos(field.type) and not frame.where(f"`{field.name.replace('`', '``')}` % 1000 != 0").isEmpty()
     ]
 
@@ -158,4 +169,4 @@ def _finer_than_micros(frame: DataFrame, schema: pa.Schema, merged_names: list[s
 def _convert(schema: pa.Schema, final: pa.Schema, batches: jobs.Batches) -> jobs.Batches:
     for batch in batches:
         columns = [column.cast(kind) for column, kind in zip(batch.columns, schema.types, strict=True)]
-        yield from conformed(pa.table(columns, schema.names), final).to_batches()
+        yield from cast_to_schema(pa.table(columns, schema.names), final).to_batches()

@@ -1,4 +1,4 @@
-"""Files, folders, globs and URIs as one DataFrame. The driver sees names and headers, never the rows."""
+"""Reads files, folders, globs and URIs into one DataFrame. The driver sees names and headers, but never the rows."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input import parquet_files, text_files
-from rsc_spark.engines.spark.input.cluster_listing import Listing
+from rsc_spark.engines.spark.input.cluster_listing import ClusterListing
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.file_listing import File, choose_files
@@ -18,21 +18,25 @@ from rsc_spark.readers.formats import PARQUET, format_by_name
 
 
 def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
-    """The rows that `io.reading.read_table` gives for the same files."""
+    """Return the same rows that `readers.read_table.read_table` returns for these files."""
     with jobs.job_description(spark, "look at the input files"):
-        listing = Listing(spark)
+        listing = ClusterListing(spark)
         files, file_format = choose_files(inputs, format_by_name(format), listing.find)
         with _naming_unreadable_files(files):
-            file_format = file_format or text_files.format_of(spark, files[0])
+            file_format = file_format or text_files.detect_format(spark, files[0])
             if file_format is PARQUET:
                 listing.refuse_delta_tables(files)
-                return parquet_files.read(spark, listing.numbered(files))
-            return text_files.read(spark, listing.numbered(files), file_format)
+                return parquet_files.read(spark, listing.by_id(files))
+            return text_files.read(spark, listing.by_id(files), file_format)
 
 
 @contextlib.contextmanager
 def _naming_unreadable_files(files: list[File]) -> Iterator[None]:
-    """Spark unpacks gzip itself, and reports a damaged file with pages of stack traces. 3.5 does not name it."""
+    """Turn Spark's failure to read a file into a short InputError that names the file.
+
+    Spark decompresses gzip itself and reports a damaged file with pages of stack traces. Spark 3.5 does not say which
+    file it was, so all the gzip files are then named.
+    """
     try:
         yield
     except Exception as error:

@@ -1,4 +1,4 @@
-"""The first pass over text: what an executor can tell from one piece alone."""
+"""The first pass over text files, in which an executor records what it can learn from one file split alone."""
 
 from __future__ import annotations
 
@@ -12,82 +12,89 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.file_splits import Piece, Source, pieces_of
+from rsc_spark.engines.spark.input.file_splits import FileSplit, TextSource, group_by_split
 from rsc_spark.readers.csv_quoting import RowJoiner
-from rsc_spark.readers.delimited import HEAD_LINES, Layout
-from rsc_spark.readers.file_listing import unreadable
+from rsc_spark.readers.delimited import HEAD_LINES, CsvLayout
+from rsc_spark.readers.file_listing import unreadable_error
 from rsc_spark.readers.formats import DELIMITERS, Format
-from rsc_spark.readers.text_lines import BadLine, NotUtf8, has_plain_lines
+from rsc_spark.readers.text_lines import BadLine, NotUtf8, is_splittable
 from rsc_spark.readers.text_reader import TextReader
 
-_OPEN = b'"'  # stands for an unknown row that is still open where a piece starts
+_UNKNOWN_OPEN_ROW = b'"'  # This stands for a row that is still open where a split starts.
 
 
-class Tail(NamedTuple):
-    """The row left open at the end of a piece."""
+class OpenRow(NamedTuple):
+    """The row whose quoted field is still open at the end of a split. Its text is empty if there is none."""
 
     text: bytes
-    continues: bool  # it began in an earlier piece
+    continues: bool  # The row began in an earlier split.
 
 
 @dataclass
-class Survey:
-    piece: Piece
-    needs_whole: bool = False
+class SplitScan:
+    """What the first pass found in one split."""
+
+    split: FileSplit
+    is_unsplittable: bool = False
     not_utf8: bool = False
-    fault: BadLine | None = None  # its line counts from the start of the piece
-    has_line_breaks: bool = False  # in quoted fields
+    bad_line: BadLine | None = None  # Its line number counts from the start of the split.
+    has_line_breaks: bool = False  # Some quoted field contains a line break.
     lines: int = 0
     rows: int = 0
-    layout: Layout | None = None
+    layout: CsvLayout | None = None
     schemas: list[pa.Schema] = field(default_factory=list)
-    # By delimiter and by whether the piece starts in an open row. Absent where the row is too long.
-    tails: dict[tuple[str, bool], Tail] = field(default_factory=dict)
+    # The key is (delimiter, whether the split starts inside an open row). A case is absent if its row is too long.
+    open_rows: dict[tuple[str, bool], OpenRow] = field(default_factory=dict)
 
 
-def survey_pieces(sources: dict[int, Source], format: Format, batches: jobs.Batches) -> jobs.Batches:
-    for piece, blocks in pieces_of(batches, sources):
-        source, survey = sources[piece.file], Survey(piece)
+def scan_splits(sources: dict[int, TextSource], format: Format, batches: jobs.Batches) -> jobs.Batches:
+    """Scan each split of a partition, and yield its pickled `SplitScan`."""
+    for split, blocks in group_by_split(batches, sources):
+        source, scan = sources[split.file], SplitScan(split)
         try:
             first = next(blocks, b"")
-            survey.needs_whole = piece.start == 0 and not source.whole and not has_plain_lines(first)
-            if not survey.needs_whole:
+            scan.is_unsplittable = split.start == 0 and not source.unsplittable and not is_splittable(first)
+            if not scan.is_unsplittable:
                 reader = TextReader(source.file, format, source.encoding)
-                _survey(reader, itertools.chain([first], blocks), survey)
+                _scan_split(reader, itertools.chain([first], blocks), scan)
         except NotUtf8:
-            survey.not_utf8 = True
-        except BadLine as fault:
-            survey.fault = fault
+            scan.not_utf8 = True
+        except BadLine as bad_line:
+            scan.bad_line = bad_line
         except OSError as error:
-            raise unreadable(source.file.path, error) from None
-        yield pa.record_batch([pa.array([pickle.dumps(survey)])], ["survey"])
+            raise unreadable_error(source.file.path, error) from None
+        yield pa.record_batch([pa.array([pickle.dumps(scan)])], ["scan"])
 
 
-def _survey(reader: TextReader, blocks: Iterator[bytes], survey: Survey) -> None:
-    piece, is_delimited = survey.piece, bool(reader.format.delimiters)
-    is_last = piece.end >= reader.file.size
-    if is_delimited and piece.start:
-        survey.tails = _tails(reader.chunks(blocks), () if is_last else DELIMITERS)
+def _scan_split(reader: TextReader, blocks: Iterator[bytes], scan: SplitScan) -> None:
+    """Fill in `scan`. Later splits of delimited text lack the header, so only their quotes are traced."""
+    split, is_delimited = scan.split, bool(reader.format.delimiters)
+    is_last = split.end >= reader.file.size
+    if is_delimited and split.start:
+        scan.open_rows = _possible_open_rows(reader.chunks(blocks), () if is_last else DELIMITERS)
     else:
-        for table in reader.tables(blocks, to_the_end=is_last):
-            survey.rows += len(table)
-            if is_delimited and not survey.has_line_breaks:
-                survey.has_line_breaks = any(pc.any(pc.match_substring(each, "\n")).as_py() for each in table.columns)
-            if not any(table.schema.equals(seen, check_metadata=True) for seen in survey.schemas):
-                survey.schemas.append(table.schema)
+        for table in reader.tables(blocks, ends_file=is_last):
+            scan.rows += len(table)
+            if is_delimited and not scan.has_line_breaks:
+                scan.has_line_breaks = any(pc.any(pc.match_substring(each, "\n")).as_py() for each in table.columns)
+            if not any(table.schema.equals(seen, check_metadata=True) for seen in scan.schemas):
+                scan.schemas.append(table.schema)
         if reader.layout:
-            survey.tails = {(reader.layout.delimiter, False): Tail(reader.pending, False)}
-        survey.needs_whole = is_delimited and not is_last and reader.line < HEAD_LINES
-    survey.lines, survey.layout = reader.line, reader.layout
+            scan.open_rows = {(reader.layout.delimiter, False): OpenRow(reader.pending, False)}
+        scan.is_unsplittable = is_delimited and not is_last and reader.line < HEAD_LINES
+    scan.lines, scan.layout = reader.line, reader.layout
 
 
-def _tails(chunks: Iterator[bytes], delimiters: Iterable[str]) -> dict[tuple[str, bool], Tail]:
-    joiners = {(each, opened): RowJoiner(each, _OPEN * opened) for each in delimiters for opened in (False, True)}
+def _possible_open_rows(chunks: Iterator[bytes], delimiters: Iterable[str]) -> dict[tuple[str, bool], OpenRow]:
+    """Find the row left open at the end of a split, for each delimiter and each possible starting state."""
+    joiners = {
+        (each, opened): RowJoiner(each, _UNKNOWN_OPEN_ROW * opened) for each in delimiters for opened in (False, True)
+    }
     continuing = {case for case in joiners if case[1]}
     for chunk in chunks:
         continuing -= {case for case, joiner in joiners.items() if joiner.feed(chunk)}
         joiners = {case: joiner for case, joiner in joiners.items() if not joiner.overflows}
     return {
-        case: Tail(joiner.pending[len(_OPEN) * (case in continuing) :], case in continuing)
+        case: OpenRow(joiner.pending[len(_UNKNOWN_OPEN_ROW) * (case in continuing) :], case in continuing)
         for case, joiner in joiners.items()
     }

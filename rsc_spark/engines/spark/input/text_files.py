@@ -1,11 +1,12 @@
-"""Text files on executors. Spark only cuts them into lines of raw bytes; `TextReader` does the rest.
+"""Reads text files on the executors. Spark only divides them into lines of raw bytes, and `TextReader` parses those.
 
-Spark cuts a large file into pieces, and a piece alone does not know its header, its line numbers, or whether
-it starts inside a quoted field. So a first pass surveys every piece, the driver works out from the surveys
-the state in which each starts, and the pass that gives the rows resumes from that state.
+Spark divides a large file into splits. A split alone does not show its header, its line numbers, or whether it starts
+inside a quoted field. A first pass therefore scans every split, and the driver works out from the scans the state in
+which each split starts. The second pass resumes from that state and produces the rows.
 
-The cuts move when a cluster grows or shrinks. Most text does not mind. SPMF, whose sequences are numbered,
-and rows that span lines do, so their lines are persisted, which pins the cuts.
+Split boundaries move when a cluster grows or shrinks, which is harmless for most text. It is not harmless for formats
+whose rows are numbered, such as SPMF, or for rows that span lines. In those cases the lines are persisted, which fixes
+the boundaries.
 """
 
 from __future__ import annotations
@@ -21,140 +22,165 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.cluster_listing import Files
-from rsc_spark.engines.spark.input.file_splits import Piece, Source, lines_of, pieces_of, unpacked
-from rsc_spark.engines.spark.input.split_scan import Survey, survey_pieces
+from rsc_spark.engines.spark.input.cluster_listing import FilesById
+from rsc_spark.engines.spark.input.file_splits import (
+    FileSplit,
+    TextSource,
+    decompressed_blocks,
+    group_by_split,
+    read_raw_lines,
+)
+from rsc_spark.engines.spark.input.split_scan import SplitScan, scan_splits
 from rsc_spark.errors import RscError
-from rsc_spark.readers.csv_quoting import UNCLOSED
-from rsc_spark.readers.delimited import MALFORMED, Layout
+from rsc_spark.readers.csv_quoting import UNCLOSED_QUOTE
+from rsc_spark.readers.delimited import MALFORMED_COLUMN, CsvLayout
 from rsc_spark.readers.file_listing import File
 from rsc_spark.readers.formats import Format, format_by_content
-from rsc_spark.readers.schema_merging import finished, whole_schema
+from rsc_spark.readers.schema_merging import conform_part, input_schema
 from rsc_spark.readers.spmf import NAMES_KEY
-from rsc_spark.readers.text_lines import WINDOWS, BadLine, has_plain_lines
-from rsc_spark.readers.text_reader import TextReader, warn_of_encoding
+from rsc_spark.readers.text_lines import WINDOWS_1252, BadLine, is_splittable
+from rsc_spark.readers.text_reader import TextReader, warn_about_guessed_encoding
 
-Surveys = dict[int, list[Survey]]  # of each file's pieces, in order
-_RECUT = (
+ScansByFile = dict[int, list[SplitScan]]  # The scans of each file's splits, in order, by file id.
+_SPLITS_CHANGED = (
     "Spark has cut the input files in other places than when they were first read, as happens when a "
     "cluster changes size. Read them again; setting spark.sql.files.minPartitionNum keeps the cuts fixed."
 )
 
 
-class _Start(NamedTuple):
+class _SplitStart(NamedTuple):
+    """The state in which the second pass starts to read a split."""
+
     reader: TextReader
     rows_before: int
-    to_the_end: bool
+    ends_file: bool
 
 
-def format_of(spark: SparkSession, file: File) -> Format:
+def detect_format(spark: SparkSession, file: File) -> Format:
+    """Detect a file's format from its first lines."""
     head = b""
     if file.size:
-        lines = lines_of(spark, [Source(file)]).selectExpr("substring(text, 1, 10000)").limit(10_000)
+        lines = read_raw_lines(spark, [TextSource(file)]).selectExpr("substring(text, 1, 10000)").limit(10_000)
         head = b"".join(bytes(row[0]) + b"\n" for row in lines.collect())
-    if not has_plain_lines(head):
-        start = lines_of(spark, [Source(file, whole=True)]).selectExpr("substring(text, 1, 8000000)")
-        head = next(unpacked(bytes(start.collect()[0][0])), b"")
+    if not is_splittable(head):
+        start = read_raw_lines(spark, [TextSource(file, unsplittable=True)]).selectExpr("substring(text, 1, 8000000)")
+        head = next(decompressed_blocks(bytes(start.collect()[0][0])), b"")
     return format_by_content(file.path, head)
 
 
-def read(spark: SparkSession, files: Files, format: Format) -> DataFrame:
+def read(spark: SparkSession, files: FilesById, format: Format) -> DataFrame:
+    """Run the first pass now, and return a DataFrame that runs the second pass when it is evaluated."""
     if not files:
-        return spark.createDataFrame([], from_arrow_schema(whole_schema([], format, "The input")))
-    lines, sources, surveys = _surveyed(spark, files, format)
-    warn_of_encoding({source.file.path: source.encoding for source in sources.values()})
-    starts = _starts(sources, surveys, format)
-    parts = [(files[number].path, each) for number in files for s in surveys[number] for each in s.schemas]
-    schema = whole_schema(parts, format, next(iter(files.values())).path)
-    if format.delimiters and MALFORMED not in schema.names and any(piece.start for piece in starts):
-        schema = schema.append(pa.field(MALFORMED, pa.string()))  # only first pieces have been parsed
+        return spark.createDataFrame([], from_arrow_schema(input_schema([], format, "The input")))
+    lines, sources, scans = _scan_files(spark, files, format)
+    warn_about_guessed_encoding({source.file.path: source.encoding for source in sources.values()})
+    starts = _split_starts(sources, scans, format)
+    parts = [(files[file_id].path, each) for file_id in files for s in scans[file_id] for each in s.schemas]
+    schema = input_schema(parts, format, next(iter(files.values())).path)
+    if format.delimiters and MALFORMED_COLUMN not in schema.names and any(split.start for split in starts):
+        schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))  # Later splits are not parsed yet.
     spark_schema = from_arrow_schema(schema)
     if schema.metadata:
         spark_schema["item"].metadata = {NAMES_KEY.decode(): schema.metadata[NAMES_KEY].decode()}
-    layouts = {number: pieces[0].layout for number, pieces in surveys.items() if pieces}
+    layouts = {file_id: file_scans[0].layout for file_id, file_scans in scans.items() if file_scans}
     parse = functools.partial(_parse, sources, layouts, starts, schema.remove_metadata())
     return jobs.map_batches(lines, parse, spark_schema)
 
 
-def _surveyed(spark: SparkSession, files: Files, format: Format) -> tuple[DataFrame, dict[int, Source], Surveys]:
-    """The lines, how each file has to be read, and the surveys of those lines."""
-    sources = {number: Source(file) for number, file in files.items()}
-    pin = bool(format.row_number_column) and any(source.may_be_cut for source in sources.values())
+def _scan_files(
+    spark: SparkSession, files: FilesById, format: Format
+) -> tuple[DataFrame, dict[int, TextSource], ScansByFile]:
+    """Run the first pass, and return the raw lines, the way to read each file, and the scans.
+
+    The pass is repeated if it shows that a file must be read in another way, or that the lines must be persisted.
+    """
+    sources = {file_id: TextSource(file) for file_id, file in files.items()}
+    needs_persist = bool(format.row_number_column) and any(source.may_be_split for source in sources.values())
     while True:
-        lines, pinned = lines_of(spark, sources.values()), pin
-        if pinned:
+        lines, persisted = read_raw_lines(spark, sources.values()), needs_persist
+        if persisted:
             # The literal keeps a later read of the same paths from finding this one in Spark's cache.
             lines = jobs.persist(lines.selectExpr("*", f"{secrets.randbits(31)} AS reading"))
-        rows = jobs.map_batches(lines, functools.partial(survey_pieces, sources, format), "survey binary").collect()
-        surveys: Surveys = {number: [] for number in files}
-        for survey in sorted((pickle.loads(row[0]) for row in rows), key=lambda survey: survey.piece):
-            surveys[survey.piece.file].append(survey)
-        settled = {number: _settled(source, surveys[number]) for number, source in sources.items()}
-        pin = pin or any(settled[n].may_be_cut and s.has_line_breaks for n in files for s in surveys[n])
-        if settled == sources and pin == pinned:
-            return lines, sources, surveys
+        rows = jobs.map_batches(lines, functools.partial(scan_splits, sources, format), "scan binary").collect()
+        scans: ScansByFile = {file_id: [] for file_id in files}
+        for scan in sorted((pickle.loads(row[0]) for row in rows), key=lambda scan: scan.split):
+            scans[scan.split.file].append(scan)
+        revised = {file_id: _revise_source(source, scans[file_id]) for file_id, source in sources.items()}
+        needs_persist = needs_persist or any(
+            revised[n].may_be_split and s.has_line_breaks for n in files for s in scans[n]
+        )
+        if revised == sources and needs_persist == persisted:
+            return lines, sources, scans
         jobs.unpersist(lines)
-        sources = settled
+        sources = revised
 
 
-def _settled(source: Source, surveys: list[Survey]) -> Source:
-    if any(survey.needs_whole for survey in surveys):
-        return source._replace(whole=True)
-    return source._replace(encoding=WINDOWS) if any(survey.not_utf8 for survey in surveys) else source
+def _revise_source(source: TextSource, scans: list[SplitScan]) -> TextSource:
+    """Return the way to read a file, given what the scans of its splits found."""
+    if any(scan.is_unsplittable for scan in scans):
+        return source._replace(unsplittable=True)
+    return source._replace(encoding=WINDOWS_1252) if any(scan.not_utf8 for scan in scans) else source
 
 
-def _starts(sources: dict[int, Source], surveys: Surveys, format: Format) -> dict[Piece, _Start]:
+def _split_starts(sources: dict[int, TextSource], scans: ScansByFile, format: Format) -> dict[FileSplit, _SplitStart]:
+    """Work out the state at the start of every split, and raise the first error that a scan found."""
     starts, rows = {}, 0
-    for number, source in sources.items():
+    for file_id, source in sources.items():
         reader = TextReader(source.file, format, source.encoding)
-        for survey in surveys[number]:
-            if survey.fault:
-                raise survey.fault.after(reader.line).in_file(source.file.path)
-            is_last = survey is surveys[number][-1]
-            starts[survey.piece] = _Start(reader, rows, is_last)
-            rows += survey.rows
+        for scan in scans[file_id]:
+            if scan.bad_line:
+                raise scan.bad_line.after(reader.line).in_file(source.file.path)
+            is_last = scan is scans[file_id][-1]
+            starts[scan.split] = _SplitStart(reader, rows, is_last)
+            rows += scan.rows
             if not is_last:
-                reader = _after(reader, survey)
+                reader = _reader_after_split(reader, scan)
     return starts
 
 
-def _after(reader: TextReader, survey: Survey) -> TextReader:
-    """The state at the end of a piece, from that at its start."""
-    layout, pending = reader.layout or survey.layout, b""
+def _reader_after_split(reader: TextReader, scan: SplitScan) -> TextReader:
+    """Return the reader's state at the end of a split, given its state at the start."""
+    layout, pending = reader.layout or scan.layout, b""
     if layout:
-        tail = survey.tails.get((layout.delimiter, bool(reader.pending)))
-        if tail is None:
-            fault = BadLine(reader.line - reader.pending.count(b"\n"), f"here or further on, {UNCLOSED}")
-            raise fault.in_file(reader.file.path)
-        pending = reader.pending + tail.text if tail.continues else tail.text
-    return replace(reader, line=reader.line + survey.lines, layout=layout, pending=pending)
+        open_row = scan.open_rows.get((layout.delimiter, bool(reader.pending)))
+        if open_row is None:
+            bad_line = BadLine(reader.line - reader.pending.count(b"\n"), f"here or further on, {UNCLOSED_QUOTE}")
+            raise bad_line.in_file(reader.file.path)
+        pending = reader.pending + open_row.text if open_row.continues else open_row.text
+    return replace(reader, line=reader.line + scan.lines, layout=layout, pending=pending)
 
 
 def _parse(
-    sources: dict[int, Source],
-    layouts: dict[int, Layout | None],
-    starts: dict[Piece, _Start],
+    sources: dict[int, TextSource],
+    layouts: dict[int, CsvLayout | None],
+    starts: dict[FileSplit, _SplitStart],
     schema: pa.Schema,
     batches: jobs.Batches,
 ) -> jobs.Batches:
-    for piece, blocks in pieces_of(batches, sources):
-        reader, rows, to_the_end = starts.get(piece) or _start_of_unknown(piece, layouts[piece.file], starts)
+    """Run the second pass over one partition, turning its raw lines into rows of the merged schema."""
+    for split, blocks in group_by_split(batches, sources):
+        reader, rows, ends_file = starts.get(split) or _start_of_new_split(split, layouts[split.file], starts)
         try:
-            for table in replace(reader).tables(blocks, to_the_end=to_the_end):
-                yield from finished(table, schema, reader.format, rows).to_batches()
+            for table in replace(reader).tables(blocks, ends_file=ends_file):
+                yield from conform_part(table, schema, reader.format, rows).to_batches()
                 rows += len(table)
-        except BadLine as fault:
-            if piece not in starts and fault.reason == UNCLOSED:
-                raise RscError(_RECUT) from None
-            raise fault.in_file(reader.file.path) from None
+        except BadLine as bad_line:
+            if split not in starts and bad_line.reason == UNCLOSED_QUOTE:
+                raise RscError(_SPLITS_CHANGED) from None
+            raise bad_line.in_file(reader.file.path) from None
 
 
-def _start_of_unknown(piece: Piece, layout: Layout | None, starts: dict[Piece, _Start]) -> _Start:
-    """It is safe to assume that no row is open here: if one is, the piece before fails at its end."""
-    first = next(start for known, start in starts.items() if known.file == piece.file)
+def _start_of_new_split(
+    split: FileSplit, layout: CsvLayout | None, starts: dict[FileSplit, _SplitStart]
+) -> _SplitStart:
+    """Return the starting state for a split that the first pass did not see, because the boundaries have moved.
+
+    It is safe to assume that no row is open at its start. If one is, the previous split fails at its end.
+    """
+    first = next(start for known, start in starts.items() if known.file == split.file)
     if first.reader.format.row_number_column:
-        raise RscError(_RECUT)
-    if not piece.start:
-        return first._replace(to_the_end=True)
-    file = first.reader.file._replace(path=f"{first.reader.file.path} after byte {piece.start}")
-    return _Start(replace(first.reader, file=file, layout=layout), 0, True)
+        raise RscError(_SPLITS_CHANGED)
+    if not split.start:
+        return first._replace(ends_file=True)
+    file = first.reader.file._replace(path=f"{first.reader.file.path} after byte {split.start}")
+    return _SplitStart(replace(first.reader, file=file, layout=layout), 0, True)
