@@ -118,7 +118,8 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
             raise pa.ArrowInvalid("a value beyond the header's last column")
     except pa.ArrowInvalid:
         table = _read(rows, layout._replace(names=layout.names[:width]), ragged_rows)
-    if b'"' in rows and len(table) + len(ragged_rows) < count_lines(rows):
+    may_span_lines = b'"' in rows and len(table) + len(ragged_rows) < count_lines(rows)
+    if may_span_lines:
         check_line_breaks(rows, layout.delimiter)
     table = table.select(range(width)).rename_columns(layout.names[:width])
     if layout.space_after_delimiter and b' "' in rows:
@@ -128,7 +129,9 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
             [table, _ragged_rows_table(ragged_rows, rows, layout.delimiter, table.schema, (path, line))],
             promote_options="default",
         )
-    if b" " in rows or not rows.isascii() or (layout.delimiter != "\t" and b"\t" in rows):
+    # Trimming is skipped if no cell can hold whitespace. A tab that is the delimiter is in a cell only inside quotes.
+    may_hold_tabs = b"\t" in rows and (layout.delimiter != "\t" or b'"' in rows)
+    if b" " in rows or not rows.isascii() or may_hold_tabs or may_span_lines:
         table = pa.table([_trimmed(column, rows.isascii()) for column in table.columns], table.column_names)
     if all(column.null_count for column in table.columns):
         table = table.filter(functools.reduce(pc.or_, (column.is_valid() for column in table.columns)))

@@ -168,10 +168,11 @@ def _lists(offsets: Int64Array, values: pa.Array) -> pa.Array:
 
 
 def as_baskets(lists: pa.Array) -> pa.Array:
-    """Turn lists of events into lists of steps that each hold one event."""
+    """Turn lists of events into lists of steps that each hold one event. A null list stays null."""
     lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
     events = lists.flatten()
-    return _lists(offsets_of(lengths), _lists(np.arange(len(events) + 1), events))
+    steps = _lists(np.arange(len(events) + 1), events)
+    return pa.ListArray.from_arrays(_array(offsets_of(lengths).astype(np.int32)), steps, mask=lists.is_null())
 
 
 def row_numbers(first: int, count: int) -> pa.Array:

@@ -82,6 +82,16 @@ def test_a_space_may_come_before_a_quoted_field(read):
     assert dict(zip(*table.to_pydict().values(), strict=True)) == {"1": 'x "y"', "2": "x, y", "3": None}
 
 
+@pytest.mark.parametrize("cell", ["x\n", "\tx"])
+def test_quoted_cells_are_trimmed_even_in_a_file_without_spaces(read, cell):
+    assert read("a.tsv", f'a\tb\n1\t"{cell}"\n')["b"].to_pylist() == ["x"]
+
+
+def test_a_null_list_stays_null_when_another_file_has_baskets(tmp_path):
+    folder = save(tmp_path, {"a.jsonl": '{"item": null}\n{"item": [1]}\n', "b.jsonl": '{"item": [[2, 3]]}\n'})
+    assert read_table([folder])["item"].to_pylist() == [None, [[1]], [[2, 3]]]
+
+
 def test_unnamed_and_repeated_columns_are_told_apart(read):
     assert read("a.csv", ",a,b,b\n0,x,1,2\n").column_names == ["column (1)", "a", "b (3)", "b (4)"]
 
