@@ -1,63 +1,77 @@
-"""The `closed` option: drop a rule when a longer one says as much.
+"""The `closed` option, which keeps only the rules that no longer rule covers.
 
-One rule covers another when it holds the other's antecedent and consequent as subsequences of its own, with
-equal support and no lower confidence or utility. Limits and `top_k` leave holes in a result, so a rule's cover
-may be any number of items longer. Each rule therefore visits those of its subsequences that are in a prefix
-tree of the rules, skipping branches that are settled, too long or too valuable.
+One rule covers another when the other's antecedent and consequent are subsequences of its own, and it has equal support
+and at least the same confidence and utility.
+
+Limits and `top_k` leave rules out of a result, so the only cover of a rule may be any number of items longer. Each rule
+therefore visits all of its subsequences that are in a prefix tree of the rules. It skips a subtree whose rules are all
+covered already, are too long, or have too high a utility.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from rsc_spark.matching.covering import Side, standing_of, strike
+from rsc_spark.matching.covering import RulePaths, initial_state, mark_covered
 from rsc_spark.matching.prefix_tree import Paths, prefix_tree
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.ult import BoolArray, Int64Array
 
-_RULES_PER_CALL = 20_000  # compiled code does not notice Ctrl-C
+# Compiled code does not notice Ctrl-C, so it returns to Python after this many rules.
+_RULES_PER_CALL = 20_000
 
 
 def closed_mask(rules: Rules) -> BoolArray:
-    """Which of these distinct rules no other one covers."""
+    """Return which of these distinct rules are not covered by any of the others."""
     candidates = ClosedCandidates(rules)
     candidates.mark_covered_by_each_other()
     return candidates.uncovered()
 
 
 class ClosedCandidates:
-    """Rules that are closed until a cover is found."""
+    """A set of rules, each of which counts as closed until a rule that covers it is found."""
 
     def __init__(self, rules: Rules) -> None:
         self._supports = np.unique(rules.support)
-        self._held = self._side(rules)
-        self._tree, nodes = prefix_tree(self._held.paths, self._held.roots)
-        self._ends = nodes[self._held.paths.offsets[1:] - 1]
-        self._standing = standing_of(self._tree, self._ends, self._held.utility)
+        self._candidates = self._paths_of(rules)
+        self._tree, nodes = prefix_tree(self._candidates.paths, self._candidates.roots)
+        self._ends = nodes[self._candidates.paths.offsets[1:] - 1]
+        self._state = initial_state(self._tree, self._ends, self._candidates.utility)
 
     def uncovered(self) -> BoolArray:
-        return ~self._standing.covered[self._ends]
+        return ~self._state.covered[self._ends]
 
     def mark_covered_by_each_other(self) -> None:
-        """Longest first. Covering is transitive, so a covered rule need not be tried as a cover."""
-        lengths = np.diff(self._held.paths.offsets)
+        """Try the candidates as covers of one another, the longest first.
+
+        Covering is transitive, so a rule that is already covered need not be tried as a cover.
+        """
+        lengths = np.diff(self._candidates.paths.offsets)
         for length in np.unique(lengths)[:0:-1]:
             which = np.flatnonzero(lengths == length)
-            self._strike(self._held, which[~self._standing.covered[self._ends[which]]])
+            self._mark_covered(self._candidates, which[~self._state.covered[self._ends[which]]])
 
     def mark_covered_by(self, others: Rules) -> None:
-        self._strike(self._side(others), np.flatnonzero(np.isin(others.support, self._supports)))
+        """Try other rules as covers. Only those with the support of some candidate can be one."""
+        self._mark_covered(self._paths_of(others), np.flatnonzero(np.isin(others.support, self._supports)))
 
-    def _strike(self, others: Side, which: Int64Array) -> None:
+    def _mark_covered(self, others: RulePaths, which: Int64Array) -> None:
         offsets = others.paths.offsets
         stack = np.empty(((offsets[which + 1] - offsets[which]).max(initial=1), 2), np.int64)
         for first in range(0, len(which), _RULES_PER_CALL):
-            strike(self._tree, self._held, others, which[first : first + _RULES_PER_CALL], stack, self._standing)
+            mark_covered(
+                self._tree, self._candidates, others, which[first : first + _RULES_PER_CALL], stack, self._state
+            )
 
-    def _side(self, rules: Rules) -> Side:
-        """Item i is 2i before the arrow and 2i + 1 after it, so one subsequence test serves both sides."""
+    def _paths_of(self, rules: Rules) -> RulePaths:
+        """Encode each rule as one path, in which item i is 2i in the antecedent and 2i + 1 in the consequent.
+
+        A single subsequence test on the paths then tests both parts of the rule.
+        """
         antecedents = Paths(rules.antecedent_offsets, rules.antecedent_items * 2)
         consequents = Paths(rules.consequent_offsets, rules.consequent_items * 2 + 1)
         roots = np.searchsorted(self._supports, rules.support).astype(np.int64)
-        # Copies, since Numba would compile again for Arrow's read-only arrays.
-        return Side(antecedents.followed_by(consequents), roots, rules.utility.copy(), rules.antecedent_support.copy())
+        # The arrays are copied, because Numba would compile again for Arrow's read-only arrays.
+        return RulePaths(
+            antecedents.followed_by(consequents), roots, rules.utility.copy(), rules.antecedent_support.copy()
+        )

@@ -1,4 +1,4 @@
-"""Striking out the rules that a longer rule covers, by walking it through a prefix tree of them."""
+"""Marks the rules that a longer rule covers, by walking the longer rule through a prefix tree of them."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from rsc_spark.search.jit import inline_kernel, kernel
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
 
 
-class Side(NamedTuple):
-    """Rules to strike out, or rules to strike with. Those of one support share a root."""
+class RulePaths(NamedTuple):
+    """Rules as paths, either the candidates or their possible covers. Rules of equal support share a root."""
 
     paths: Paths
     roots: Int64Array
@@ -20,80 +20,96 @@ class Side(NamedTuple):
     antecedent_support: Int64Array
 
 
-class Standing(NamedTuple):
-    """What is known of the rules in the tree, by node."""
+class CoverState(NamedTuple):
+    """What is known about the candidates. Each array has one entry for each node of their prefix tree."""
 
-    rule: Int32Array  # the rule that ends here
+    # This is the rule that ends at the node, or NONE. `covered` says whether a cover of it has been found.
+    rule: Int32Array
     covered: BoolArray
-    open: Int32Array  # how many rules at or below this node are not covered
-    shortest: Int32Array  # the fewest items that lead from here to a rule
-    cheapest: Int64Array  # the least utility at or below this node
+    # This many rules at or below the node are not covered yet.
+    uncovered: Int32Array
+    # The nearest rule at or below the node is this many items away.
+    min_distance: Int32Array
+    # This is the lowest utility of a rule at or below the node.
+    min_utility: Int64Array
 
 
-def standing_of(tree: Tree, ends: Int32Array, utility: Int64Array) -> Standing:
+def initial_state(tree: Tree, ends: Int32Array, utility: Int64Array) -> CoverState:
+    """Return the state in which no rule is covered. Rule r ends at the node ends[r]."""
     size = len(tree.items)
-    standing = Standing(
+    state = CoverState(
         np.full(size, NONE, np.int32),
         np.zeros(size, np.bool_),
         np.zeros(size, np.int32),
         np.full(size, 2**30, np.int32),
         np.full(size, np.iinfo(np.int64).max),
     )
-    standing.rule[ends] = np.arange(len(ends))
-    standing.open[ends], standing.shortest[ends], standing.cheapest[ends] = 1, 0, utility
-    _sum_up(tree, standing)
-    return standing
+    state.rule[ends] = np.arange(len(ends))
+    state.uncovered[ends], state.min_distance[ends], state.min_utility[ends] = 1, 0, utility
+    _sum_up(tree, state)
+    return state
 
 
 @kernel
-def _sum_up(tree: Tree, standing: Standing) -> None:
+def _sum_up(tree: Tree, state: CoverState) -> None:
+    """Pass each node's values on to its parent, from the leaves up."""
     for node in range(len(tree.items) - 1, tree.children[0] - 1, -1):
         parent = tree.parents[node]
-        standing.open[parent] += standing.open[node]
-        standing.shortest[parent] = min(standing.shortest[parent], standing.shortest[node] + 1)
-        standing.cheapest[parent] = min(standing.cheapest[parent], standing.cheapest[node])
+        state.uncovered[parent] += state.uncovered[node]
+        state.min_distance[parent] = min(state.min_distance[parent], state.min_distance[node] + 1)
+        state.min_utility[parent] = min(state.min_utility[parent], state.min_utility[node])
 
 
 @kernel
-def strike(tree: Tree, held: Side, others: Side, which: Int64Array, stack: Int64Array, standing: Standing) -> None:
-    """Mark each held rule that one of others[which] covers. `stack` has a row of two for each item of a rule."""
-    for big in which:
-        start, end = others.paths.offsets[big], others.paths.offsets[big + 1]
-        depth, stack[0, 0], stack[0, 1] = 0, others.roots[big], start
+def mark_covered(
+    tree: Tree, candidates: RulePaths, others: RulePaths, which: Int64Array, stack: Int64Array, state: CoverState
+) -> None:
+    """Mark each candidate that one of others[which] covers.
+
+    `stack` is working space with a row for each item of the longest rule. A row holds a node of the tree, and the
+    position of the next item to try below it.
+    """
+    for longer in which:
+        start, end = others.paths.offsets[longer], others.paths.offsets[longer + 1]
+        depth, stack[0, 0], stack[0, 1] = 0, others.roots[longer], start
         while depth >= 0:
-            parent, at = stack[depth, 0], stack[depth, 1]
-            if at == end:
+            parent, position = stack[depth, 0], stack[depth, 1]
+            if position == end:
                 depth -= 1
                 continue
-            stack[depth, 1] = at + 1
-            node = child_of(tree, parent, others.paths.items[at])
-            # A covered rule fits in the items that are left, and skips at least one item in all.
-            room = min(end - at - 1, end - start - depth - 2)
-            if node == NONE or not _worth_a_visit(standing, node, room, others.utility[big]):
+            stack[depth, 1] = position + 1
+            node = child_of(tree, parent, others.paths.items[position])
+            # A covered rule must fit in the items that are left, and must be at least one item shorter than its cover.
+            room = min(end - position - 1, end - start - depth - 2)
+            if node == NONE or not _may_hold_covered_rule(state, node, room, others.utility[longer]):
                 continue
-            small = standing.rule[node]
-            if small != NONE and not standing.covered[node] and _says_no_more(held, small, others, big):
-                _cover(tree, node, standing)
+            shorter = state.rule[node]
+            if shorter != NONE and not state.covered[node] and _is_dominated(candidates, shorter, others, longer):
+                _cover(tree, node, state)
             depth += 1
-            stack[depth, 0], stack[depth, 1] = node, at + 1
+            stack[depth, 0], stack[depth, 1] = node, position + 1
 
 
 @inline_kernel
-def _worth_a_visit(standing: Standing, node: int, room: int, utility: int) -> bool:
-    return standing.open[node] > 0 and standing.shortest[node] <= room and standing.cheapest[node] <= utility
+def _may_hold_covered_rule(state: CoverState, node: int, room: int, utility: int) -> bool:
+    return state.uncovered[node] > 0 and state.min_distance[node] <= room and state.min_utility[node] <= utility
 
 
 @inline_kernel
-def _says_no_more(held: Side, small: int, others: Side, big: int) -> bool:
-    """The supports are equal, so the confidences compare as the antecedents' supports do, reversed."""
+def _is_dominated(candidates: RulePaths, shorter: int, others: RulePaths, longer: int) -> bool:
+    """Return whether the longer rule has at least the utility and the confidence of the shorter one.
+
+    Their supports are equal, so the rule with the lower antecedent support has the higher confidence.
+    """
     return (
-        held.utility[small] <= others.utility[big] and held.antecedent_support[small] >= others.antecedent_support[big]
+        candidates.utility[shorter] <= others.utility[longer]
+        and candidates.antecedent_support[shorter] >= others.antecedent_support[longer]
     )
 
 
 @inline_kernel
-def _cover(tree: Tree, node: int, standing: Standing) -> None:
-    standing.covered[node] = True
+def _cover(tree: Tree, node: int, state: CoverState) -> None:
+    state.covered[node] = True
     while node != NONE:
-        standing.open[node] -= 1
+        state.uncovered[node] -= 1
         node = tree.parents[node]

@@ -1,4 +1,7 @@
-"""Decoded rules set against cleaned sequences. Both engines make their tables of answers here."""
+"""Matches a table of rules against a sequence database.
+
+Both engines build the tables that `evaluate`, `recommend` and `explain` return here.
+"""
 
 from __future__ import annotations
 
@@ -20,27 +23,28 @@ SIDES = ["antecedent", "consequent"]
 
 
 class EncodedRules:
-    """Rules with their items numbered in ascending order."""
+    """The rules of an Arrow table, with their items numbered in ascending order."""
 
     def __init__(self, rules: pa.Table) -> None:
-        items = [pc.list_flatten(rules[side]) for side in SIDES]
+        items = [pc.list_flatten(rules[column]) for column in SIDES]
         self.vocabulary = pc.unique(pa.concat_arrays([pc.unique(each) for each in items])).sort()
         self.antecedents, self.consequents = (
             Paths(
-                offsets_of(np.asarray(pc.list_value_length(rules[side]), np.int64)),
+                offsets_of(np.asarray(pc.list_value_length(rules[column]), np.int64)),
                 np.array(pc.index_in(each, self.vocabulary), np.int32),
             )
-            for side, each in zip(SIDES, items, strict=True)
+            for column, each in zip(SIDES, items, strict=True)
         )
 
     def ult_of(self, database: SequenceDatabase) -> Ult:
-        """The corpus in the rules' item numbers, without the items that no rule has."""
+        """Return the database in the rules' item numbers, without the items that no rule has."""
         return renumbered(database, self.vocabulary)
 
     def measurer(self) -> RuleMeasurer:
         return RuleMeasurer(self.antecedents, self.consequents, len(self.vocabulary))
 
-    def sides(self, rules: Int64Array) -> list[pa.Array]:
+    def decoded(self, rules: Int64Array) -> list[pa.Array]:
+        """Return the antecedent and consequent columns of the rules at the given indices."""
         columns = []
         for offsets, items in (self.antecedents, self.consequents):
             lengths = offsets[rules + 1] - offsets[rules]
@@ -55,17 +59,18 @@ def list_array(offsets: Int64Array, values: pa.Array) -> pa.Array:
 
 
 def renumbered(database: SequenceDatabase, vocabulary: pa.Array) -> Ult:
+    """Return the database's ULT with its items numbered by `vocabulary`. Items that are not in it are deleted."""
     return _writable(database.ult.renumbered(item_codes(database.vocabulary, vocabulary)))
 
 
 def _writable(ult: Ult) -> Ult:
-    """Numba would compile again for each mix of read-only arrays."""
+    """Return the ULT with writable arrays, because Numba would compile again for each mix of read-only ones."""
     return Ult(*(np.require(array, requirements=["C", "W"]) for array in ult))
 
 
-def evaluation_table(rules: pa.Table, figures: Sequence[Int64Array], sequences: int, scale: int) -> pa.Table:
-    """The rules with what `RuleMeasurer.figures` gave for them."""
-    utility, support, antecedent_support, consequent_support = figures
+def evaluation_table(rules: pa.Table, measures: Sequence[Int64Array], sequences: int, scale: int) -> pa.Table:
+    """Return the rules together with the measures that `RuleMeasurer.rule_measures` gave for them."""
+    utility, support, antecedent_support, consequent_support = measures
     with np.errstate(invalid="ignore"):
         confidence = support / antecedent_support
         lift = confidence / (consequent_support / np.float64(sequences))
@@ -84,30 +89,30 @@ def evaluation_table(rules: pa.Table, figures: Sequence[Int64Array], sequences: 
 
 
 class RuleRecommender:
-    """Recommends from rules that come best first, which settles ties between them."""
+    """Recommends items from a table of rules. The rules must come best first, because their order settles ties."""
 
     def __init__(self, rules: pa.Table, k: int, include_seen: bool) -> None:
         self._encoded = encoded = EncodedRules(rules)
         self._k, self._include_seen = k, include_seen
-        # confidence x utility / support in one division, so that equal scores are not rounded apart
+        # The score is confidence x utility / support. It takes one division, so rounding cannot separate equal scores.
         self._scores = np.asarray(rules["utility"]) / np.maximum(np.asarray(rules["antecedent_support"]), 1)
         self._recommender = Recommender(encoded.antecedents, encoded.consequents, self._scores, len(encoded.vocabulary))
 
     def recommend(self, database: SequenceDatabase) -> tuple[pa.Table, Int64Array]:
-        """The recommendations, and the row of the rule behind each."""
-        proposals = self._recommender.propose(self._encoded.ult_of(database), self._k, self._include_seen)
+        """Return the recommendations, and for each one the row of the rule that made it."""
+        recommended = self._recommender.recommend(self._encoded.ult_of(database), self._k, self._include_seen)
         columns = [
-            database.keys.take(proposals.sequences),
-            proposals.ranks,
-            self._encoded.vocabulary.take(proposals.items),
-            self._scores[proposals.rules],
-            *self._encoded.sides(proposals.rules),
+            database.keys.take(recommended.sequences),
+            recommended.ranks,
+            self._encoded.vocabulary.take(recommended.items),
+            self._scores[recommended.rules],
+            *self._encoded.decoded(recommended.rules),
         ]
-        return pa.table(columns, names=["sequence", "rank", "item", "score", *SIDES]), proposals.rules
+        return pa.table(columns, names=["sequence", "rank", "item", "score", *SIDES]), recommended.rules
 
 
 def explanation_table(pattern: Sequence[str | int], database: SequenceDatabase, scale: int) -> pa.Table:
-    """Each sequence's best occurrence of the pattern. The corpus must have its `orders`."""
+    """Return the best occurrence of the pattern in each sequence. The database must have its `orders`."""
     assert database.orders is not None
     codes = item_codes(pattern, database.vocabulary)
     sequences, events = np.empty(0, np.int64), np.empty((0, len(pattern)), np.int64)

@@ -1,4 +1,4 @@
-"""The matcher: which prefixes of a tree occur in a sequence, and what their best occurrences are worth."""
+"""Finds which prefixes of a tree occur in a sequence, and the utility of the best occurrence of each."""
 
 from __future__ import annotations
 
@@ -12,16 +12,27 @@ from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
 
 class Scratch(NamedTuple):
-    """Working space. No path repeats an item, so one `best` for each event serves a whole branch."""
+    """Working space for matching one sequence at a time.
 
-    first: Int64Array  # by item: its first event in the current sequence
-    next: Int64Array  # by event: the next event of the same item
-    best: Int64Array  # by event: the best utility of the current prefix that ends there
-    previous: Int64Array  # by event: the match before it in that best occurrence
-    window: Int64Array  # the events in reach, falling in `best`
-    pending: Int32Array  # nodes still to try
-    found: Int32Array  # the nodes that occur
-    worth: Int64Array  # the best utility of each of those
+    No path repeats an item, so the prefixes along a path end at different events, and can share the one array `best`.
+    """
+
+    # For each item, this is its first event in the current sequence, or NONE. Between sequences it is all NONE.
+    first: Int64Array
+    # For each event, this is the next event of the same item in the sequence, or NONE.
+    next: Int64Array
+    # For each event, this is the best utility of an occurrence of the current prefix that ends there, or NONE.
+    best: Int64Array
+    # For each event, this is the event before it in that best occurrence.
+    previous: Int64Array
+    # This is a queue of the earlier events that are still within reach. Their `best` never rises along it.
+    window: Int64Array
+    # This is a stack of the nodes that are still to be tried.
+    pending: Int32Array
+    # These are the nodes that occur in the sequence.
+    found: Int32Array
+    # utilities[i] is the utility of the best occurrence of found[i].
+    utilities: Int64Array
 
 
 def scratch_for(tree: Tree, ult: Ult, item_count: int) -> Scratch:
@@ -40,7 +51,10 @@ def scratch_for(tree: Tree, ult: Ult, item_count: int) -> Scratch:
 
 @kernel
 def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch) -> int:
-    """Fill `found` and `worth`, parents before children, and return their length. `forget` must follow."""
+    """Fill `scratch.found` and `scratch.utilities`, parents before children, and return the number of entries.
+
+    The caller must call `clear_sequence` before it matches the next sequence.
+    """
     start, end = ult.offsets[seq], ult.offsets[seq + 1]
     for event in range(end - 1, start - 1, -1):
         scratch.next[event] = scratch.first[ult.items[event]]
@@ -48,29 +62,32 @@ def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch) -> int:
     found = node = waiting = 0
     while True:
         waiting = _push_children(tree, node, ult, seq, waiting, scratch)
-        worth = NONE
-        while waiting and worth == NONE:
+        utility = NONE
+        while waiting and utility == NONE:
             waiting -= 1
             node = scratch.pending[waiting]
             if tree.parents[node] == 0:
-                worth = _begin(ult, tree.items[node], scratch)
+                utility = _begin(ult, tree.items[node], scratch)
             else:
-                worth = _extend(ult, tree.items[tree.parents[node]], tree.items[node], scratch)
-        if worth == NONE:
+                utility = _extend(ult, tree.items[tree.parents[node]], tree.items[node], scratch)
+        if utility == NONE:
             return found
-        scratch.found[found], scratch.worth[found] = node, worth
+        scratch.found[found], scratch.utilities[found] = node, utility
         found += 1
 
 
 @inline_kernel
-def forget(ult: Ult, seq: int, scratch: Scratch) -> None:
+def clear_sequence(ult: Ult, seq: int, scratch: Scratch) -> None:
     for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
         scratch.first[ult.items[event]] = NONE
 
 
 @inline_kernel
 def _push_children(tree: Tree, node: int, ult: Ult, seq: int, waiting: int, scratch: Scratch) -> int:
-    """Queue the children whose item the sequence holds, going through the shorter of the two lists."""
+    """Push the node's children whose item is in the sequence, and return the new height of the stack.
+
+    It goes through either the children or the sequence's events, whichever is cheaper.
+    """
     start, end = ult.offsets[seq], ult.offsets[seq + 1]
     if tree.children[node + 1] - tree.children[node] <= 4 * (end - start):
         for child in range(tree.children[node], tree.children[node + 1]):
@@ -89,23 +106,24 @@ def _push_children(tree: Tree, node: int, ult: Ult, seq: int, waiting: int, scra
 
 @inline_kernel
 def _begin(ult: Ult, item: int, scratch: Scratch) -> int:
-    worth, event = NONE, scratch.first[item]
+    """Start a prefix with `item`, and return the utility of its best event."""
+    utility, event = NONE, scratch.first[item]
     while event != NONE:
         scratch.best[event], scratch.previous[event] = ult.utilities[event], NONE
-        worth = max(worth, ult.utilities[event])
+        utility = max(utility, ult.utilities[event])
         event = scratch.next[event]
-    return worth
+    return utility
 
 
 @inline_kernel
 def _extend(ult: Ult, last_item: int, item: int, scratch: Scratch) -> int:
-    """Add `item` to the prefix that ends in `last_item`; return the best utility, or NONE if it does not occur.
+    """Add `item` to the prefix that ends in `last_item`. Return the best utility, or NONE if it does not occur.
 
-    `reach` never falls, so earlier matches go out of reach in the order in which they came: a sliding maximum.
-    Of equally good matches the earliest stays in front.
+    `reach` never falls, so earlier matches go out of reach in the order in which they came. The best one is therefore a
+    sliding-window maximum. Among equally good matches, the earliest stays at the front of the window.
     """
     best, window = scratch.best, scratch.window
-    worth, front, back = NONE, 0, 0
+    utility, front, back = NONE, 0, 0
     earlier, event = scratch.first[last_item], scratch.first[item]
     while event != NONE:
         step = ult.steps[event]
@@ -121,6 +139,6 @@ def _extend(ult: Ult, last_item: int, item: int, scratch: Scratch) -> int:
         best[event] = NONE
         if front < back:
             best[event], scratch.previous[event] = best[window[front]] + ult.utilities[event], window[front]
-            worth = max(worth, best[event])
+            utility = max(utility, best[event])
         event = scratch.next[event]
-    return worth
+    return utility

@@ -1,4 +1,4 @@
-"""One thread's search. It feeds the kernel, and gets control back every few milliseconds."""
+"""One thread's search. It owns the kernel's buffers, and gets control back from it every few milliseconds."""
 
 from __future__ import annotations
 
@@ -13,26 +13,34 @@ from rsc_spark.search.kernel.srt_growth import srt_growth
 from rsc_spark.search.root import Root, aligned, new_arena
 from rsc_spark.search.ult import Int64Array, concat_ranges
 
+# Work is counted in events scanned, so it does not depend on the machine.
 WORK_BETWEEN_PAUSES = 2**23
+# The kernel returns when it has found about this many patterns.
 FOUND_BUFFER = 2**15
+# The arena starts with room for this many events, and grows when the kernel asks.
 FIRST_ARENA = 2**16
 
 Prefix = tuple[int, ...]
 
 
 class Branch(NamedTuple):
-    """Some children of a prefix, with all that lies below them.
+    """Some children of a prefix, together with all the patterns below them.
 
-    It carries its SRT rows, so it can be searched on any data that holds the children's projections.
+    A branch carries the supports of its prefix. It can therefore be searched on any part of the data that holds the
+    children's projected databases.
     """
 
     prefix: Prefix
-    supports: tuple[int, ...]  # of prefix[:1], prefix[:2] and so on
+    # These are the supports of prefix[:1], prefix[:2] and so on, in the whole database.
+    supports: tuple[int, ...]
     children: Records
 
 
 class DepthFirstSearch:
-    """Item numbers are the ULT's in all that it takes and gives, and the root's own within."""
+    """Searches branches below a `Root`, one at a time.
+
+    Its arguments and results use the ULT's item numbers. Its buffers use the root's own numbers.
+    """
 
     def __init__(self, root: Root) -> None:
         self.root, self.limits = root, root.query.limits
@@ -45,7 +53,7 @@ class DepthFirstSearch:
         self._state = self._states[0]
         self._found = np.empty(FOUND_BUFFER + depth, FOUND)
         self._srt["expanded"][0], self._srt["columns"][0] = True, root.columns
-        # The prefix whose nodes are in the arena, and the children of each.
+        # The arena holds the nodes of the prefix `_path`, and `_listed[d]` holds the children of its first d items.
         self._path: Prefix = ()
         self._listed = [root.children]
 
@@ -58,23 +66,28 @@ class DepthFirstSearch:
         return int(self._state["work"])
 
     def children_of(self, prefix: Prefix, supports: tuple[int, ...]) -> Records:
+        """Expand a prefix, and return its children."""
         return self.root.exported(self._open(prefix, supports))
 
     def first_steps(self, depth: int, children: Records) -> Int64Array:
-        """For the children just listed, the ULT index of the step where each first occurs in each sequence."""
+        """Return the ULT index of the step where each child first occurs in each of its sequences.
+
+        The children must come from the latest call of `children_of`, and `depth` is the length of their prefix.
+        """
         arena = self._arena if depth else self.root.data.root
         occurrences = arena.occurrences["event"][concat_ranges(children["first_occurrence"], children["support"])]
         return arena.events["step"][occurrences].astype(np.int64)
 
     def run(self, branch: Branch, stop_at: float = math.inf) -> Iterator[Records]:
-        """Yield trees of found patterns, some empty, and at once when `work` reaches `stop_at`.
+        """Search a branch, and yield a tree of found patterns each time the kernel returns. A tree may be empty.
 
-        After any, the caller may stop and take `unfinished`, or raise `limits`.
+        The kernel returns as soon as `work` reaches `stop_at`. After any tree, the caller may raise `limits`, or stop
+        and take the rest of the branch from `unfinished`.
         """
         is_deep = branch.children["size"] > 0
         listed = self._open(branch.prefix, branch.supports)
         deep = listed[np.isin(self.root.items[listed["item"]], branch.children["item"][is_deep])]
-        # A child that is not expanded needs no data: the figures that it carries give its rules.
+        # A child that is not expanded needs no data, because its rules follow from the support and utility it carries.
         shallow = branch.children[~is_deep]
         shallow["item"] = np.searchsorted(self.root.items, shallow["item"])
         self._children[: len(deep)] = deep
@@ -93,6 +106,7 @@ class DepthFirstSearch:
                 return
 
     def unfinished(self) -> list[Branch]:
+        """Return the branches that an interrupted `run` has not searched yet."""
         rows = self._srt[: self._state["depth"] + 1]
         prefix = tuple(self.root.items[rows["item"][1:]].tolist())
         supports = tuple(rows["support"][1:].tolist())
@@ -103,11 +117,11 @@ class DepthFirstSearch:
         ]
 
     def forget_path(self) -> None:
-        """Make what follows independent of what came before."""
+        """Stop reusing the nodes in the arena, so that the next task's work does not depend on the previous task."""
         self._path = ()
 
     def _open(self, prefix: Prefix, supports: tuple[int, ...]) -> Records:
-        """Expand the prefix's nodes, but for those already in the arena, and return the last one's children."""
+        """Expand the prefix's nodes that are not yet in the arena, and return the children of the last one."""
         shared = 0
         while shared < min(len(prefix), len(self._path)) and prefix[shared] == self._path[shared]:
             shared += 1
@@ -118,23 +132,26 @@ class DepthFirstSearch:
         return self._listed[-1]
 
     def _open_row(self, depth: int, item: int, support: int) -> None:
+        """Fill the SRT's row for one item of a prefix, and have the kernel expand that row alone."""
         siblings, parent = self._listed[-1], self._srt[depth - 1]
         self._srt[depth] = 0
         row = self._srt[depth]
-        # The item is no child here if this part of the data, or a raised threshold, leaves nothing below it.
+        # The item may be missing from its parent's children, if this part of the data or a raised threshold leaves
+        # nothing below it. The row then stays empty.
         for child in siblings[siblings["item"] == item]:
             for name in ("bound", "size", "first_occurrence", "end_occurrence"):
                 row[name] = child[name]
         row["item"], row["support"] = item, support
         row["start"] = row["end"] = parent["end"]
         row["first_cell"] = row["end_cell"] = parent["end_cell"]
-        row["least_cut"] = parent["least_cut"] if self.root.data.is_target[item] else depth
+        row["min_cut"] = parent["min_cut"] if self.root.data.is_target[item] else depth
         row["expanded"] = row["size"] == 0 or depth == self.limits.max_length
         self._state["depth"] = self._state["top"] = depth
         self._resume(pause_at=0)
         self._listed.append(self._children[: row["end_child"]].copy())
 
     def _resume(self, pause_at: int) -> int:
+        """Call the kernel, enlarging its buffers whenever it asks, and return its status."""
         self._state["pause_at"] = pause_at
         while True:
             arrays = (self._scratch, self._arena, self._children, self._srt, self._states, self._found)
@@ -146,7 +163,7 @@ class DepthFirstSearch:
     def _make_room(self) -> None:
         row = self._srt[self._state["depth"]]
         if (events := row["start"] + row["size"] + row["support"] + STRIDE + 1) > len(self._arena.events):
-            by_event = ("events", "items", "marks", "occurrences")
+            by_event = ("events", "items", "suffix_items", "occurrences")
             self._arena = self._arena._replace(
                 **{name: _enlarged(getattr(self._arena, name), events) for name in by_event}
             )

@@ -48,7 +48,10 @@ def _cached(function: _F, options: dict[str, Any]) -> _F:
 
 @functools.cache
 def _cache_folder() -> Path | None:
-    """A writable folder named after all compiled sources, as Numba notices edits to one file only."""
+    """Return a writable folder for compiled code, or None if there is none.
+
+    Numba notices edits only to a function's own file, so the folder is named after a hash of all compiled sources.
+    """
     user = os.getuid() if sys.platform != "win32" else 0
     homes = (
         os.environ.get("NUMBA_CACHE_DIR"),
@@ -70,7 +73,7 @@ def _cache_folder() -> Path | None:
 
 
 class _Announcer(event.Listener):
-    """Says, once, why the first run is slow."""
+    """Tells the user, once, that the first run is slow because it compiles."""
 
     announced = False
 

@@ -1,4 +1,8 @@
-"""Found patterns: a tree that costs 32 bytes a pattern, however long it is and however many rules it has."""
+"""Turns found patterns into rules.
+
+The kernel records patterns as a prefix tree of FOUND records. A pattern costs 32 bytes there, however long it is and
+however many rules it has.
+"""
 
 from __future__ import annotations
 
@@ -12,15 +16,17 @@ from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.ult import Int64Array, concat_ranges, offsets_of
 
+# The rules of one batch hold about this many items in all.
 BATCH_ITEMS = 2**21
 
 
 def rule_counts(found: Records) -> Int64Array:
+    """Return the number of rules of each pattern."""
     return (found["last_cut"] - found["first_cut"] + 1).astype(np.int64)
 
 
 def concat_trees(trees: Sequence[Records]) -> Records:
-    """One tree of many. A first item's parent is never followed, so it may point anywhere."""
+    """Join several trees into one. The parent of a first item is never followed, so it may point anywhere."""
     found = np.empty(sum(map(len, trees)), FOUND)
     start = 0
     for tree in trees:
@@ -31,7 +37,7 @@ def concat_trees(trees: Sequence[Records]) -> Records:
 
 
 def rules_of(found: Records, patterns: Int64Array) -> Rules:
-    """Every rule of the given patterns."""
+    """Return every rule of the patterns at the given indices."""
     chosen = found[patterns]
     counts = rule_counts(chosen)
     cuts = concat_ranges(chosen["first_cut"], counts)
@@ -50,7 +56,7 @@ def rules_of(found: Records, patterns: Int64Array) -> Rules:
 
 
 def rule_batches(found: Records, min_utility: int = 0) -> Iterator[Rules]:
-    """The rules in batches of bounded size."""
+    """Yield the rules that reach `min_utility`, in batches of bounded size."""
     patterns = np.flatnonzero((rule_counts(found) > 0) & (found["utility"] >= min_utility))
     for piece in np.split(patterns, _batch_starts(found, patterns)):
         if len(piece):
@@ -58,7 +64,7 @@ def rule_batches(found: Records, min_utility: int = 0) -> Iterator[Rules]:
 
 
 def rule_batches_best_first(found: Records) -> Iterator[Rules]:
-    """The rules in order. A batch outgrows the usual size only to keep equal utilities together."""
+    """Yield the rules best first. A batch exceeds the usual size only to keep equal utilities together."""
     patterns = np.flatnonzero(rule_counts(found) > 0)
     patterns = patterns[np.argsort(-found["utility"][patterns], kind="stable")]
     rising = -found["utility"][patterns]
@@ -75,12 +81,13 @@ def _batch_starts(found: Records, patterns: Int64Array) -> Int64Array:
 
 @kernel
 def _fill_items(found: Records, patterns: Int64Array, rules: Rules) -> None:
+    """Fill in each rule's items and antecedent support, by walking from its pattern up to the root."""
     for rule in range(len(patterns)):
         index = patterns[rule]
-        for place in range(rules.consequent_offsets[rule + 1] - 1, rules.consequent_offsets[rule] - 1, -1):
-            rules.consequent_items[place] = found[index].item
+        for position in range(rules.consequent_offsets[rule + 1] - 1, rules.consequent_offsets[rule] - 1, -1):
+            rules.consequent_items[position] = found[index].item
             index = found[index].parent
         rules.antecedent_support[rule] = found[index].support
-        for place in range(rules.antecedent_offsets[rule + 1] - 1, rules.antecedent_offsets[rule] - 1, -1):
-            rules.antecedent_items[place] = found[index].item
+        for position in range(rules.antecedent_offsets[rule + 1] - 1, rules.antecedent_offsets[rule] - 1, -1):
+            rules.antecedent_items[position] = found[index].item
             index = found[index].parent

@@ -9,16 +9,19 @@ from typing import NamedTuple
 from rsc_spark.search.kernel.layout import RRU, RU, TIGHTEST, Limits
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray
 
-# Above any count of sequences or of items in a pattern.
+# No count of sequences, or of items in a pattern, exceeds this.
 UNLIMITED = 2**31 - 1
 
 
 class Variant(NamedTuple):
+    """The pruning that a value of the `variant` option uses. The fields are explained in `Query` and `Limits`."""
+
     prunes_by_seu: bool
     rest: int
     tests_children: bool
 
 
+# "rsc" is the paper's algorithm, and the last three are its ablations (Section 5.5).
 VARIANTS = {
     "tuned": Variant(True, TIGHTEST, True),
     "rsc": Variant(True, RRU, True),
@@ -29,43 +32,50 @@ VARIANTS = {
 
 
 class Query(NamedTuple):
+    """Everything that the search needs to know besides the data."""
+
     limits: Limits
-    targets: BoolArray | None = None  # by item
+    # `targets` and `starts` are masks by item: the items allowed in a consequent, and as a rule's first item. None
+    # allows every item.
+    targets: BoolArray | None = None
     starts: BoolArray | None = None
+    # This says whether unpromising items are removed before the search; see `seu`.
     prunes_by_seu: bool = True
     top_k: int | None = None
 
     def at_least(self, min_utility: int, min_bound: int = 0) -> Query:
-        """With thresholds raised to these, where they are lower."""
+        """Return the query with its thresholds raised to these values, where they are lower."""
         min_utility = min(max(min_utility, self.limits.min_utility), MAX_TOTAL_UTILITY)
         min_bound = max(min_bound, min_utility, self.limits.min_bound)
         return self._replace(limits=self.limits._replace(min_utility=min_utility, min_bound=min_bound))
 
     def of_items(self, kept: BoolArray) -> Query:
-        """For a database with only these items, numbered anew."""
-        targets, starts = (None if marks is None else marks[kept] for marks in (self.targets, self.starts))
+        """Return the query for a database that has only the `kept` items, numbered again from 0."""
+        targets, starts = (None if mask is None else mask[kept] for mask in (self.targets, self.starts))
         return self._replace(targets=targets, starts=starts)
 
     def without_pruning(self) -> Query:
-        """For a part of the data, where what looks hopeless may not be so in the whole."""
+        """Return the query for one part of the data, where a pattern that fails may still pass in the whole."""
         limits = self.limits._replace(min_bound=0, min_support=1, max_antecedent=UNLIMITED)
         return self._replace(limits=limits, targets=None)
 
 
 def least_fraction_from(threshold: Fraction) -> Fraction:
-    """The least fraction >= `threshold` whose denominator can be a support.
+    """Return the smallest fraction >= `threshold` whose denominator could be a support.
 
-    No confidence lies between the two, and its terms are small enough to multiply by supports.
+    No confidence lies between the two, so it selects the same rules. Its numerator and denominator are small enough to
+    be multiplied by supports without overflow.
     """
     near = threshold.limit_denominator(UNLIMITED)
     if near >= threshold:
         return near
-    # The next fraction c/d after a/b has b * c - a * d = 1, with d as large as it may be.
+    # The next fraction c/d after a/b satisfies b * c - a * d = 1, with d as large as is allowed.
     a, b = near.numerator, near.denominator
     d = -pow(a, -1, b) % b
     d += (UNLIMITED - d) // b * b
     return Fraction((1 + a * d) // b, d)
 
 
-def utility_threshold(least: Fraction) -> int:
-    return min(math.ceil(least), MAX_TOTAL_UTILITY)
+def utility_threshold(min_utility: Fraction) -> int:
+    """Round a minimum utility up to an integer that the kernel can hold."""
+    return min(math.ceil(min_utility), MAX_TOTAL_UTILITY)

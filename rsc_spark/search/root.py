@@ -1,4 +1,4 @@
-"""The root of the search: a ULT in the kernel's layout, pruned and indexed by first item."""
+"""The root of the search: a ULT in the kernel's layout, pruned and indexed by first item (Algorithm 1)."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from rsc_spark.search.kernel.layout import (
     CHILD,
     EVENT,
     FOUND,
+    ITEM_SUMS,
     OCCURRENCE,
-    SLOT,
     SRT_ROW,
     STATE,
     STRIDE,
@@ -28,17 +28,21 @@ from rsc_spark.search.kernel.srt_growth import srt_growth
 from rsc_spark.search.query import Query
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array, Ult
 
-# Of an arena. Nodes that find no room there use marks.
+# An arena's table has this many cells. A node that finds no room there uses item lists instead.
 TABLE_CELLS = 2**22
-# Copying a node over its parent is slower, but keeps a long chain of only children from filling the memory.
-CROWDED = 2**18
+# Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
+# chain of only children from filling the memory.
+OVERWRITE_PARENT_ABOVE = 2**18
 
 
 class Root:
-    """Read-only once built, so threads share it. It numbers the items that occur from 0, for small tables."""
+    """The expanded empty prefix. It is read-only once built, so threads share it.
+
+    To keep tables small, it numbers the items that occur from 0. `items[n]` is the ULT's number of the root's item n.
+    """
 
     def __init__(self, ult: Ult, query: Query, also_items: Collection[int] = ()) -> None:
-        """`also_items` are named by the branches to be searched, and may be absent from a part of the data."""
+        """`also_items` are the items named by the branches to be searched, which a part of the data may lack."""
         self.query = query
         ult = ult.without_empty_sequences()
         self.events = ult.events
@@ -57,13 +61,13 @@ class Root:
         self.data = Data(
             arena,
             reach,
-            self._marked(query.targets),
-            self._marked(query.starts),
+            self._mask_of(query.targets),
+            self._mask_of(query.starts),
             query.targets is not None,
             is_plain,
             count_bits,
             max(0, bound_bits + count_bits - 63),
-            CROWDED,
+            OVERWRITE_PARENT_ABOVE,
         )
         self.children = self._expand(ult)
 
@@ -71,7 +75,7 @@ class Root:
         return self.exported(self.children)
 
     def exported(self, children: Records) -> Records:
-        """A copy with the ULT's item numbers."""
+        """Return a copy of the children with the ULT's item numbers."""
         children = children.copy()
         children["item"] = self.items[children["item"]]
         return children
@@ -79,20 +83,22 @@ class Root:
     def new_scratch(self, events: int) -> Scratch:
         items = len(self.items)
         return Scratch(
-            places=np.empty(events, np.uint32),
+            positions=np.empty(events, np.uint32),
             gains=np.empty(events, np.int64),
             items=np.arange(items + 1, dtype=np.uint32),
             roles=np.zeros(items, np.uint8),
             votes=np.zeros(items, np.int64),
-            sums=aligned(items + LANES, np.int64),
-            slots=aligned(items, SLOT),
+            column_votes=aligned(items + LANES, np.int64),
+            item_sums=aligned(items, ITEM_SUMS),
             window=np.empty(2 * self.longest, np.int64),
         )
 
-    def _marked(self, marks: BoolArray | None) -> BoolArray:
-        return np.ones(len(self.items), bool) if marks is None else marks[self.items]
+    def _mask_of(self, mask: BoolArray | None) -> BoolArray:
+        """Return a mask by the root's item numbers. None selects every item."""
+        return np.ones(len(self.items), bool) if mask is None else mask[self.items]
 
     def _expand(self, ult: Ult) -> Records:
+        """Have the kernel expand the root alone, and return its children. A zero `pause_at` stops it there."""
         scratch = self.new_scratch(ult.events)
         srt, children = np.zeros(1, SRT_ROW), np.empty(len(self.items), CHILD)
         srt["end"], srt["end_occurrence"], srt["bound"] = ult.events, ult.sequences, self.query.limits.min_bound
@@ -103,13 +109,13 @@ class Root:
 
 
 def new_arena(events: int) -> Arena:
-    items, marks = np.zeros((2, events), np.uint32)
-    table, bests = np.empty(TABLE_CELLS, np.uint32), np.empty(TABLE_CELLS, np.int64)
-    return Arena(aligned(events, EVENT), items, marks, aligned(events, OCCURRENCE), table, bests)
+    items, suffix_items = np.zeros((2, events), np.uint32)
+    table, best_utilities = np.empty(TABLE_CELLS, np.uint32), np.empty(TABLE_CELLS, np.int64)
+    return Arena(aligned(events, EVENT), items, suffix_items, aligned(events, OCCURRENCE), table, best_utilities)
 
 
 def aligned(length: int, dtype: DTypeLike) -> Records:
-    """Zeros that start on a cache line, so that no record or vector straddles two."""
+    """Return zeros that start on a cache line, so that loading a record or vector touches as few as possible."""
     size = length * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype)

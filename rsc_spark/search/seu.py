@@ -1,4 +1,8 @@
-"""SEU pruning (the paper's Strategy 2): items that no rule can hold leave the database before the search."""
+"""Removes the items that no rule can hold, before the search (the paper's Strategy 2).
+
+Here a sequence's utility is the sum of the best event of each of its items. The sequence estimated utility (SEU) of an
+item is the total utility of the sequences that hold it.
+"""
 
 from __future__ import annotations
 
@@ -8,100 +12,111 @@ import numpy as np
 
 from rsc_spark.search.jit import kernel
 from rsc_spark.search.kernel.branchless import larger
-from rsc_spark.search.kernel.layout import IndexArray, at
+from rsc_spark.search.kernel.layout import IndexArray, unsigned
 from rsc_spark.search.query import Query
 from rsc_spark.search.ult import BoolArray, Int64Array, Ult
 
 
 class ItemTotals(NamedTuple):
-    """By item. Each adds up over parts of a database."""
+    """Arrays by item. The totals of the parts of a database add up to the totals of the whole."""
 
     support: Int64Array
-    seu: Int64Array  # over the sequences that hold it, the sum of every item's best event
+    seu: Int64Array
     events: Int64Array
 
     def promising(self, query: Query) -> BoolArray:
-        """A rule takes one event of an item at most, so it is worth no more than the SEU of any of its items."""
+        """Return which items may still be in a rule.
+
+        A rule uses at most one event of an item in a sequence, so its utility is at most the SEU of any of its items.
+        """
         if not query.prunes_by_seu:
             return self.support > 0
         return (self.seu >= query.limits.min_bound) & (self.support >= query.limits.min_support)
 
 
-class _Holdings(NamedTuple):
-    """Each sequence's distinct items, each with its best utility there. All that SEU depends on."""
+class _DistinctItems(NamedTuple):
+    """One entry for each distinct item of each sequence, with its best utility there. SEU depends on nothing else."""
 
     seqs: IndexArray
     items: IndexArray
-    bests: Int64Array
-    worths: Int64Array  # by sequence, the sum of its bests
+    best_utilities: Int64Array
+    # This array is by sequence. It holds the sum of the sequence's entries in `best_utilities`.
+    sequence_utilities: Int64Array
 
 
 def item_totals(ult: Ult, alive: BoolArray) -> ItemTotals:
-    """The totals as they would be with only the `alive` items."""
-    return _totals_and_holdings(ult, alive)[0]
+    """Return the totals that the database would have with only the `alive` items."""
+    return _totals_and_distinct_items(ult, alive)[0]
 
 
 def max_seu(ult: Ult, items: int) -> int:
-    """No rule is worth more."""
+    """Return the highest SEU of any item, which is an upper bound on the utility of every rule."""
     return int(item_totals(ult, np.ones(items, bool)).seu.max(initial=0))
 
 
 def prune(ult: Ult, items: int, query: Query) -> Ult:
-    """Removing an item lowers the SEU of others, so repeat until none goes."""
+    """Return the database without unpromising items.
+
+    Removing an item lowers the SEU of others, so this repeats until no more items are removed.
+    """
     if not query.prunes_by_seu:
         return ult
-    totals, holdings = _totals_and_holdings(ult, np.ones(items, bool))
+    totals, distinct = _totals_and_distinct_items(ult, np.ones(items, bool))
     alive = totals.promising(query)
-    _drop_to_fixed_point(query.limits.min_bound, holdings, totals.seu, alive)
-    del holdings
+    _drop_to_fixed_point(query.limits.min_bound, distinct, totals.seu, alive)
+    del distinct
     return ult.keep_events(alive[ult.items]).without_empty_sequences() if totals.events[~alive].any() else ult
 
 
-def _totals_and_holdings(ult: Ult, alive: BoolArray) -> tuple[ItemTotals, _Holdings]:
+def _totals_and_distinct_items(ult: Ult, alive: BoolArray) -> tuple[ItemTotals, _DistinctItems]:
     totals, (seqs, items) = ItemTotals(*np.zeros((3, len(alive)), np.int64)), np.empty((2, ult.events + 1), np.uint32)
-    holdings = _Holdings(seqs, items, np.empty(ult.events, np.int64), np.empty(ult.sequences, np.int64))
-    count = _add_totals(ult, alive, np.full(len(alive), -1, np.int64), holdings, totals)
-    return totals, _Holdings(seqs[:count], items[:count], holdings.bests[:count], holdings.worths)
+    distinct = _DistinctItems(seqs, items, np.empty(ult.events, np.int64), np.empty(ult.sequences, np.int64))
+    count = _add_totals(ult, alive, np.full(len(alive), -1, np.int64), distinct, totals)
+    return totals, _DistinctItems(
+        seqs[:count], items[:count], distinct.best_utilities[:count], distinct.sequence_utilities
+    )
 
 
 @kernel
-def _add_totals(ult: Ult, alive: BoolArray, best: Int64Array, holdings: _Holdings, totals: ItemTotals) -> int:
+def _add_totals(ult: Ult, alive: BoolArray, best: Int64Array, distinct: _DistinctItems, totals: ItemTotals) -> int:
+    """Fill `distinct` and `totals`, and return the number of entries. `best` is working space, and starts at -1."""
     count = 0
     for seq in range(len(ult.offsets) - 1):
-        first, worth = count, 0
+        first, sequence_utility = count, 0
         for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
-            holdings.items[at(count)] = item = at(ult.items[at(event)])
-            had = best[item]
-            best[item] = now = larger(had, ult.utilities[at(event)])
-            count += (had < 0) & alive[item]
-            worth += (now - larger(had, 0)) * alive[item]
+            distinct.items[unsigned(count)] = item = unsigned(ult.items[unsigned(event)])
+            previous = best[item]
+            best[item] = now = larger(previous, ult.utilities[unsigned(event)])
+            count += (previous < 0) & alive[item]
+            sequence_utility += (now - larger(previous, 0)) * alive[item]
             totals.events[item] += alive[item]
-        holdings.worths[seq] = worth
+        distinct.sequence_utilities[seq] = sequence_utility
         for index in range(first, count):
-            item = at(holdings.items[at(index)])
-            holdings.seqs[at(index)], holdings.bests[at(index)], best[item] = seq, best[item], -1
+            item = unsigned(distinct.items[unsigned(index)])
+            distinct.seqs[unsigned(index)], distinct.best_utilities[unsigned(index)], best[item] = seq, best[item], -1
             totals.support[item] += 1
-            totals.seu[item] += worth
+            totals.seu[item] += sequence_utility
     return count
 
 
 @kernel
-def _drop_to_fixed_point(least: int, holdings: _Holdings, seu: Int64Array, alive: BoolArray) -> None:
-    seqs, items, bests, worths = holdings
+def _drop_to_fixed_point(min_bound: int, distinct: _DistinctItems, seu: Int64Array, alive: BoolArray) -> None:
+    """Drop the entries of removed items, recompute the SEU and update `alive`, until nothing changes."""
+    seqs, items, best_utilities, sequence_utilities = distinct
     count = len(items)
     while True:
         before, count = count, 0
         for index in range(before):
-            seq, item, best = seqs[index], items[index], bests[index]
-            seqs[at(count)], items[at(count)], bests[at(count)] = seq, item, best
+            seq, item, best = seqs[index], items[index], best_utilities[index]
+            seqs[unsigned(count)], items[unsigned(count)], best_utilities[unsigned(count)] = seq, item, best
             count += alive[item]
             if not alive[item]:
-                worths[seq] -= best
+                sequence_utilities[seq] -= best
         if count == before:
             return
         for item in range(len(seu)):
             seu[item] = 0
         for index in range(count):
-            seu[items[index]] += worths[seqs[index]]
+            seu[items[index]] += sequence_utilities[seqs[index]]
         for item in range(len(seu)):
-            alive[item] &= seu[item] >= least
+            alive[item] &= seu[item] >= min_bound

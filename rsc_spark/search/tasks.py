@@ -1,4 +1,4 @@
-"""A task, and running one. Both engines run tasks through this."""
+"""Runs one task, which is a list of branches. Both engines run their tasks through this module."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ Task = list[Branch]
 
 
 class Budget(NamedTuple):
-    """Past either, a task hands back what is left. Neither is a time, so a retry hands back the same."""
+    """A task that reaches either limit hands back its unfinished branches.
+
+    Neither limit is a time, so a task that is retried hands back the same branches.
+    """
 
     work: float = math.inf
     rules: float = math.inf
@@ -37,7 +40,7 @@ class TaskResult(NamedTuple):
 
 
 class TaskRun:
-    """Iterate to search; then `outcome` tells what was done and what is left."""
+    """One run of a task. Iterate over it to search; `outcome` then tells what was done and what is left."""
 
     def __init__(
         self, search: DepthFirstSearch, task: Task, budget: Budget, threshold: TopKThreshold | None = None
@@ -50,7 +53,7 @@ class TaskRun:
 
     def __iter__(self) -> Iterator[Records]:
         search, stop_at = self._search, self._work + self._budget.work
-        for place, branch in enumerate(self._task):
+        for index, branch in enumerate(self._task):
             self._follow_threshold()
             for found in search.run(branch, stop_at):
                 counts = rule_counts(found)
@@ -60,13 +63,13 @@ class TaskRun:
                 yield found
                 self._follow_threshold()
                 if search.work >= stop_at or self._rules >= self._budget.rules:
-                    self._unfinished = search.unfinished() + self._task[place + 1 :]
+                    self._unfinished = search.unfinished() + self._task[index + 1 :]
                     return
 
     def list_children(self) -> TaskResult:
         """Instead of searching, hand back each prefix with all its children."""
         self._unfinished = [
-            stem._replace(children=self._search.children_of(stem.prefix, stem.supports)) for stem in self._task
+            branch._replace(children=self._search.children_of(branch.prefix, branch.supports)) for branch in self._task
         ]
         return self.outcome
 
@@ -76,12 +79,13 @@ class TaskRun:
         return TaskResult(nodes, work, time.perf_counter() - self._started, self._rules, self._unfinished)
 
     def _follow_threshold(self) -> None:
+        """Under top_k, raise the search's limits to the k-th best utility found so far."""
         if self._threshold:
             self._search.limits = self._search.root.query.at_least(self._threshold.value).limits
 
 
 class ThresholdPass(NamedTuple):
-    """A pass of top_k that kept no rules."""
+    """The result of a top_k pass that looked only for the threshold, and kept no rules."""
 
     outcome: TaskResult
     threshold: TopKThreshold
@@ -96,7 +100,7 @@ class ThresholdPass(NamedTuple):
 
 
 def run_threshold_pass(ult: Ult, query: Query, work: float) -> ThresholdPass:
-    """Look only for the k-th best utility, on this thread, and give up after so much work."""
+    """Look only for the k-th best utility, on this thread, and give up after the given amount of work."""
     root, threshold = Root(ult, query), TopKThreshold(query.top_k or 1)
     running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], Budget(work), threshold)
     deque(running, maxlen=0)

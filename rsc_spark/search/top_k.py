@@ -1,9 +1,12 @@
-"""The k best rules, without a threshold to start from.
+"""Finds the k best rules when there is no threshold to start from.
 
-A search that starts from zero and raises its threshold can spend hours among poor rules. So the search
-is run in passes with falling bounds, each a few times the work of the last. The rules that a pass meets
-below its bound cost nothing, and they put a floor under the final threshold. Work can rise like a cliff
-as the bound falls, so a pass that costs too much gives up, and the next tries a smaller step.
+A search that starts from zero and raises its threshold can spend hours among poor rules. So the search runs in passes.
+Each pass visits only the patterns whose upper bound reaches the pass's own bound (`Limits.min_bound`). That bound falls
+from pass to pass, so that each does a few times the work of the one before.
+
+A pass also meets rules whose utility is below its bound. They cost nothing extra, and the k-th best of all rules met is
+a lower limit for the final threshold. The work can rise very steeply as the bound falls, so a pass that costs too much
+gives up, and the next one lowers the bound by less.
 """
 
 from __future__ import annotations
@@ -22,26 +25,30 @@ from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.ult import Int64Array
 
+# The bounds are chosen so that each pass does about this many times the work of the one before.
 WORK_GROWTH = 4
-# A pass gives up at this many times the work of the last.
-PATIENCE = 6
-# Factors from one bound to the next.
-LEAST_STEP, MOST_STEP = 0.25, 0.95
-LEAST_OVERHEAD = 2**16
+# A pass gives up when it has done this many times the work of the last finished pass.
+GIVE_UP_FACTOR = 6
+# Each bound is the previous one times a factor in this range.
+MIN_STEP, MAX_STEP = 0.25, 0.95
+MIN_OVERHEAD = 2**16
+# A threshold's sketch has at most this many entries.
 SKETCH_POINTS = 1024
+# `TopKRules` collects this many patterns beyond k before it drops the rules that are not among the best.
 PATTERNS_HELD = 2**18
 
 
 class TopKThreshold:
-    """The k-th best utility so far: no rule below it is among the k best. Threads may share it."""
+    """The k-th best utility found so far. No rule below it is among the k best. Threads may share it."""
 
     def __init__(self, k: int, value: int = 0) -> None:
         self.k, self.value = k, value
+        # These are the best utilities in descending order, and the number of rules at each. They end at the k-th rule.
         self._utilities = self._counts = np.empty(0, np.int64)
         self._lock = threading.Lock()
 
     def add(self, utilities: Int64Array, counts: Int64Array) -> None:
-        """Take note of counts[i] more rules, each worth at least utilities[i]."""
+        """Record counts[i] more rules, each with a utility of at least utilities[i]."""
         better = (utilities > self.value) & (counts > 0)
         if not better.any():
             return
@@ -55,7 +62,10 @@ class TopKThreshold:
                 self.value = int(self._utilities[-1])
 
     def sketch(self) -> tuple[Int64Array, Int64Array]:
-        """Arguments for another floor's `add`, few however large k is. They may understate, never overstate."""
+        """Summarise the utilities as arguments for the `add` of another `TopKThreshold`.
+
+        The summary is small however large k is. It may understate a utility, but never overstates one.
+        """
         lasts = np.arange(len(self._counts))[:: -(len(self._counts) // SKETCH_POINTS + 1)][::-1]
         return self._utilities[lasts], np.diff(np.cumsum(self._counts)[lasts], prepend=0)
 
@@ -77,7 +87,7 @@ class TopKRules:
                     self.rules()
 
     def rules(self) -> Rules:
-        """Best first."""
+        """Return the k best rules so far, best first."""
         with self._lock:
             parts, pending = [self._rules], 0
             for rules in rule_batches(concat_trees(self._trees), self._threshold.value):
@@ -93,6 +103,8 @@ class TopKRules:
 
 
 class Pass(Protocol):
+    """What `run_passes` needs to know about a pass that has ended."""
+
     @property
     def work(self) -> int: ...
 
@@ -107,31 +119,34 @@ _P = TypeVar("_P", bound=Pass)
 
 
 def is_complete(query: Query, done: Pass) -> bool:
-    """Whether a pass visited every pattern that could hold one of the k best rules."""
+    """Return whether a pass visited every pattern that could hold one of the k best rules."""
     threshold = done.threshold.value if done.threshold else 0
     return not done.gave_up and query.limits.min_bound <= max(threshold, query.limits.min_utility)
 
 
-def run_passes(query: Query, ceiling: int, events: int, run_pass: Callable[[Query, float], _P]) -> _P:
-    """Run passes, each with the work after which it gives up, until one is complete. No rule exceeds `ceiling`."""
+def run_passes(query: Query, max_utility: int, events: int, run_pass: Callable[[Query, float], _P]) -> _P:
+    """Run passes until one is complete, and return that pass. Without top_k there is only one.
+
+    `run_pass` takes a query and the work after which to give up. No rule's utility may exceed `max_utility`.
+    """
     if not query.top_k:
         return run_pass(query, math.inf)
-    # What any pass costs. Work below this says nothing about how fast work grows.
-    overhead = 4 * events + LEAST_OVERHEAD
-    last_bound, last_work, step, patience = ceiling + 1, overhead, LEAST_STEP, PATIENCE
+    # Every pass costs about this much, so work below it says nothing about how fast the work grows.
+    overhead = 4 * events + MIN_OVERHEAD
+    last_bound, last_work, step, give_up_factor = max_utility + 1, overhead, MIN_STEP, GIVE_UP_FACTOR
     while True:
         bound = min(int(last_bound * step), last_bound - 1)
-        # So near the floor, a pass that is sure to be the last is the better buy.
+        # If the next bound would not be above the threshold, search at the threshold now: that pass is the last.
         bounded = query.at_least(0, bound if bound * step > query.limits.min_utility else 0)
-        done = run_pass(bounded, patience * last_work)
+        done = run_pass(bounded, give_up_factor * last_work)
         if done.threshold is None or is_complete(bounded, done):
             return done
         query = query.at_least(done.threshold.value)
         if done.gave_up:
-            step, patience = min(math.sqrt(step), MOST_STEP), patience * (2 if step > 0.8 else 1)
+            step, give_up_factor = min(math.sqrt(step), MAX_STEP), give_up_factor * (2 if step > 0.8 else 1)
         else:
             work = done.work + overhead
-            # As a power law has it, this step multiplies the work by WORK_GROWTH.
+            # If the work follows a power law in the bound, the new step multiplies it by WORK_GROWTH.
             power = min(math.log(WORK_GROWTH) / math.log(max(work / last_work, 1.01)), 2)
-            step = min(max(step**power, LEAST_STEP), MOST_STEP)
-            last_bound, last_work, patience = bounded.limits.min_bound, work, PATIENCE
+            step = min(max(step**power, MIN_STEP), MAX_STEP)
+            last_bound, last_work, give_up_factor = bounded.limits.min_bound, work, GIVE_UP_FACTOR

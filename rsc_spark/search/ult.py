@@ -1,4 +1,4 @@
-"""The utility-linked table (ULT): a sequence database as flat arrays."""
+"""The utility-linked table (ULT, the paper's Section 4.2): a sequence database as flat arrays."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# The names tell the widths; NumPy's own annotations lose them at every step.
+# Only the names give the integer widths, because NumPy's annotations lose them in every operation.
 Int32Array = NDArray[Any]
 Int64Array = NDArray[Any]
 BoolArray = NDArray[np.bool_]
@@ -18,20 +18,23 @@ MAX_TOTAL_UTILITY = 2**61
 
 
 class Ult(NamedTuple):
-    """Events in step order within each sequence. An item is in a step at most once.
+    """The events of all sequences, in step order within each sequence. An item is in a step at most once.
 
-    <(a:1) (b:2 c:3)> and <(b:5)>, with a, b, c numbered 0, 1, 2, are
-    offsets [0, 3, 4], items [0, 1, 2, 1], steps [0, 1, 1, 0], utilities [1, 2, 3, 5].
+    For example, with a, b and c numbered 0, 1 and 2, the sequences <(a:1) (b:2 c:3)> and <(b:5)> have
+    offsets [0, 3, 4], items [0, 1, 2, 1], steps [0, 1, 1, 0] and utilities [1, 2, 3, 5].
 
-    Event f may follow event e in an occurrence when steps[e] < steps[f] <= reach[e]. That one array
-    stands for both gap limits, and stays true whatever is deleted between e and f.
+    Event f may follow event e in an occurrence when steps[e] < steps[f] <= reach[e]. The one array `reach` expresses
+    both gap limits, and it stays correct when events between e and f are deleted.
     """
 
-    offsets: Int64Array  # sequence s owns events offsets[s]:offsets[s + 1]
+    # Sequence s owns the events offsets[s]:offsets[s + 1]. The other arrays have one entry for each event.
+    offsets: Int64Array
     items: Int32Array
-    steps: Int32Array  # the input's step numbers, from 0 in each sequence
+    # These are the input's step numbers, counted from 0 in each sequence.
+    steps: Int32Array
     utilities: Int64Array
-    reach: Int32Array  # >= steps, never falling within a sequence; empty when there is no gap limit
+    # A reach is at least its event's step, and never falls within a sequence. Without a gap limit the array is empty.
+    reach: Int32Array
 
     @property
     def sequences(self) -> int:
@@ -42,17 +45,18 @@ class Ult(NamedTuple):
         return len(self.items)
 
     def step_starts(self) -> BoolArray:
-        """Which events are the first of their steps. No sequence may be empty."""
+        """Return which events are the first of their steps. No sequence may be empty."""
         starts = np.diff(self.steps, prepend=-1) != 0
         starts[self.offsets[:-1]] = True
         return starts
 
     def keep_events(self, keep: BoolArray) -> Ult:
-        """Only the marked events. Sequences keep their places, though some may become empty."""
+        """Return only the events where `keep` is true. Sequences keep their numbers, though some may become empty."""
         kept = np.flatnonzero(keep)
         return self.of_events(kept, np.searchsorted(kept, self.offsets).astype(np.int64))
 
     def of_events(self, events: Int64Array, offsets: Int64Array) -> Ult:
+        """Return the events at the given indices, divided into sequences by `offsets`."""
         reach = self.reach[events] if len(self.reach) else self.reach
         return Ult(offsets, self.items[events], self.steps[events], self.utilities[events], reach)
 
@@ -60,12 +64,12 @@ class Ult(NamedTuple):
         return self._replace(offsets=self.offsets[np.diff(self.offsets, prepend=-1) > 0])
 
     def renumbered(self, numbers: Int32Array) -> Ult:
-        """With item i called numbers[i], and deleted where that is negative."""
+        """Return the ULT with item i replaced by numbers[i], or deleted where that is negative."""
         ult = self._replace(items=numbers[self.items])
         return ult.keep_events(ult.items >= 0) if (numbers < 0).any() else ult
 
     def to_bytes(self) -> bytes:
-        """A compact form for shipping: each array in the narrowest type that holds it."""
+        """Return a compact form to send between processes, with each array in the narrowest type that holds it."""
         arrays = [np.diff(self.offsets), *self[1:]]
         narrow = [array.astype(np.min_scalar_type(array.max(initial=0))) for array in arrays]
         header = np.array([(len(array), array.itemsize) for array in narrow], np.int64)
@@ -94,17 +98,18 @@ _TYPES = (np.int64, np.int32, np.int32, np.int64, np.int32)
 
 
 def offsets_of(lengths: NDArray[np.integer]) -> Int64Array:
+    """Return where each of these consecutive ranges starts, followed by where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
 
 
 def concat_ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> Int64Array:
-    """The ranges starts[i]:starts[i] + lengths[i], one after another."""
+    """Return the indices of the ranges starts[i]:starts[i] + lengths[i], one range after another."""
     offsets = offsets_of(lengths)
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
 def bytes_per_event(has_gaps: bool) -> int:
-    """What an event counts for against `task_memory`."""
+    """Return the number of bytes that one event counts for against `task_memory`."""
     return 20 if has_gaps else 16

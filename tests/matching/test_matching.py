@@ -20,14 +20,14 @@ def one_rule(x, y, **options):
     return result_of([(tuple(x), tuple(y), 6.0, 2, 3)], {"min_utility": 1, **options})
 
 
-def proposed(result, *sequences, **options):
+def recommended(result, *sequences, **options):
     return [
         (row[0], row[2]) for row in sorted(tuples(rsc.recommend(result, events_table(rows_of(*sequences)), **options)))
     ]
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_evaluate_reproduces_the_mined_figures_and_measures_other_data(seed):
+def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(seed):
     rng = random.Random(seed)
     for _ in range(40):
         rows, options, rules, result = random_case(rng)
@@ -67,7 +67,7 @@ def test_a_node_with_more_children_than_the_sequence_has_events_is_matched():
     assert sorted(tuples(rsc.recommend(result, events_table(rows)))) == brute_force_matching.recommend(rules, rows, {})
 
 
-def test_evaluate_names_its_columns_and_leaves_undefined_figures_null():
+def test_evaluate_names_its_columns_and_leaves_undefined_measures_null():
     measured = rsc.evaluate(PAPER, events_table(rows_of("ac", "a", "b", "x")))
     assert measured.to_pylist()[3] == {
         "antecedent": ["a"],
@@ -83,13 +83,13 @@ def test_evaluate_names_its_columns_and_leaves_undefined_figures_null():
     assert rsc.evaluate(PAPER, events_table(rows_of("a")))["lift"].null_count == 4
 
 
-def test_a_rule_proposes_the_first_consequent_item_not_yet_matched():
-    assert proposed(one_rule("a", "bc"), "a", "ab", "abc", "b", "ba", "ac") == [(0, "b"), (1, "c"), (5, "b")]
+def test_a_rule_recommends_the_first_consequent_item_not_yet_matched():
+    assert recommended(one_rule("a", "bc"), "a", "ab", "abc", "b", "ba", "ac") == [(0, "b"), (1, "c"), (5, "b")]
 
 
-def test_items_already_held_are_proposed_only_on_request():
-    assert proposed(one_rule("a", "b"), "ba") == []
-    assert proposed(one_rule("a", "b"), "ba", include_seen=True) == [(0, "b")]
+def test_items_already_held_are_recommended_only_on_request():
+    assert recommended(one_rule("a", "b"), "ba") == []
+    assert recommended(one_rule("a", "b"), "ba", include_seen=True) == [(0, "b")]
 
 
 def test_the_mined_gap_limit_holds_unless_a_keyword_lifts_it():
@@ -124,7 +124,7 @@ def test_a_table_of_sequences_is_explained_by_position():
 def test_rules_of_integers_match_the_same_items_as_text():
     result, table = one_rule([6], [10]), events_table(rows_of(["6", "10"], ["6"], ["006", "10"]))
     assert tuples(rsc.evaluate(result, table))[0][:5] == ((6,), (10,), 2.0, 1, 2)
-    assert proposed(result, ["6"]) == [(0, 10)]
+    assert recommended(result, ["6"]) == [(0, 10)]
     assert len(rsc.explain(result, events_table(rows_of([6, 10])), "6", "10")) == 1
 
 

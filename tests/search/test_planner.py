@@ -1,4 +1,4 @@
-"""The planner, and plan `shuffle` with its executors' code run in this process, where thousands of cases are cheap."""
+"""Tests of the planner. The executors' code of plan `shuffle` runs in this process, where many cases are cheap."""
 
 import random
 from collections import defaultdict
@@ -27,6 +27,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 
 
 class ShuffleWithoutSpark:
+    """A `RoundRunner` that calls the executors' functions directly, and records the largest task's events."""
+
     def __init__(self, ult, items, query, blocks):
         from rsc_spark.engines.spark import search_task, suffixes
 
@@ -40,29 +42,29 @@ class ShuffleWithoutSpark:
         return self.list_children([[Branch((), (), np.empty(0, CHILD))]])[0].children
 
     def list_children(self, tasks):
-        stems, sums = [stem for task in tasks for stem in task], defaultdict(lambda: np.zeros(4, np.int64))
-        for batch in self.suffixes.census(self.query, self.alive, stems, iter(self.blocks)):
-            for stem, item, *figures in (row.values() for row in batch.to_pylist()):
-                sums[stem, item] += figures
+        branches, sums = [branch for task in tasks for branch in task], defaultdict(lambda: np.zeros(4, np.int64))
+        for batch in self.suffixes.census(self.query, self.alive, branches, iter(self.blocks)):
+            for index, item, *measures in (row.values() for row in batch.to_pylist()):
+                sums[index, item] += measures
         limits, listed = self.query.limits, defaultdict(list)
-        for (stem, item), (support, utility, bound, size) in sorted(sums.items()):
+        for (index, item), (support, utility, bound, size) in sorted(sums.items()):
             if bound >= limits.min_bound and support >= limits.min_support:
-                listed[stem].append((item, support, utility, bound, size, 0, 0))
-        return [stem._replace(children=np.array(listed[at], CHILD)) for at, stem in enumerate(stems)]
+                listed[index].append((item, support, utility, bound, size, 0, 0))
+        return [branch._replace(children=np.array(listed[index], CHILD)) for index, branch in enumerate(branches)]
 
     def search(self, tasks, work):
-        orders, slots = self.tasks.Orders(self.query, len(self.alive), tasks, Budget(work)), np.arange(len(tasks))
-        parcels = list(self.suffixes.send(orders, self.alive, slots, iter(self.blocks)))
+        spec, slots = self.tasks.TaskSpec(self.query, len(self.alive), tasks, Budget(work)), np.arange(len(tasks))
+        batches = list(self.suffixes.send(spec, self.alive, slots, iter(self.blocks)))
         received = defaultdict(list)
-        for row in (row for batch in parcels for row in batch.to_pylist()):
+        for row in (row for batch in batches for row in batch.to_pylist()):
             received[row["task"]].append(Ult.from_bytes(row["suffixes"]))
-        held = map(Ult.concat, received.values())
-        self.largest = max([self.largest, *(ult.events for ult in held if ult.sequences > 1)])
-        parcels += self.suffixes.send_nothing(slots, iter([pa.record_batch([slots], ["id"])]))
-        answers = list(self.suffixes.perform_on_parcels(orders, iter(parcels)))
+        task_data = map(Ult.concat, received.values())
+        self.largest = max([self.largest, *(ult.events for ult in task_data if ult.sequences > 1)])
+        batches += self.suffixes.send_nothing(slots, iter([pa.record_batch([slots], ["id"])]))
+        answers = list(self.suffixes.perform_on_parcels(spec, iter(batches)))
         self.rules += [rule_table.from_encoded(batch) for batch in answers if batch["report"].null_count]
         reports = (batch["report"][0].as_py() for batch in answers if not batch["report"].null_count)
-        return [self.tasks.Report.from_bytes(report).outcome for report in reports]
+        return [self.tasks.TaskReport.from_bytes(report).outcome for report in reports]
 
 
 @pytest.mark.parametrize("first_seed", [0, 300])
@@ -79,15 +81,16 @@ def test_plan_shuffle_agrees_with_brute_force_and_keeps_tasks_within_capacity(fi
         ult, items = database.ult, len(database.vocabulary)
         sizes = Sizes(ult.sequences, ult.events, items, int(ult.utilities.sum()), -1)
         query = Run(options, Monitor(options), facts, sizes).query(database.vocabulary)
-        stage, capacity = ShuffleWithoutSpark(ult, items, query, rng.randint(1, 3)), rng.choice([12, 25, 1000])
-        search_all(stage, query.limits, PlanSettings(rng.randint(1, 6), 0, rng.choice([20, 2**30]), capacity=capacity))
-        decoded = (rule_table.decode(rules, database.vocabulary, facts.scale).to_pylist() for rules in stage.rules)
+        runner, capacity = ShuffleWithoutSpark(ult, items, query, rng.randint(1, 3)), rng.choice([12, 25, 1000])
+        search_all(runner, query.limits, PlanSettings(rng.randint(1, 6), 0, rng.choice([20, 2**30]), capacity=capacity))
+        decoded = (rule_table.decode(rules, database.vocabulary, facts.scale).to_pylist() for rules in runner.rules)
         found = [(tuple(x), tuple(y), *rest[:3]) for part in decoded for x, y, *rest in (r.values() for r in part)]
         assert sorted(found) == sorted(brute_force.mine(rows, **given)), (seed, given)
-        # The planner does not see repeats of a prefix's items, a child's own basket, or what limits make unusable.
+        # The planner's count leaves out repeats of a prefix's items, the rest of a child's own basket, and events that
+        # limits make unusable. So the capacity is checked only on data that has none of these.
         is_plain = ult.step_starts().all() and not given.keys() & {"starts", "max_gap", "max_step_gap"}
         if is_plain and len({(row[0], row[2]) for row in rows}) == len(rows):
-            assert stage.largest <= capacity, (seed, given)
+            assert runner.largest <= capacity, (seed, given)
 
 
 def test_a_skewed_search_is_split_evenly_enough_for_64_cores(data_dir):

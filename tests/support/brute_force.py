@@ -1,4 +1,4 @@
-"""The definitions, written as slowly and plainly as possible. It shares no code with the product.
+"""The definitions of docs/meaning.md, written as plainly as possible. This shares no code with the product.
 
 A row is (sequence, order, item, utility). A sequence is a list of events (step, order, item, utility).
 """
@@ -12,6 +12,7 @@ def exact(number):
 
 
 def sequences_of(rows, exclude=None, repeats="keep"):
+    """Return each sequence's events, after merging duplicate rows and applying `exclude` and `repeats`."""
     merged = defaultdict(lambda: defaultdict(Fraction))
     for sequence, order, item, utility in rows:
         if item not in (exclude or ()):
@@ -28,7 +29,7 @@ def sequences_of(rows, exclude=None, repeats="keep"):
 
 
 def occurrences(events, max_gap=None, max_step_gap=None, chosen=()):
-    """Every way to pick distinct items in later and later steps."""
+    """Yield every way to choose distinct items in strictly increasing steps, within the gap limits."""
     for event in events:
         step, order, item, _ = event
         if chosen and (
@@ -43,7 +44,7 @@ def occurrences(events, max_gap=None, max_step_gap=None, chosen=()):
 
 
 def patterns_of(sequences, max_gap=None, max_step_gap=None):
-    """pattern -> {sequence: utility of its best occurrence there}"""
+    """Return {pattern: {sequence: the utility of the pattern's best occurrence there}}."""
     found = defaultdict(dict)
     for sequence, events in sequences.items():
         for occurrence in occurrences(events, max_gap, max_step_gap):
@@ -58,14 +59,16 @@ def is_subsequence(short, long):
 
 
 def thin(rules):
-    def covers(big, small):
+    """Return the closed rules, which are those that no other rule covers."""
+
+    def covers(longer, shorter):
         return (
-            big != small
-            and big[3] == small[3]
-            and big[2] >= small[2]
-            and Fraction(big[3], big[4]) >= Fraction(small[3], small[4])
-            and is_subsequence(small[0], big[0])
-            and is_subsequence(small[1], big[1])
+            longer != shorter
+            and longer[3] == shorter[3]
+            and longer[2] >= shorter[2]
+            and Fraction(longer[3], longer[4]) >= Fraction(shorter[3], shorter[4])
+            and is_subsequence(shorter[0], longer[0])
+            and is_subsequence(shorter[1], longer[1])
         )
 
     return [rule for rule in rules if not any(covers(other, rule) for other in rules)]
@@ -76,18 +79,18 @@ def best_first(rules):
 
 
 def mine(rows, **options):
-    """Every rule as (antecedent, consequent, utility, support, antecedent_support), best first."""
+    """Return every rule as (antecedent, consequent, utility, support, antecedent_support), best first."""
     get = {name: value for name, value in options.items() if value is not None}.get
     sequences = sequences_of(rows, get("exclude"), get("repeats", "keep"))
     total = sum(event[3] for events in sequences.values() for event in events)
-    least = max(exact(get("min_utility", 0)), exact(get("min_utility_ratio", 0)) * total)
+    min_utility = max(exact(get("min_utility", 0)), exact(get("min_utility_ratio", 0)) * total)
     patterns = patterns_of(sequences, get("max_gap"), get("max_step_gap"))
     rules = []
     for pattern, best in patterns.items():
         for cut in range(1, len(pattern)):
             x, y = pattern[:cut], pattern[cut:]
             if (
-                sum(best.values()) >= least
+                sum(best.values()) >= min_utility
                 and len(best) >= get("min_support", 1)
                 and Fraction(len(best), len(patterns[x])) >= exact(get("min_confidence", 0.6))
                 and len(pattern) <= get("max_length", len(pattern))

@@ -1,4 +1,4 @@
-"""evaluate, recommend and explain straight from their definitions, on top of `brute_force`."""
+"""`evaluate`, `recommend` and `explain`, written straight from their definitions on top of `brute_force`."""
 
 from fractions import Fraction
 
@@ -22,20 +22,20 @@ def evaluate(rules, rows, options):
 
 
 def recommend(rules, rows, options, k=5, include_seen=False):
-    """`rules` come best first."""
+    """Return rows of (sequence, rank, item, score, antecedent, consequent). `rules` must come best first."""
     sequences, patterns = _patterns(rows, options)
     answer = []
     for sequence, events in sorted(sequences.items()):
-        offers = {}
+        best_rules = {}
         for x, y, utility, support, antecedent_support in rules:
             unmatched = [y[i] for i in range(len(y)) if sequence not in patterns.get(x + y[: i + 1], {})]
             if sequence in patterns.get(x, {}) and unmatched:
                 score = float(Fraction(support, antecedent_support) * Fraction(utility) / support)
-                if unmatched[0] not in offers or score > offers[unmatched[0]][0]:
-                    offers[unmatched[0]] = (score, x, y)
-        items = [item for item in offers if include_seen or item not in [event[2] for event in events]]
-        items.sort(key=lambda item: (-offers[item][0], item))
-        answer += [(sequence, rank, item, *offers[item]) for rank, item in enumerate(items[:k], 1)]
+                if unmatched[0] not in best_rules or score > best_rules[unmatched[0]][0]:
+                    best_rules[unmatched[0]] = (score, x, y)
+        items = [item for item in best_rules if include_seen or item not in [event[2] for event in events]]
+        items.sort(key=lambda item: (-best_rules[item][0], item))
+        answer += [(sequence, rank, item, *best_rules[item]) for rank, item in enumerate(items[:k], 1)]
     return answer
 
 

@@ -1,4 +1,4 @@
-"""Results made by brute force, so that tests of using rules do not lean on the miner."""
+"""Results made by brute force, so that the tests of matching do not depend on the miner."""
 
 import pyarrow as pa
 
@@ -12,7 +12,7 @@ def result_of(rules, options):
 
 
 def random_case(rng):
-    """Rows, options (with a gap limit half the time), and their rules as a list and as a result."""
+    """Return rows, options, and their rules both as a list and as a result. Half the cases add a gap limit."""
     rows = cases.random_rows(rng)
     options = cases.random_options(rng, rows) | {"closed": False}
     options |= rng.choice([{}, {}, {"max_gap": rng.choice([1, 2, 4])}, {"max_step_gap": rng.randint(1, 3)}])

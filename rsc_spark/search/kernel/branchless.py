@@ -1,7 +1,7 @@
-"""Choices that compile to a conditional move.
+"""Choices that compile to a conditional move instead of a jump.
 
-In the passes over events nearly every `if`, `min` and `max` is a coin toss. LLVM turns those into jumps, and a
-mispredicted jump costs more than all the rest that is done for an event.
+In the passes over events, the outcome of nearly every `if`, `min` and `max` is unpredictable. LLVM turns those into
+jumps, and one mispredicted jump costs more than all the other work for an event.
 """
 
 from __future__ import annotations
@@ -22,30 +22,35 @@ def _select(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 def _is_less(builder: Any, one: Any, other: Any) -> Any:
-    """By the difference, or LLVM would recognise a minimum and forget the hint. The values are within 2 ** 62."""
+    """Compare by the sign of the difference, which cannot overflow because the values are within 2 ** 62.
+
+    With a direct comparison, LLVM would recognise a minimum and drop the hint that the choice is unpredictable.
+    """
     return builder.icmp_signed("<", builder.sub(one, other), one.type(0))
 
 
 @intrinsic
-def pick(_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen if condition else otherwise`."""
+def select(_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """Return `chosen if condition else otherwise`. Both values are evaluated."""
     signature = types.int64(types.boolean, types.int64, types.int64)
     return signature, lambda _context, builder, _signature, values: _select(builder, *values)
 
 
 @intrinsic
 def smaller(_context: Any, one: Any, other: Any) -> Any:
+    """Return `min(one, other)`."""
     return _OF_TWO, lambda _context, builder, _signature, two: _select(builder, _is_less(builder, *two), *two)
 
 
 @intrinsic
 def larger(_context: Any, one: Any, other: Any) -> Any:
+    """Return `max(one, other)`."""
     return _OF_TWO, lambda _context, builder, _signature, two: _select(builder, _is_less(builder, *two), *two[::-1])
 
 
 @intrinsic
 def copy_record(_context: Any, source: Any, target: Any) -> Any:
-    """In one move, where an assignment would go field by field."""
+    """Copy a record in one move. An assignment would copy it field by field."""
 
     def generate(_context: Any, builder: Any, _signature: Any, records: Any) -> None:
         read, written = (

@@ -1,35 +1,51 @@
-"""Listing a pruned node's children: their exact figures, and where each occurs."""
+"""Lists the children of a pruned node, with their exact supports and utilities and where each one occurs."""
 
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.kernel.branchless import larger, pick
-from rsc_spark.search.kernel.layout import EXTENDS, NONE, Arena, Data, IndexArray, Node, Record, Records, Scratch, at
+from rsc_spark.search.kernel.branchless import larger, select
+from rsc_spark.search.kernel.layout import (
+    EXTENDS,
+    NONE,
+    Arena,
+    Data,
+    IndexArray,
+    Node,
+    Record,
+    Records,
+    Scratch,
+    unsigned,
+)
 from rsc_spark.search.kernel.sieve import vote_of
 
 
 @inline_kernel
 def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena, children: Records) -> None:
+    """Write the node's children from `children[row.next_child]` on, and their occurrences into the arena.
+
+    Each child gets as many occurrence records as it has events, and fills them from the end, one for each sequence.
+    """
     count, end = _children_first(node, scratch), node.start
     for index in range(node.items):
-        slot = scratch.slots[scratch.items[at(index)]]
-        end += slot.events
-        # The pass treats all items alike. What it writes for one that is no child goes to a spare place.
-        slot.seen, slot.occurrence, slot.stride = (-1, end, 1) if index < count else (-1, node.end, 0)
+        sums = scratch.item_sums[scratch.items[unsigned(index)]]
+        end += sums.events
+        # The pass treats all items alike. For an item that is not a child, it writes to a spare record at `node.end`.
+        sums.seen, sums.occurrence, sums.stride = (-1, end, 1) if index < count else (-1, node.end, 0)
     if data.is_plain and len(data.reach) == 0:
         _find_plain_occurrences(node, row.columns > 0, scratch, arena)
     else:
         _find_occurrences(node, row.columns > 0, scratch, arena)
     row.end_child, end = row.next_child + count, node.start
     for index in range(count):
-        child = children[at(row.next_child + index)]
-        child.item = item = scratch.items[at(index)]
-        first, end = scratch.slots[item].occurrence, end + scratch.slots[item].events
+        child = children[unsigned(row.next_child + index)]
+        child.item = item = scratch.items[unsigned(index)]
+        first, end = scratch.item_sums[item].occurrence, end + scratch.item_sums[item].events
         utility = bound = size = 0
-        for place in range(first, end):
-            occurrence = arena.occurrences[at(place)]
+        for position in range(first, end):
+            occurrence = arena.occurrences[unsigned(position)]
             utility += occurrence.utility
             bound += max(occurrence.vote, 0)
+            # Until here, `vote` held the plain bound.
             occurrence.vote = vote_of(occurrence.vote, data)
             size += occurrence.end - occurrence.start
         child.support, child.utility, child.bound, child.size = end - first, utility, bound, size
@@ -38,15 +54,16 @@ def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: 
 
 @inline_kernel
 def _children_first(node: Node, scratch: Scratch) -> int:
-    """Move the children to the front of `scratch.items`, and return how many there are.
+    """Move the children to the front of `scratch.items`, sort them, and return how many there are.
 
-    In item order, a task hands back the same work whatever the order of its sequences, so it can be retried.
+    Because they are sorted, a task hands back the same unfinished work whatever the order of its sequences. That makes
+    it safe to retry the task.
     """
     items, count = scratch.items, 0
     for index in range(node.items):
-        item = items[at(index)]
+        item = items[unsigned(index)]
         if scratch.roles[item] == EXTENDS:
-            items[at(index)], items[at(count)] = items[at(count)], item
+            items[unsigned(index)], items[unsigned(count)] = items[unsigned(count)], item
             count += 1
     _shell_sort(count, items)
     return count
@@ -54,59 +71,76 @@ def _children_first(node: Node, scratch: Scratch) -> int:
 
 @inline_kernel
 def _shell_sort(count: int, values: IndexArray) -> None:
-    """Sort values[:count]. Numba's own sort allocates."""
+    """Sort values[:count] in place. Numba's own sort cannot be used, because it allocates."""
     gap = count
     while gap > 1:
         gap = gap // 3 + 1
         for index in range(gap, count):
-            value, place = values[at(index)], index
-            while place >= gap and values[at(place - gap)] > value:
-                values[at(place)] = values[at(place - gap)]
-                place -= gap
-            values[at(place)] = value
+            value, position = values[unsigned(index)], index
+            while position >= gap and values[unsigned(position - gap)] > value:
+                values[unsigned(position)] = values[unsigned(position - gap)]
+                position -= gap
+            values[unsigned(position)] = value
 
 
 @inline_kernel
 def _find_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Arena) -> None:
-    """Backward, so that what is written last for an item and a sequence is its first event there."""
-    last_seq = last_step = start = end = first_place = -1
+    """Write one occurrence for each child and each sequence that holds it, and fill `arena.items`.
+
+    The pass runs backward, so the last write for an item and a sequence describes its first event there.
+    """
+    last_seq = last_step = start = end = first_position = -1
     for index in range(node.end - 1, node.start - 1, -1):
-        event = arena.events[at(index)]
-        seq, slot, place = event.seq, scratch.slots[event.item], scratch.places[at(index)]
-        end, first_place, last_seq = (
-            pick(seq != last_seq, index + 1, end),
-            pick(seq != last_seq, place, first_place),
+        event = arena.events[unsigned(index)]
+        seq, sums, position = event.seq, scratch.item_sums[event.item], scratch.positions[unsigned(index)]
+        end, first_position, last_seq = (
+            select(seq != last_seq, index + 1, end),
+            select(seq != last_seq, position, first_position),
             seq,
         )
-        start, last_step = pick(event.step != last_step, index + 1, start), event.step
-        arena.items[at(index)] = event.item
+        start, last_step = select(event.step != last_step, index + 1, start), event.step
+        arena.items[unsigned(index)] = event.item
         if event.base >= 0:
-            is_new, slot.seen = slot.seen != seq, seq
-            utility = larger(pick(is_new, 0, slot.best_utility), event.base + event.utility)
-            bound = larger(pick(is_new, NONE, slot.best_bound), event.base + scratch.gains[at(index)])
-            slot.best_utility, slot.best_bound = utility, bound
-            slot.occurrence -= slot.stride & is_new
-            occurrence = arena.occurrences[at(slot.occurrence)]
+            is_new, sums.seen = sums.seen != seq, seq
+            utility = larger(select(is_new, 0, sums.best_utility), event.base + event.utility)
+            bound = larger(select(is_new, NONE, sums.best_bound), event.base + scratch.gains[unsigned(index)])
+            sums.best_utility, sums.best_bound = utility, bound
+            sums.occurrence -= sums.stride & is_new
+            occurrence = arena.occurrences[unsigned(sums.occurrence)]
             occurrence.event, occurrence.end, occurrence.utility, occurrence.vote = index, end, utility, bound
             occurrence.start = start
-            occurrence.place, occurrence.limit = first_place, event.step if has_table else place
+            occurrence.position, occurrence.limit = first_position, event.step if has_table else position
 
 
 @inline_kernel
 def _find_plain_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Arena) -> None:
-    """Where every event is an occurrence."""
-    last_seq = end = first_place = -1
+    """Do the work of `_find_occurrences` on plain data without gap limits, where every event is an occurrence."""
+    last_seq = end = first_position = -1
     for index in range(node.end - 1, node.start - 1, -1):
-        event = arena.events[at(index)]
-        item, place, base, is_last = event.item, scratch.places[at(index)], event.base, event.seq != last_seq
-        end, first_place, last_seq = pick(is_last, index + 1, end), pick(is_last, place, first_place), event.seq
+        event = arena.events[unsigned(index)]
+        item, position, base, is_last = (
+            event.item,
+            scratch.positions[unsigned(index)],
+            event.base,
+            event.seq != last_seq,
+        )
+        end, first_position, last_seq = (
+            select(is_last, index + 1, end),
+            select(is_last, position, first_position),
+            event.seq,
+        )
         utility, bound, limit = (
             base + event.utility,
-            base + scratch.gains[at(index)],
-            pick(has_table, event.step, place),
+            base + scratch.gains[unsigned(index)],
+            select(has_table, event.step, position),
         )
-        slot, arena.items[at(index)] = scratch.slots[item], item
-        slot.occurrence -= slot.stride
-        occurrence = arena.occurrences[at(slot.occurrence)]
+        sums, arena.items[unsigned(index)] = scratch.item_sums[item], item
+        sums.occurrence -= sums.stride
+        occurrence = arena.occurrences[unsigned(sums.occurrence)]
         occurrence.event, occurrence.start, occurrence.end = index, index + 1, end
-        occurrence.place, occurrence.limit, occurrence.utility, occurrence.vote = first_place, limit, utility, bound
+        occurrence.position, occurrence.limit, occurrence.utility, occurrence.vote = (
+            first_position,
+            limit,
+            utility,
+            bound,
+        )

@@ -1,13 +1,16 @@
-"""Expanding a pattern: project, prune, and list the children."""
+"""Expands one node: builds its projected database, prunes it, and lists its children.
+
+This is the part of SRTGrowth (the paper's Algorithm 2) that scans for extensions and tests their RRS.
+"""
 
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.children import list_children
 from rsc_spark.search.kernel.indexing import index_suffixes
-from rsc_spark.search.kernel.layout import DELETED, NONE, Arena, Data, Limits, Node, Record, Records, Scratch, at
+from rsc_spark.search.kernel.layout import DELETED, NONE, Arena, Data, Limits, Node, Record, Records, Scratch, unsigned
 from rsc_spark.search.kernel.projection import choose_events, project, project_plain, project_within_reach
-from rsc_spark.search.kernel.pruning import tighten
+from rsc_spark.search.kernel.pruning import prune_node
 from rsc_spark.search.kernel.sieve import sieve
 
 
@@ -15,13 +18,14 @@ from rsc_spark.search.kernel.sieve import sieve
 def expand(
     srt: Records, data: Data, limits: Limits, scratch: Scratch, arena: Arena, children: Records, state: Record
 ) -> None:
-    """Give the SRT's last row its projection and its children."""
+    """Give the SRT's last row its projected database and its children."""
     depth = state.depth
     row = srt[depth]
     min_support = limits.min_support
     in_consequent = depth >= limits.max_antecedent
     if in_consequent:
-        # The longest antecedent is the rarest, so what fails its confidence fails every cut's.
+        # The longest antecedent has the lowest support, and so gives the highest confidence. A pattern that fails the
+        # confidence at that cut fails at every cut, so the confidence becomes a minimum support.
         needed = srt[limits.max_antecedent].support * limits.confidence_numerator
         min_support = max(min_support, -(-needed // limits.confidence_denominator))
 
@@ -41,13 +45,13 @@ def expand(
             end = project(row, count, parent, scratch, arena.events)
         state.work += row.size
 
-    free_slots = limits.max_length - depth - 1
-    node = Node(row.start, end, items, min_support, free_slots, -NONE // max(free_slots, 1) + 1, depth == 0)
-    node, has_children = tighten(node, data, limits, scratch, arena.events, state)
+    remaining_length = limits.max_length - depth - 1
+    node = Node(row.start, end, items, min_support, remaining_length, -NONE // max(remaining_length, 1) + 1, depth == 0)
+    node, has_children = prune_node(node, data, limits, scratch, arena.events, state)
     if has_children:
         row.end = node.end
         index_suffixes(node, row, scratch, arena)
         list_children(node, row, data, scratch, arena, children)
         state.work += node.end - node.start
     for index in range(node.items):
-        scratch.roles[scratch.items[at(index)]] = DELETED
+        scratch.roles[scratch.items[unsigned(index)]] = DELETED

@@ -1,4 +1,4 @@
-"""LANES sums held in vector registers. LLVM uses whatever vector instructions the machine has."""
+"""A vector of LANES sums that stays in registers. LLVM uses whatever vector instructions the machine has."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ class _InRegisters(models.PrimitiveModel):
 
 
 def _lanes_at(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
+    """Return a pointer to `array[first : first + LANES]` as one vector."""
     start = builder.gep(context.make_array(kind)(context, builder, array).data, [first])
     return builder.bitcast(start, ir.VectorType(context.get_data_type(kind.dtype), LANES).as_pointer())
 
@@ -35,12 +36,13 @@ def _in_every_lane(builder: Any, value: Any) -> Any:
 
 @intrinsic
 def zeros(_context: Any) -> Any:
+    """Return a vector of sums that are all zero."""
     return _Lanes()(), lambda *_: _VECTOR(None)
 
 
 @intrinsic
 def add_where_above(_context: Any, sums: Any, amount: Any, cells: Any, first: Any, limit: Any) -> Any:
-    """`sums`, with `amount` added to each lane k where `cells[first + k] > limit`."""
+    """Return `sums` with `amount` added to each lane k where `cells[first + k] > limit`."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         row = builder.load(_lanes_at(context, builder, cells, *values[2:4]), align=4)
@@ -52,7 +54,7 @@ def add_where_above(_context: Any, sums: Any, amount: Any, cells: Any, first: An
 
 @intrinsic
 def store(_context: Any, sums: Any, array: Any, first: Any) -> Any:
-    """`array[first : first + LANES] = sums`."""
+    """Write the vector to `array[first : first + LANES]`."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
         builder.store(values[0], _lanes_at(context, builder, array, *values[1:]), align=8)

@@ -1,7 +1,15 @@
-"""What the kernel reads and writes.
+"""The buffers that the kernel reads and writes, and the terms that its modules use.
 
-A node is a pattern together with its projection: in each sequence that holds the pattern, the suffix
-after its first occurrence. The nodes on the current path lie one after another in an `Arena`.
+- A *node* of the search is a pattern, its prefix, together with the prefix's *projected database*: in each sequence
+  that holds the prefix, the *suffix* after its first occurrence.
+- A *child* is an extension of the prefix by one item that has passed pruning.
+- The *path* is the chain of nodes from the root to the current one. Their projected databases lie one after another
+  in an `Arena`.
+- The *sequence record table* (SRT, the paper's Section 4.2) is the search's stack. It has a row for each node on
+  the path.
+- Data is *plain* when every step has one event and no sequence holds an item twice.
+
+`bounds` defines RU, RRU and RRS, and `sieve` defines votes. docs/architecture.md shows these buffers for one node.
 """
 
 from __future__ import annotations
@@ -17,12 +25,12 @@ Records = NDArray[Any]
 Record = Any
 IndexArray = NDArray[np.uint32]
 
-# An unsigned index spares Numba's test for a negative one.
-at = np.uintp
+# Indexing with `unsigned(i)` saves Numba's test for a negative index.
+unsigned = np.uintp
 
-# "No occurrence". It stays negative whatever utilities are added.
+# This utility means that there is no occurrence. It stays negative whatever utilities are added to it.
 NONE = -MAX_TOTAL_UTILITY
-# The gain of an event that no pattern below its node can use.
+# This is the gain of an event that no pattern below its node can use.
 UNUSABLE = 2 * NONE
 
 
@@ -30,131 +38,197 @@ def _record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
+# One event of a projected database. A node's events are sorted by sequence and then by step.
 EVENT = _record(
     item="u4",
     seq="u4",
-    step="u4",  # the ULT index of the step's first event
+    # A step is identified by the ULT index of its first event, so no two sequences share a step.
+    step="u4",
     utility="i8",
-    base="i8",  # the best utility of the pattern ending in an earlier step within reach, or NONE
+    # The base is the best utility of an occurrence of the node's prefix that ends in an earlier step within reach,
+    # or NONE. So `base + utility` is the best utility of the prefix extended by this event.
+    base="i8",
 )
-# Where a child first occurs in one suffix.
+# Where a child occurs in one suffix of its parent. The indices refer to the parent's arena.
 OCCURRENCE = _record(
+    # This is the child's first event in the suffix, and events[start:end] are those of the later steps.
     event="u4",
-    start="u4",  # start:end are the events of later steps
+    start="u4",
     end="u4",
-    # The items that follow are those whose cells exceed `limit` in the table's row at `place`; or marks[place:limit].
-    place="u4",
+    # These two give the items that follow the child. If the parent has a table, they are the columns whose cells
+    # exceed `limit` in the row that starts at `position`. Otherwise they are suffix_items[position:limit].
+    position="u4",
     limit="u4",
-    utility="i8",  # of the child's best occurrence in this suffix
-    vote="i8",  # its bound here and a count of one; 0 if it is of no use here
+    # This is the utility of the child's best occurrence in the suffix.
+    utility="i8",
+    # The vote packs the child's bound in the suffix and a count of one. It is 0 if no rule can use the occurrence.
+    vote="i8",
 )
 _CHILD_FIELDS = {
     "item": "i8",
+    # The support and the utility are exact, and are those of the prefix extended by the item.
     "support": "i8",
     "utility": "i8",
-    "bound": "i8",  # RRS: no pattern that starts with this one is worth more
-    "size": "i8",  # events in its projection; at 0 it yields its rules and is not expanded
+    # The bound is the RRS: no pattern that starts with this one has a higher utility.
+    "bound": "i8",
+    # The size counts the events of the child's projected database before pruning. A child of size 0 yields its rules
+    # and is not expanded.
+    "size": "i8",
+    # The child owns occurrences[first_occurrence:end_occurrence] of its parent's arena, one for each sequence.
     "first_occurrence": "i8",
     "end_occurrence": "i8",
 }
 CHILD = _record(**_CHILD_FIELDS)
-# A row of the sequence record table (SRT). Row d is the path's pattern of d items; row 0 is the root.
+# One row of the SRT. Row d is the path's prefix of d items, and row 0 is the root.
 SRT_ROW = _record(
     **_CHILD_FIELDS,
-    least_cut="i8",  # the place of the last item that is no target
-    found="i8",  # its index among the found patterns, or -1
+    # An antecedent needs at least this many items, so that it includes the last item that is not a target.
+    min_cut="i8",
+    # This is the row's index among the found patterns, or -1 if it is not among them.
+    found="i8",
+    # This is true once the row's children are listed, or if it is to have none.
     expanded="i8",
-    start="i8",  # it owns start:end of the arena's events, marks and occurrences
+    # The row owns start:end of the arena's `events`, `items`, `suffix_items` and `occurrences`.
+    start="i8",
     end="i8",
-    first_cell="i8",  # and first_cell:end_cell of its table
+    # It owns first_cell:end_cell of the arena's `table`. `columns` is 0 if it has item lists instead of a table.
+    first_cell="i8",
     end_cell="i8",
-    columns="i8",  # 0 if it has marks in place of a table
-    next_child="i8",  # the children still to visit
+    columns="i8",
+    # children[next_child:end_child] are still to be visited.
+    next_child="i8",
     end_child="i8",
 )
-# A pattern that has rules, or a prefix of one. It is cut after first_cut to last_cut items.
+# A pattern that has rules, or a prefix of one. `parent` is the index of the pattern without its last item. It has a
+# rule for each antecedent length from first_cut to last_cut inclusive, so a mere prefix has last_cut < first_cut.
 FOUND = _record(parent="i4", item="i4", support="i4", length="i4", first_cut="i4", last_cut="i4", utility="i8")
-# One item's sums during a pass over a node.
-SLOT = _record(
-    seen="i8",  # the last sequence that held it
-    best_utility="i8",  # in that sequence
+# What a pass over a node adds up for one item. Each pass resets the fields that it uses.
+ITEM_SUMS = _record(
+    # `seen` is the last sequence that held the item, and the next two are the item's best values in that sequence.
+    # While a table is filled, `seen` is the item's column instead.
+    seen="i8",
+    best_utility="i8",
     best_bound="i8",
-    bound="i8",  # these three are summed over sequences
+    # These three are summed over the sequences.
+    bound="i8",
     support="i8",
     events="i8",
-    occurrence="i8",  # the last one written
-    stride="i8",  # 1 for a child, and 0 for another item
+    # This is the index of the last occurrence written for the item. It moves back by `stride` for each sequence.
+    # The stride is 1 for a child, and 0 for any other item.
+    occurrence="i8",
+    stride="i8",
 )
-STATE = _record(depth="i8", top="i8", found="i8", nodes="i8", work="i8", pause_at="i8")
+# What the kernel keeps between calls.
+STATE = _record(
+    # `depth` is the SRT's current row, and the search ends when row `top` has no children left.
+    depth="i8",
+    top="i8",
+    # These count the patterns in the `found` buffer, the nodes visited and the events scanned.
+    found="i8",
+    nodes="i8",
+    work="i8",
+    # The kernel pauses once `work` reaches this value.
+    pause_at="i8",
+)
 
-# Events are read in strides, so up to this many past the end of a suffix must hold some item.
+# Events are read in strides of this many. So this many entries of `Arena.items` past the end of a suffix must exist,
+# and must hold valid item numbers.
 STRIDE = 8
-# An item's role in the node being expanded.
+# An item's role in the node being expanded: it is absent, it stays for longer patterns only, or it is also a child.
 DELETED, KEPT, EXTENDS = 0, 1, 2
-# What bounds the utility still to come after an event.
+# The upper bound on the utility that can follow an event. TIGHTEST is the smallest of those in `bounds`.
 TIGHTEST, RRU, RU = 0, 1, 2
-# Why the kernel returned.
+# Why the kernel returned: it finished, it reached `pause_at`, `found` is full, or the arena or `children` must grow.
 DONE, PAUSED, FULL, NEEDS_ROOM = 0, 1, 2, 3
 
 
 class Limits(NamedTuple):
-    """The thresholds, in integers, and the pruning to use."""
+    """The thresholds as integers, and the pruning to use."""
 
-    min_utility: int  # of a rule
-    min_bound: int  # of a pattern worth visiting; above min_utility only while top_k looks for its threshold
+    # A rule needs at least this utility.
+    min_utility: int
+    # A pattern is visited only if its upper bound reaches this. It exceeds `min_utility` only while top_k is still
+    # looking for its threshold.
+    min_bound: int
     min_support: int
     confidence_numerator: int
     confidence_denominator: int
     max_length: int
     max_antecedent: int
     max_consequent: int
-    rest: int  # TIGHTEST also turns on the item pruning at every node
+    # This is TIGHTEST, RRU or RU. TIGHTEST also turns on the pruning of items at every node.
+    rest: int
+    # If this is false, a child is visited whatever its RRS, and the RRS only stops the search below it.
     tests_children: bool
 
 
 class Arena(NamedTuple):
+    """The projected databases of the nodes on the path. Each row of the SRT says which part it owns."""
+
+    # The first four arrays have the same length.
     events: Records
-    items: IndexArray  # of the events, apart, since they are read the most
-    marks: IndexArray
+    # Once a node's children are listed, items[i] == events[i].item. They are kept apart because they are read the most.
+    items: IndexArray
+    # A node without a table lists the distinct items of each suffix here; see `indexing`.
+    suffix_items: IndexArray
     occurrences: Records
+    # A cell holds the last step of one item in one suffix, or 0. The last LANES cells stay unused, so that a whole
+    # vector can be read from any row.
     table: IndexArray
-    bests: Int64Array  # beside each cell of the table that is filled, the best utility
+    # Where table[i] holds a step, this is the best utility of that item in that suffix. Elsewhere it is undefined.
+    best_utilities: Int64Array
 
 
 class Data(NamedTuple):
-    """What all threads share and none writes."""
+    """What all threads share. Nothing writes to it once the root is expanded."""
 
     root: Arena
-    reach: IndexArray  # by step, the last step within its reach; empty without gap limits
+    # For each step, this is the last step within its reach. Without gap limits the array is empty.
+    reach: IndexArray
+    # These two are masks by item. They are all true when the option is not given.
     is_target: BoolArray
     is_start: BoolArray
     has_targets: bool
-    is_plain: bool  # one event a step, and no item twice in a sequence
-    count_bits: int  # a vote is (bound >> bound_shift, rounded up) << count_bits | 1
+    is_plain: bool
+    # A vote is (bound >> bound_shift, rounded up) << count_bits | 1. The two are chosen so that no sum overflows.
+    count_bits: int
     bound_shift: int
-    crowded: int  # past this many events on the path, a last child takes its parent's place
+    # Once the path holds more events than this, a last child overwrites its parent.
+    overwrite_parent_above: int
 
 
 class Scratch(NamedTuple):
-    """Valid while one node is expanded. Between nodes, `roles` and `votes` are all zero."""
+    """Working space that is valid while one node is expanded. Between nodes, `roles` and `votes` are all zero."""
 
-    places: IndexArray  # the parent's events that make the projection; then what `index_suffixes` leaves
-    gains: Int64Array  # by event, the most that it and what follows can add; negative if no target can
-    items: IndexArray  # those not deleted
+    # This first lists the parent's events that make the projection, and later holds what `index_suffixes` leaves.
+    positions: IndexArray
+    # For each event, the gain is an upper bound on what the event and the items after it can add to the prefix.
+    # It is negative if no pattern through the event can end in a target.
+    gains: Int64Array
+    # items[:node.items] are the items that have not been deleted.
+    items: IndexArray
+    # For each item, this is DELETED, KEPT or EXTENDS.
     roles: NDArray[np.uint8]
+    # The sieve adds up votes by item if the parent has item lists, and by column if it has a table.
     votes: Int64Array
-    sums: Int64Array
-    slots: Records
-    window: Int64Array  # (utility, reach) pairs of the occurrences that later events may follow
+    column_votes: Int64Array
+    # There is one ITEM_SUMS record for each item.
+    item_sums: Records
+    # Under gap limits, this holds (utility, reach) pairs of the occurrences that later events may follow.
+    window: Int64Array
 
 
 class Node(NamedTuple):
     """The node being expanded."""
 
-    start: int  # it owns events[start:end]
+    # The node owns events[start:end], and `items` counts its distinct items.
+    start: int
     end: int
     items: int
     min_support: int
-    free_slots: int  # items that may follow a child
-    highest_peak: int  # this times `free_slots` is above any utility, and does not overflow
+    # This many items may still follow a child.
+    remaining_length: int
+    # A utility is capped at this before it is multiplied by `remaining_length`. The product for the cap is above any
+    # pattern's utility, and does not overflow.
+    utility_cap: int
     is_root: bool

@@ -1,10 +1,10 @@
-"""Pruning at a node: bound, delete what is hopeless, and repeat while it pays."""
+"""Prunes one node: computes the bounds, deletes the items that fail them, and repeats while that pays."""
 
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import bounds, plain_bounds
-from rsc_spark.search.kernel.branchless import copy_record, pick
+from rsc_spark.search.kernel.branchless import copy_record, select
 from rsc_spark.search.kernel.layout import (
     DELETED,
     EXTENDS,
@@ -17,24 +17,27 @@ from rsc_spark.search.kernel.layout import (
     Record,
     Records,
     Scratch,
-    at,
+    unsigned,
 )
 
 
 @inline_kernel
-def tighten(
+def prune_node(
     node: Node, data: Data, limits: Limits, scratch: Scratch, events: Records, state: Record
 ) -> tuple[Node, bool]:
-    """What is left of the node, and whether it has children.
+    """Return what is left of the node after pruning, and whether it has children.
 
-    Deleting items lowers the bounds, which may delete more: repeat while a tenth of the events goes.
+    Deleting items lowers the bounds, which may delete more items. So the passes repeat as long as each round removes at
+    least a tenth of the events.
     """
-    constrained = len(data.reach) > 0 or data.has_targets or limits.rest != TIGHTEST or node.free_slots < node.items - 1
+    constrained = (
+        len(data.reach) > 0 or data.has_targets or limits.rest != TIGHTEST or node.remaining_length < node.items - 1
+    )
     is_plain = data.is_plain and limits.rest == TIGHTEST
     while True:
         size = node.end - node.start
         state.work += size
-        clear_slots(node, scratch)
+        clear_item_sums(node, scratch)
         if is_plain and constrained:
             plain_bounds.bound_children(node, events, data, True, scratch)
         elif is_plain:
@@ -43,15 +46,15 @@ def tighten(
             bounds.bound_children(node, events, data, limits, True, scratch)
         else:
             bounds.bound_children(node, events, data, limits, False, scratch)
-        safe = choose_children(node, data, limits, scratch)
-        if safe == 0:
+        child_events = choose_children(node, data, limits, scratch)
+        if child_events == 0:
             return node, False
-        # A child's events are never deleted, so where they are most of the node there is little to gain.
-        if limits.rest != TIGHTEST or node.free_slots == 0 or safe * 10 > size * 8:
+        # A child's events are never deleted, so there is little to gain when they make up most of the node.
+        if limits.rest != TIGHTEST or node.remaining_length == 0 or child_events * 10 > size * 8:
             return node, True
 
         state.work += 2 * size
-        clear_slots(node, scratch)
+        clear_item_sums(node, scratch)
         if is_plain and (len(data.reach) > 0 or data.has_targets):
             plain_bounds.bound_items(node, events, data, True, scratch)
         elif is_plain:
@@ -66,8 +69,8 @@ def tighten(
             node.start + remaining,
             items,
             node.min_support,
-            node.free_slots,
-            node.highest_peak,
+            node.remaining_length,
+            node.utility_cap,
             node.is_root,
         )
         if remaining * 10 > size * 9:
@@ -75,50 +78,53 @@ def tighten(
 
 
 @inline_kernel
-def clear_slots(node: Node, scratch: Scratch) -> None:
+def clear_item_sums(node: Node, scratch: Scratch) -> None:
     for index in range(node.items):
-        slot = scratch.slots[scratch.items[at(index)]]
-        slot.seen, slot.bound, slot.support, slot.events = -1, 0, 0, 0
+        sums = scratch.item_sums[scratch.items[unsigned(index)]]
+        sums.seen, sums.bound, sums.support, sums.events = -1, 0, 0, 0
 
 
 @inline_kernel
 def choose_children(node: Node, data: Data, limits: Limits, scratch: Scratch) -> int:
-    """Mark the items whose RRS and support suffice, and return how many events they have."""
-    least = limits.min_bound if limits.tests_children or node.is_root else 0
+    """Mark the items whose RRS and support are high enough as children, and return how many events they have.
+
+    This is the paper's Strategy 1, except that a bound equal to the threshold passes.
+    """
+    min_bound = limits.min_bound if limits.tests_children or node.is_root else 0
     events = 0
     for index in range(node.items):
-        item = scratch.items[at(index)]
-        slot = scratch.slots[item]
+        item = scratch.items[unsigned(index)]
+        sums = scratch.item_sums[item]
         extends = (
-            (slot.bound >= least) & (slot.support >= node.min_support) & (data.is_start[item] | (not node.is_root))
+            (sums.bound >= min_bound) & (sums.support >= node.min_support) & (data.is_start[item] | (not node.is_root))
         )
         scratch.roles[item] = KEPT + (EXTENDS - KEPT) * extends
-        events += pick(extends, slot.events, 0)
+        events += select(extends, sums.events, 0)
     return events
 
 
 @inline_kernel
 def choose_items(node: Node, limits: Limits, scratch: Scratch) -> tuple[int, int]:
-    """Delete the items that no rule below this node can hold; return the items and events that remain."""
+    """Delete the items that no rule below this node can hold, and return how many items and events remain."""
     kept = events = 0
     for index in range(node.items):
-        item = scratch.items[at(index)]
-        slot = scratch.slots[item]
-        keep = (slot.bound >= limits.min_bound) & (slot.support >= node.min_support)
-        scratch.roles[item] = pick(keep, scratch.roles[item], DELETED)
-        scratch.items[at(kept)] = item
+        item = scratch.items[unsigned(index)]
+        sums = scratch.item_sums[item]
+        keep = (sums.bound >= limits.min_bound) & (sums.support >= node.min_support)
+        scratch.roles[item] = select(keep, scratch.roles[item], DELETED)
+        scratch.items[unsigned(kept)] = item
         kept += keep
-        events += pick(keep, slot.events, 0)
+        events += select(keep, sums.events, 0)
     return kept, events
 
 
 @inline_kernel
 def compact(node: Node, scratch: Scratch, events: Records) -> None:
-    """Close up over deleted items and unusable events."""
+    """Remove the unusable events and those of deleted items, and move the others together."""
     written = node.start
     for index in range(node.start, node.end):
-        gain = scratch.gains[at(index)]
-        stays = (scratch.roles[events[at(index)].item] != DELETED) & (gain != UNUSABLE)
-        copy_record(events[at(index)], events[at(written)])
-        scratch.gains[at(written)] = gain
+        gain = scratch.gains[unsigned(index)]
+        stays = (scratch.roles[events[unsigned(index)].item] != DELETED) & (gain != UNUSABLE)
+        copy_record(events[unsigned(index)], events[unsigned(written)])
+        scratch.gains[unsigned(written)] = gain
         written += stays

@@ -1,4 +1,7 @@
-"""SRTGrowth and ruleProduce (the paper's Algorithms 2 and 3), with the SRT as an explicit stack."""
+"""SRTGrowth and ruleProduce (the paper's Algorithms 2 and 3).
+
+The SRT is an explicit stack here, because recursive Numba functions can crash when they are loaded from a cache.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +33,10 @@ def srt_growth(
     states: Records,
     found: Records,
 ) -> int:
-    """Search depth first below row `state.top`. After any return but DONE, another call goes on."""
+    """Search depth first below row `state.top` of the SRT, and return why the search stopped.
+
+    After any status other than DONE, another call continues where this one stopped.
+    """
     state = states[0]
     while True:
         row = srt[state.depth]
@@ -62,6 +68,7 @@ def srt_growth(
 
 @inline_kernel
 def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record) -> None:
+    """Add a row for the child to the SRT. The row has no projected database until it is expanded."""
     parent, row = srt[state.depth], srt[state.depth + 1]
     row.item, row.support, row.utility, row.bound = child.item, child.support, child.utility, child.bound
     row.size, row.first_occurrence, row.end_occurrence = (
@@ -69,30 +76,38 @@ def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record)
         child.first_occurrence,
         child.end_occurrence,
     )
-    is_last = parent.next_child == parent.end_child and state.depth > state.top and parent.end > data.crowded
+    # A parent is not needed after its last child, so on a long path that child overwrites it to save memory.
+    is_last = (
+        parent.next_child == parent.end_child and state.depth > state.top and parent.end > data.overwrite_parent_above
+    )
     row.start = row.end = parent.start if is_last else parent.end
     row.first_cell = row.end_cell = parent.first_cell if is_last else parent.end_cell
     row.next_child = row.end_child = parent.end_child
     state.depth += 1
     state.nodes += 1
     state.work += 1
-    row.least_cut = parent.least_cut if data.is_target[child.item] else state.depth
+    row.min_cut = parent.min_cut if data.is_target[child.item] else state.depth
     row.found, row.columns = -1, 0
     row.expanded = child.size == 0 or state.depth == limits.max_length
 
 
 @inline_kernel
 def rule_produce(limits: Limits, srt: Records, state: Record, found: Records) -> None:
-    """Move the cut back from the end while the confidence holds; all cuts share the pattern's utility."""
+    """Record the rules of the SRT's pattern (the paper's Algorithm 3).
+
+    A cut after k items splits the pattern into antecedent and consequent, and all cuts share the pattern's utility. The
+    confidence can only fall as the cut moves toward the start, so the cut moves back from the end until the confidence
+    fails (Theorem 2).
+    """
     length = state.depth
     row = srt[length]
     if row.utility < limits.min_utility or row.support < limits.min_support:
         return
     last_cut = min(length - 1, limits.max_antecedent)
-    least_cut = max(1, row.least_cut, length - limits.max_consequent)
+    min_cut = max(1, row.min_cut, length - limits.max_consequent)
     first_cut = last_cut + 1
     while (
-        first_cut > least_cut
+        first_cut > min_cut
         and row.support * limits.confidence_denominator >= srt[first_cut - 1].support * limits.confidence_numerator
     ):
         first_cut -= 1
@@ -103,7 +118,7 @@ def rule_produce(limits: Limits, srt: Records, state: Record, found: Records) ->
 
 @inline_kernel
 def record_path(srt: Records, state: Record, found: Records) -> None:
-    """Add the SRT's rows to the tree of found patterns, but for those that are in it."""
+    """Add to the tree of found patterns those rows of the SRT that are not yet in it."""
     first = state.depth
     while first > 1 and srt[first - 1].found < 0:
         first -= 1

@@ -1,4 +1,4 @@
-"""The in-process engine against brute force and the public lists."""
+"""Compares the in-process engine with brute force, and with the expected rules of the public data sets."""
 
 import random
 
@@ -99,22 +99,22 @@ def test_threads_partitions_and_tiny_buffers_change_nothing(monkeypatch):
         monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", rng.choice([1, 50, 2**20]))
         monkeypatch.setattr(mining, "FIRST_BUDGET", rng.choice([1, 30, 2**20]))
         monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([1, 80, 2**12]))
-        monkeypatch.setattr(top_k, "PATIENCE", rng.choice([0.0001, 8]))
-        monkeypatch.setattr(root, "CROWDED", rng.choice([0, 20]))
+        monkeypatch.setattr(top_k, "GIVE_UP_FACTOR", rng.choice([0.0001, 8]))
+        monkeypatch.setattr(root, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 20]))
         found_rules = mined(rows, threads=rng.randint(1, 3), partitions=rng.randint(1, 40), **options)
         assert found_rules == brute_force.mine(rows, **options), (seed, options)
 
 
 @pytest.mark.parametrize("is_plain", [True, False])
 def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_plain):
-    """Here tables are wider than one vector, suffixes longer than one stride, and children vote twice."""
+    """Here tables are wider than one vector, suffixes are longer than one stride, and the sieve votes again."""
     for seed in range(60):
         rng, rows = random.Random(seed), []
         items, weights = range(45), [1 / (1 + item) ** 0.5 for item in range(45)]
         for sequence in range(25):
             drawn = rng.choices(items, weights, k=rng.randint(4, 11))
-            for at, item in enumerate(dict.fromkeys(drawn) if is_plain else drawn):
-                rows.append((sequence, at if is_plain else rng.randint(0, 9), item, rng.randint(0, 9)))
+            for position, item in enumerate(dict.fromkeys(drawn) if is_plain else drawn):
+                rows.append((sequence, position if is_plain else rng.randint(0, 9), item, rng.randint(0, 9)))
         options = random_options(rng, rows) | {"closed": False, "min_confidence": rng.choice([0, 0.3])}
         options = {name: value for name, value in options.items() if not name.startswith("min_utility")}
         options["min_utility"] = rng.randint(25, 70)
