@@ -57,7 +57,9 @@ def copies(folder: Path, name: str, count: int) -> Path:
         for copy in range(count):
             ids = pa.array(np.asarray(table["sequence"]) + copy * 1_000_000)
             rows = table.set_column(0, "sequence", ids)
-            pq.write_table(rows.filter(rng.random(len(rows)) >= 0.1) if count > 1 else rows, path / f"{copy:03}.parquet")
+            pq.write_table(
+                rows.filter(rng.random(len(rows)) >= 0.1) if count > 1 else rows, path / f"{copy:03}.parquet"
+            )
     return path
 
 

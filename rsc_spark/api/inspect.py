@@ -94,7 +94,7 @@ def inspect_on(
     except InputError as error:
         guessed = f"\nThese were guessed: {shlex.join(_flags(guesses))}" if guesses else ""
         raise InputError(f"{error}{guessed}") from None
-    profile, unit = found.profile, 10**found.facts.scale
+    profile, unit = found.statistics, 10**found.facts.scale
     sequences, events = sum(profile.lengths.values()), sum(length * count for length, count in profile.lengths.items())
     options |= ({"on_invalid": "drop"} if found.facts.dropped_rows else {}) | suggest(found.sample, sequences)
     return Inspection(

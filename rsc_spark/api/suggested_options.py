@@ -50,6 +50,6 @@ def _finds_rules_quickly(sample: SequenceDatabase, query: Query) -> bool:
 
     try:
         ceiling = seu.max_seu(ult, items)
-        return run_passes(query, ceiling, ult.events, run_pass).outcome.rules > 0
+        return run_passes(query, ceiling, ult.events, run_pass).result.rules > 0
     except _TooCostly:
         return False

@@ -51,6 +51,6 @@ def open_engine(flags: Flags) -> Iterator[Engine]:
         ) from None
     name = f"rsc-spark {click.get_current_context().info_name}"
     uses_tables = bool(flags.get("table") or flags.get("output_table"))
-    with sessions.opened(name, flags["master"], flags["remote"], uses_tables) as spark:
-        terminal.relay = sessions.submitters_stderr(spark)
+    with sessions.open_session(name, flags["master"], flags["remote"], uses_tables) as spark:
+        terminal.relay = sessions.spark_submit_stderr(spark)
         yield engine_for_session(spark)

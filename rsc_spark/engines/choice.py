@@ -43,5 +43,5 @@ def write_catalog_table(rows: OutputTable, name: str, overwrite: bool) -> None:
         raise InputError("A catalog table needs pyspark; without it, use write(path).") from None
     from rsc_spark.engines.spark.output_table import SparkOutput
 
-    frame = rows.frame if isinstance(rows, SparkOutput) else catalog.on_active_session(rows.to_arrow())
+    frame = rows.frame if isinstance(rows, SparkOutput) else catalog.to_active_session_frame(rows.to_arrow())
     catalog.write_table(frame, name, overwrite)

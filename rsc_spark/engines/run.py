@@ -12,10 +12,10 @@ from rsc_spark.engines import option_warnings
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.options.definitions import Item, Options
 from rsc_spark.output.manifest import Seconds, Summary, TaskSummary
-from rsc_spark.preprocess.sequence_database import InputFacts
+from rsc_spark.preprocess.sequence_database import InputMetadata
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.search.kernel.layout import Limits
-from rsc_spark.search.query import UNLIMITED, VARIANTS, Query, least_fraction_from, utility_threshold
+from rsc_spark.search.query import UNLIMITED, VARIANTS, Query, smallest_fraction_at_least, utility_threshold
 from rsc_spark.search.tasks import TaskResult
 from rsc_spark.search.ult import BoolArray
 
@@ -33,7 +33,7 @@ class Sizes(NamedTuple):
 class Run:
     """One mining run, from when its input has been cleaned."""
 
-    def __init__(self, options: Options, monitor: Monitor, facts: InputFacts, sizes: Sizes) -> None:
+    def __init__(self, options: Options, monitor: Monitor, facts: InputMetadata, sizes: Sizes) -> None:
         self.options, self.monitor, self._facts, self._sizes = options, monitor, facts, sizes
         self._unit = Fraction(1, 10**facts.scale)
         self._min_utility = max(
@@ -88,7 +88,7 @@ class Run:
 
 
 def limits_of(options: Options, min_utility: int) -> Limits:
-    variant, confidence = VARIANTS[options.variant], least_fraction_from(Fraction(options.min_confidence))
+    variant, confidence = VARIANTS[options.variant], smallest_fraction_at_least(Fraction(options.min_confidence))
     length, antecedent, consequent = (
         min(limit or UNLIMITED, UNLIMITED)
         for limit in (options.max_length, options.max_antecedent, options.max_consequent)
@@ -102,8 +102,8 @@ def limits_of(options: Options, min_utility: int) -> Limits:
         max_length=min(length, antecedent + consequent),
         max_antecedent=antecedent,
         max_consequent=consequent,
-        rest=variant.rest,
-        tests_children=variant.tests_children,
+        remaining_bound=variant.remaining_bound,
+        prunes_by_rrs=variant.prunes_by_rrs,
     )
 
 

@@ -19,21 +19,21 @@ from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.search.ult import Int64Array, Ult, concat_ranges, offsets_of
 
-SIDES = ["antecedent", "consequent"]
+ITEM_COLUMNS = ["antecedent", "consequent"]
 
 
 class EncodedRules:
     """The rules of an Arrow table, with their items numbered in ascending order."""
 
     def __init__(self, rules: pa.Table) -> None:
-        items = [pc.list_flatten(rules[column]) for column in SIDES]
+        items = [pc.list_flatten(rules[column]) for column in ITEM_COLUMNS]
         self.vocabulary = pc.unique(pa.concat_arrays([pc.unique(each) for each in items])).sort()
         self.antecedents, self.consequents = (
             Paths(
                 offsets_of(np.asarray(pc.list_value_length(rules[column]), np.int64)),
                 np.array(pc.index_in(each, self.vocabulary), np.int32),
             )
-            for column, each in zip(SIDES, items, strict=True)
+            for column, each in zip(ITEM_COLUMNS, items, strict=True)
         )
 
     def ult_of(self, database: SequenceDatabase) -> Ult:
@@ -108,7 +108,7 @@ class RuleRecommender:
             self._scores[recommended.rules],
             *self._encoded.decoded(recommended.rules),
         ]
-        return pa.table(columns, names=["sequence", "rank", "item", "score", *SIDES]), recommended.rules
+        return pa.table(columns, names=["sequence", "rank", "item", "score", *ITEM_COLUMNS]), recommended.rules
 
 
 def explanation_table(pattern: Sequence[str | int], database: SequenceDatabase, scale: int) -> pa.Table:

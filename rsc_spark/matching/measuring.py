@@ -21,13 +21,13 @@ class RuleMeasurer:
         self._antecedents = nodes[patterns.offsets[:-1] + np.diff(antecedents.offsets) - 1]
         self._consequents = nodes[len(patterns.items) + consequents.offsets[1:] - 1]
 
-    def zero(self) -> Int64Array:
+    def empty_totals(self) -> Int64Array:
         """Return the totals of an empty database."""
         return np.zeros((len(self._tree.items), 2), np.int64)
 
     def measure(self, ult: Ult) -> Int64Array:
         """Return the utility and support of each prefix in the tree. The totals of several ULTs can be added."""
-        totals = self.zero()
+        totals = self.empty_totals()
         _add_totals(self._tree, ult, scratch_for(self._tree, ult, self._item_count), totals)
         return totals
 

@@ -228,11 +228,11 @@ def read_batches(location: Location, names: list[str]) -> pa.RecordBatchReader:
                     yield from pa.Table.from_batches([batch]).cast(schema).to_batches()
 
     with open_file(names[0]) as first:
-        schema = plain_schema(first.schema_arrow)
+        schema = nullable_schema(first.schema_arrow)
     return pa.RecordBatchReader.from_batches(schema, batches())
 
 
-def plain_schema(schema: pa.Schema) -> pa.Schema:
+def nullable_schema(schema: pa.Schema) -> pa.Schema:
     """Make every column nullable, so that a result has the same schema whether Spark or Arrow wrote it.
 
     The two mark different columns as never null.

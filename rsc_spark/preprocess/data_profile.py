@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.preprocess.sequence_database import InputFacts, SequenceDatabase
+from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.search import seu
 from rsc_spark.search.ult import Ult
 
@@ -30,8 +30,8 @@ class SequenceStatistics(NamedTuple):
 class DataProfile(NamedTuple):
     """Everything that `inspect` learns from the cleaned input, on either engine."""
 
-    facts: InputFacts
-    profile: SequenceStatistics
+    facts: InputMetadata
+    statistics: SequenceStatistics
     items: int
     heaviest_items: pa.Table  # The rows of `item_statistics` that have the highest utility.
     sample: SequenceDatabase | None  # Some or all of the sequences, on which suggested options are tried.
@@ -71,7 +71,7 @@ def item_statistics(database: SequenceDatabase) -> pa.RecordBatch:
     return pa.record_batch([database.vocabulary, utilities, _supports(database)], ["item", "utility", "support"])
 
 
-def profile_database(database: SequenceDatabase, facts: InputFacts) -> DataProfile:
+def profile_database(database: SequenceDatabase, facts: InputMetadata) -> DataProfile:
     items = pa.Table.from_batches([item_statistics(database)]).sort_by(
         [("utility", "descending"), ("item", "ascending")]
     )

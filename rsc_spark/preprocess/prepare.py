@@ -11,10 +11,10 @@ from rsc_spark.preprocess.event_rows import to_event_rows
 from rsc_spark.preprocess.external_utility import load_external_utility
 from rsc_spark.preprocess.parsing_rules import collect_evidence, decide_parsing_rules
 from rsc_spark.preprocess.row_counts import check_row_counts
-from rsc_spark.preprocess.sequence_database import InputFacts, SequenceDatabase
+from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 
 
-def prepare(table: pa.Table, options: InputOptions, *, orders: bool = False) -> tuple[SequenceDatabase, InputFacts]:
+def prepare(table: pa.Table, options: InputOptions, *, orders: bool = False) -> tuple[SequenceDatabase, InputMetadata]:
     """Turn a table into a sequence database. With `orders`, the database also keeps each event's order value."""
     roles = resolve_columns(table.column_names, lambda name: table[name].type, options)
     external = load_external_utility(options.external_utility, options.decimal_mark)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.column_roles import ColumnRoles
-from rsc_spark.preprocess.sequence_database import InputFacts
+from rsc_spark.preprocess.sequence_database import InputMetadata
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY
 
 # A row is counted under the first cause that applies to it. These keys are also the keys of `dropped_rows`.
@@ -74,7 +74,7 @@ def merge_counts(batch_counts: Sequence[RowCounts]) -> RowCounts:
 
 def check_row_counts(
     batch_counts: Sequence[RowCounts], roles: ColumnRoles, options: InputOptions, text_columns: dict[str, str]
-) -> InputFacts:
+) -> InputMetadata:
     """Raise or warn about what the batches counted, and return the facts that hold for the entire input."""
     counts = merge_counts(batch_counts)
     if counts.invalid and options.on_invalid == "error":
@@ -96,7 +96,7 @@ def check_row_counts(
             f"{_rows_have(rows)} the id {word!r} in column {roles.sequence!r}, and that counts as one sequence. "
             "If it means that the id is unknown, blank it or filter it out."
         )
-    return InputFacts(
+    return InputMetadata(
         roles.item_type, counts.scale, {cause: each.rows for cause, each in counts.invalid.items()}, text_columns
     )
 

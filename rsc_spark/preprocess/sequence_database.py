@@ -23,7 +23,7 @@ class SequenceDatabase:
 
 
 @dataclass(frozen=True)
-class InputFacts:
+class InputMetadata:
     """The facts that hold for an entire input, however it is partitioned."""
 
     item_type: pa.DataType

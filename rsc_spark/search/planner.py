@@ -30,7 +30,7 @@ class PlanSettings(NamedTuple):
 
     partitions: int
     # Anything with a lower estimated cost does not get a task of its own.
-    least_cost: float
+    min_task_cost: float
     # This is the work that a task may do in the first round. It doubles each round, up to `last_budget`.
     first_budget: float
     last_budget: float = math.inf
@@ -85,7 +85,7 @@ def events_needed(branch: Branch) -> Int64Array:
 
 
 def _tasks_wanted(branches: list[Branch], limits: Limits, settings: PlanSettings) -> int:
-    return min(settings.partitions, math.ceil(_total_cost(branches, limits) / max(settings.least_cost, 1)))
+    return min(settings.partitions, math.ceil(_total_cost(branches, limits) / max(settings.min_task_cost, 1)))
 
 
 def _total_cost(branches: list[Branch], limits: Limits) -> float:
@@ -97,7 +97,7 @@ def _split(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[
     branches = [Branch((), (), runner.first_items().copy())]
     rounds = 0
     while True:
-        share = max(_total_cost(branches, limits) / settings.partitions, settings.least_cost)
+        share = max(_total_cost(branches, limits) / settings.partitions, settings.min_task_cost)
         if rounds >= ROUNDS_OF_SPLITTING_BY_COST or settings.partitions == 1:
             share = math.inf
         to_split = []

@@ -17,8 +17,8 @@ class Variant(NamedTuple):
     """The pruning that a value of the `variant` option uses. The fields are explained in `Query` and `Limits`."""
 
     prunes_by_seu: bool
-    rest: int
-    tests_children: bool
+    remaining_bound: int
+    prunes_by_rrs: bool
 
 
 # "rsc" is the paper's algorithm, and the last three are its ablations (Section 5.5).
@@ -43,13 +43,13 @@ class Query(NamedTuple):
     prunes_by_seu: bool = True
     top_k: int | None = None
 
-    def at_least(self, min_utility: int, min_bound: int = 0) -> Query:
+    def with_thresholds(self, min_utility: int, min_bound: int = 0) -> Query:
         """Return the query with its thresholds raised to these values, where they are lower."""
         min_utility = min(max(min_utility, self.limits.min_utility), MAX_TOTAL_UTILITY)
         min_bound = max(min_bound, min_utility, self.limits.min_bound)
         return self._replace(limits=self.limits._replace(min_utility=min_utility, min_bound=min_bound))
 
-    def of_items(self, kept: BoolArray) -> Query:
+    def for_items(self, kept: BoolArray) -> Query:
         """Return the query for a database that has only the `kept` items, numbered again from 0."""
         targets, starts = (None if mask is None else mask[kept] for mask in (self.targets, self.starts))
         return self._replace(targets=targets, starts=starts)
@@ -60,7 +60,7 @@ class Query(NamedTuple):
         return self._replace(limits=limits, targets=None)
 
 
-def least_fraction_from(threshold: Fraction) -> Fraction:
+def smallest_fraction_at_least(threshold: Fraction) -> Fraction:
     """Return the smallest fraction >= `threshold` whose denominator could be a support.
 
     No confidence lies between the two, so it selects the same rules. Its numerator and denominator are small enough to

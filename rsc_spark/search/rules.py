@@ -39,7 +39,7 @@ class Rules(NamedTuple):
 
         return Rules(*item_lists(*self[:2]), *item_lists(*self[2:4]), *(column[chosen] for column in self[4:]))
 
-    def pieces(self, max_rules: int) -> Iterator[Rules]:
+    def batches(self, max_rules: int) -> Iterator[Rules]:
         """Yield the rules in order, at most `max_rules` at a time, so that their items fit an Arrow list's offsets."""
         for start in range(0, self.size, max_rules):
             yield self if self.size <= max_rules else self.take(np.arange(start, min(start + max_rules, self.size)))

@@ -40,7 +40,7 @@ class TaskResult(NamedTuple):
 
 
 class TaskRun:
-    """One run of a task. Iterate over it to search; `outcome` then tells what was done and what is left."""
+    """One run of a task. Iterate over it to search; `result` then tells what was done and what is left."""
 
     def __init__(
         self, search: DepthFirstSearch, task: Task, budget: Budget, threshold: TopKThreshold | None = None
@@ -71,32 +71,32 @@ class TaskRun:
         self._unfinished = [
             branch._replace(children=self._search.children_of(branch.prefix, branch.supports)) for branch in self._task
         ]
-        return self.outcome
+        return self.result
 
     @property
-    def outcome(self) -> TaskResult:
+    def result(self) -> TaskResult:
         nodes, work = self._search.nodes - self._nodes, self._search.work - self._work
         return TaskResult(nodes, work, time.perf_counter() - self._started, self._rules, self._unfinished)
 
     def _follow_threshold(self) -> None:
         """Under top_k, raise the search's limits to the k-th best utility found so far."""
         if self._threshold:
-            self._search.limits = self._search.root.query.at_least(self._threshold.value).limits
+            self._search.limits = self._search.root.query.with_thresholds(self._threshold.value).limits
 
 
 class ThresholdPass(NamedTuple):
     """The result of a top_k pass that looked only for the threshold, and kept no rules."""
 
-    outcome: TaskResult
+    result: TaskResult
     threshold: TopKThreshold
 
     @property
     def work(self) -> int:
-        return self.outcome.work
+        return self.result.work
 
     @property
     def gave_up(self) -> bool:
-        return bool(self.outcome.unfinished)
+        return bool(self.result.unfinished)
 
 
 def run_threshold_pass(ult: Ult, query: Query, work: float) -> ThresholdPass:
@@ -104,7 +104,7 @@ def run_threshold_pass(ult: Ult, query: Query, work: float) -> ThresholdPass:
     root, threshold = Root(ult, query), TopKThreshold(query.top_k or 1)
     running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], Budget(work), threshold)
     deque(running, maxlen=0)
-    return ThresholdPass(running.outcome, threshold)
+    return ThresholdPass(running.result, threshold)
 
 
 def items_in_task(task: Task) -> set[int]:

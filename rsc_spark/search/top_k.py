@@ -137,11 +137,11 @@ def run_passes(query: Query, max_utility: int, events: int, run_pass: Callable[[
     while True:
         bound = min(int(last_bound * step), last_bound - 1)
         # If the next bound would not be above the threshold, search at the threshold now: that pass is the last.
-        bounded = query.at_least(0, bound if bound * step > query.limits.min_utility else 0)
+        bounded = query.with_thresholds(0, bound if bound * step > query.limits.min_utility else 0)
         done = run_pass(bounded, give_up_factor * last_work)
         if done.threshold is None or is_complete(bounded, done):
             return done
-        query = query.at_least(done.threshold.value)
+        query = query.with_thresholds(done.threshold.value)
         if done.gave_up:
             step, give_up_factor = min(math.sqrt(step), MAX_STEP), give_up_factor * (2 if step > 0.8 else 1)
         else:

@@ -64,7 +64,7 @@ class ShuffleWithoutSpark:
         answers = list(self.suffixes.perform_on_parcels(spec, iter(batches)))
         self.rules += [rule_table.from_encoded(batch) for batch in answers if batch["report"].null_count]
         reports = (batch["report"][0].as_py() for batch in answers if not batch["report"].null_count)
-        return [self.tasks.TaskReport.from_bytes(report).outcome for report in reports]
+        return [self.tasks.TaskReport.from_bytes(report).result for report in reports]
 
 
 @pytest.mark.parametrize("first_seed", [0, 300])

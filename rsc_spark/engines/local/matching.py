@@ -26,7 +26,7 @@ def evaluate(rules: pa.Table, table: pa.Table, options: MatchOptions) -> pa.Tabl
     database, facts = prepare(table, options)
     encoded = EncodedRules(rules)
     measurer = encoded.measurer()
-    totals = measurer.zero()
+    totals = measurer.empty_totals()
     for chunk_totals in _map_chunks(lambda chunk: measurer.measure(encoded.ult_of(chunk)), database, options.threads):
         totals += chunk_totals
     return evaluation_table(rules, measurer.rule_measures(totals), database.ult.sequences, facts.scale)

@@ -27,7 +27,7 @@ from rsc_spark.search.top_k import run_passes
 from rsc_spark.search.ult import Ult, bytes_per_event
 
 TASKS_PER_THREAD = 16
-LEAST_COST = 2**20
+MIN_TASK_COST = 2**20
 FIRST_BUDGET = 2**26
 ROWS_PER_BATCH = 2**18
 
@@ -69,8 +69,8 @@ def _run_pass(ult: Ult, items: int, run: Run, query: Query, work_limit: float) -
     with run.monitor.phase("prune"):
         runner = ThreadRunner(Root(seu.prune(ult, items, query), query), threads, run)
     with run.monitor.phase("search"):
-        least_cost = 0 if run.options.partitions else LEAST_COST
-        settings = PlanSettings(partitions, least_cost, FIRST_BUDGET if partitions > 1 else math.inf)
+        min_task_cost = 0 if run.options.partitions else MIN_TASK_COST
+        settings = PlanSettings(partitions, min_task_cost, FIRST_BUDGET if partitions > 1 else math.inf)
         runner.gave_up = not search_all(runner, query.limits, settings, work_limit)
     return runner
 
@@ -90,4 +90,4 @@ def _rules(runner: ThreadRunner, run: Run) -> tuple[Callable[[], Iterable[Rules]
 
 
 def _sliced(parts: Iterable[Rules]) -> Iterable[Rules]:
-    return (piece for rules in parts for piece in rules.pieces(ROWS_PER_BATCH))
+    return (piece for rules in parts for piece in rules.batches(ROWS_PER_BATCH))

@@ -56,7 +56,7 @@ class ThreadRunner:
             nodes = search.nodes
             if self._stopping.is_set():
                 raise CancelledError
-        return running.outcome
+        return running.result
 
     def _round(self, tasks: list[Task], perform: Callable[[DepthFirstSearch, Task], TaskResult]) -> list[TaskResult]:
         def run_one(task: Task) -> TaskResult:

@@ -20,7 +20,7 @@ _IDENTIFIER = r"\w+|`(?:[^`]|``)+`"
 _TRANSACTIONAL = ("delta", "iceberg", "hudi")
 
 
-def on_active_session(table: pa.Table) -> DataFrame:
+def to_active_session_frame(table: pa.Table) -> DataFrame:
     """Convert an Arrow table to a DataFrame on the active SparkSession."""
     spark = SparkSession.getActiveSession()
     if spark is None:

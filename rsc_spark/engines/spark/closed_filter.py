@@ -22,14 +22,14 @@ def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
 
     The returned frame is lazy, so `encoded` should stay persisted until that frame has been used.
     """
-    if rule_shards.bytes_of(encoded) <= task_memory:
+    if rule_shards.frame_bytes(encoded) <= task_memory:
         return jobs.map_batches(encoded.repartition(1), _filter_all, ENCODED)
     first_item = F.col("antecedent")[0]
     slotted = rule_shards.with_slots(encoded, F.struct("support", first_item), task_memory)
     # First drop the rules that are covered within their own chunk. Covering is transitive, so they are not needed
     # to cover other rules either.
     prefiltered = jobs.map_batches(slotted, functools.partial(_filter_in_chunks, task_memory), ENCODED + ", slot long")
-    memory = rule_shards.Memory(rule_shards.bytes_of(prefiltered), task_memory)
+    memory = rule_shards.RuleMemory(rule_shards.frame_bytes(prefiltered), task_memory)
     if memory.fits:
         return jobs.map_batches(prefiltered.drop("slot").repartition(1), _filter_all, ENCODED)
 
@@ -46,7 +46,7 @@ def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
         .select(*encoded.columns, "shard")
         .distinct()
     )
-    return rule_shards.by_shard(
+    return rule_shards.map_shards(
         rule_shards.with_shards(prefiltered, shard_count), covers, shard_count, _drop_covered, ENCODED
     )
 
@@ -63,7 +63,7 @@ def _filter_in_chunks(task_memory: int, batches: Batches) -> Batches:
     chunk, size = [], 0
     for batch in batches:
         chunk.append(batch)
-        size += rule_shards.bytes_in(batch)
+        size += rule_shards.table_bytes(batch)
         if size >= task_memory:
             yield from _filter_all(iter(chunk))
             chunk, size = [], 0

@@ -40,7 +40,7 @@ from rsc_spark.preprocess.parsing_rules import (
     merge_evidence,
 )
 from rsc_spark.preprocess.row_counts import RowCounts, check_row_counts
-from rsc_spark.preprocess.sequence_database import InputFacts, SequenceDatabase
+from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.readers.dataframes import is_spark
 
 _PARTITION_EVENTS = 2_000_000
@@ -53,7 +53,7 @@ _IN_UTC: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arro
 class IngestedInput:
     """A cleaned input, persisted on the executors until `release` is called."""
 
-    facts: InputFacts
+    facts: InputMetadata
     key_type: pa.DataType
     order_type: pa.DataType  # The type of `SequenceDatabase.orders`.
     blocks: DataFrame  # It has one binary column, `block`, which `read_blocks` decodes.

@@ -40,7 +40,7 @@ def cores(spark: SparkSession) -> int:
     return context.defaultParallelism if context else _ASSUMED_CORES
 
 
-def running_tasks(spark: SparkSession) -> tuple[int, int] | None:
+def stage_progress(spark: SparkSession) -> tuple[int, int] | None:
     """Return the completed and total task counts of the newest running stage, or None if they are unknown."""
     with contextlib.suppress(Exception):
         tracker = classic_context(spark).statusTracker()
@@ -207,9 +207,9 @@ def collect(frame: DataFrame) -> pa.Table:
     return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
 
 
-def to_frame(spark: SparkSession, table: pa.Table, rows_each: int = 100_000) -> DataFrame:
+def to_frame(spark: SparkSession, table: pa.Table, rows_per_chunk: int = 100_000) -> DataFrame:
     """Convert an Arrow table to a DataFrame, whatever the session's Arrow settings are."""
-    pieces = [(to_ipc(table.slice(start, rows_each)),) for start in range(0, len(table), rows_each)]
+    pieces = [(to_ipc(table.slice(start, rows_per_chunk)),) for start in range(0, len(table), rows_per_chunk)]
 
     def unpack(batches: Batches) -> Batches:
         for batch in batches:

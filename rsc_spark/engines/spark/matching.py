@@ -22,7 +22,13 @@ from rsc_spark.engines.spark.ingest import ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
 from rsc_spark.engines.spark.output_table import best_first_columns
 from rsc_spark.engines.spark.shard_routing import match_shards
-from rsc_spark.matching.encoded_rules import SIDES, EncodedRules, RuleRecommender, evaluation_table, explanation_table
+from rsc_spark.matching.encoded_rules import (
+    ITEM_COLUMNS,
+    EncodedRules,
+    RuleRecommender,
+    evaluation_table,
+    explanation_table,
+)
 from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
@@ -41,7 +47,7 @@ def evaluate(rules: AnyRules, frame: DataFrame, options: MatchOptions) -> DataFr
             return jobs.to_frame(frame.sparkSession, evaluation_table(rules, figures, sequences, scale))
         schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
         work = functools.partial(_evaluate_shard, sequences, scale)
-        return _persisted(match_shards(rules, data, SIDES, memory, work, schema))
+        return _persisted(match_shards(rules, data, ITEM_COLUMNS, memory, work, schema))
 
 
 def recommend(
@@ -85,11 +91,11 @@ def _persisted(answer: DataFrame) -> DataFrame:
 
 def _collect_if_small(
     rules: AnyRules, spark: SparkSession, task_memory: int | None
-) -> tuple[AnyRules, rule_shards.Memory]:
+) -> tuple[AnyRules, rule_shards.RuleMemory]:
     """The rules as a table if they fit a task, and otherwise as a frame."""
     is_table = isinstance(rules, pa.Table)
-    size = rule_shards.bytes_in(rules) if is_table else rule_shards.bytes_of(rules)
-    memory = rule_shards.Memory(size, task_memory or DEFAULT_TASK_MEMORY)
+    size = rule_shards.table_bytes(rules) if is_table else rule_shards.frame_bytes(rules)
+    memory = rule_shards.RuleMemory(size, task_memory or DEFAULT_TASK_MEMORY)
     if is_table:
         return (_in_spark_types(rules) if memory.fits else jobs.to_frame(spark, _in_spark_types(rules))), memory
     return (rule_table.best_first(_in_spark_types(jobs.collect(rules))) if memory.fits else rules), memory
@@ -113,13 +119,13 @@ def _measure_everywhere(encoded: EncodedRules, blocks: DataFrame) -> list[np.nda
 
     parts = jobs.map_batches(blocks, work, "node long, utility long, support long")
     nodes, *sums = jobs.collect(parts.groupBy("node").agg(F.sum("utility"), F.sum("support"))).columns
-    totals = measurer.zero()
+    totals = measurer.empty_totals()
     totals[np.asarray(nodes)] = np.column_stack([np.asarray(column) for column in sums])
     return measurer.rule_measures(totals)
 
 
 def _sum_measures(encoded: EncodedRules, measurer: RuleMeasurer, parts: Iterator[SequenceDatabase]) -> np.ndarray:
-    return sum((measurer.measure(encoded.ult_of(database)) for database in parts), measurer.zero())
+    return sum((measurer.measure(encoded.ult_of(database)) for database in parts), measurer.empty_totals())
 
 
 def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:

@@ -33,7 +33,7 @@ from rsc_spark.search.ult import Ult, bytes_per_event
 
 TASKS_PER_CORE = 8
 RULES_A_PARTITION = 1_000_000
-LEAST_COST = 2**23
+MIN_TASK_COST = 2**23
 FIRST_BUDGET = 2**31  # some seconds
 LAST_CHECKPOINTED_BUDGET = 2**35  # a few minutes
 SCOUTING_BUDGET = 2**27  # less than a Spark job's overhead
@@ -58,7 +58,7 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
             database = Database(data, pc.filter(vocabulary, kept), totals, task_memory // event_bytes)
             held.callback(database.release)
         passes = _Passes(spark, database, run, keeper)
-        stage = run_passes(query.of_items(kept), int(totals.seu.max(initial=0)), sizes.events, passes.run)
+        stage = run_passes(query.for_items(kept), int(totals.seu.max(initial=0)), sizes.events, passes.run)
         assert isinstance(stage, SparkStage)
         with monitor.phase("search"), jobs.job_description(spark, "gather the rules"):
             encoded, kth_utility = _chosen(spark, stage, monitor, held)
@@ -76,7 +76,7 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
 @contextlib.contextmanager
 def cancellable(spark: SparkSession, monitor: Monitor) -> Iterator[None]:
     """The jobs within are cancelled by the timeout and by Ctrl-C, and their progress is shown."""
-    monitor.live_tasks = functools.partial(jobs.running_tasks, spark)
+    monitor.live_tasks = functools.partial(jobs.stage_progress, spark)
     try:
         with jobs.cancelled_when(spark, monitor.is_timed_out):
             yield
@@ -100,11 +100,11 @@ class _Passes:
         if query.top_k and self._scouting and isinstance(pruned, Ult):
             with monitor.phase("search"):
                 scouted = run_threshold_pass(pruned, query, min(most_work, SCOUTING_BUDGET))
-            self._run.add_round([scouted.outcome])
+            self._run.add_round([scouted.result])
             self._scouting = not scouted.gave_up or most_work < SCOUTING_BUDGET
             if self._scouting and not is_complete(query, scouted):
                 return scouted
-            query = query.at_least(scouted.threshold.value)
+            query = query.with_thresholds(scouted.threshold.value)
         self._keeper.release()
         setting = (self._spark, query, len(self._database.vocabulary), self._run, self._keeper)
         with monitor.phase("prune"):
@@ -122,7 +122,7 @@ class _Passes:
         return PlanSettings(
             partitions=options.partitions or TASKS_PER_CORE * self._keeper.cores,
             # A task that is given the whole database should cost more than laying it out does.
-            least_cost=0 if options.partitions else max(LEAST_COST, stage.events * is_whole),
+            min_task_cost=0 if options.partitions else max(MIN_TASK_COST, stage.events * is_whole),
             first_budget=FIRST_BUDGET,
             last_budget=LAST_CHECKPOINTED_BUDGET if options.checkpoint_dir else float("inf"),
             capacity=float("inf") if is_whole else self._database.capacity,

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.cluster_listing import escaped
+from rsc_spark.engines.spark.input.cluster_listing import escape_glob
 from rsc_spark.errors import InputError, RscError
 from rsc_spark.output.file_systems import (
     FOLDER,
@@ -125,4 +125,4 @@ def _access_through_task(spark: SparkSession, name: str) -> FileAccess:
 
 def read_parts(spark: SparkSession, uri: str, names: list[str]) -> DataFrame:
     """Read these files of a folder, and no others."""
-    return spark.read.parquet(*(escaped(f"{uri}/{name}") for name in names))
+    return spark.read.parquet(*(escape_glob(f"{uri}/{name}") for name in names))

@@ -106,4 +106,4 @@ def _collect(frame: DataFrame) -> pa.Table:
 
 
 def _arrow_schema(frame: DataFrame) -> pa.Schema:
-    return result_folder.plain_schema(to_arrow_schema(frame.schema))
+    return result_folder.nullable_schema(to_arrow_schema(frame.schema))

@@ -19,7 +19,7 @@ from rsc_spark.engines.spark.jobs import Batches
 _RULE_BYTES, _ITEM_BYTES = 40, 12
 
 
-class Memory(NamedTuple):
+class RuleMemory(NamedTuple):
     """The size of the rules and the memory that one task may use for them, both in bytes."""
 
     rules: int
@@ -39,12 +39,12 @@ def _rule_bytes() -> Column:
     return (F.size("antecedent") + F.size("consequent")).cast("long") * _ITEM_BYTES + _RULE_BYTES
 
 
-def bytes_of(rules: DataFrame) -> int:
+def frame_bytes(rules: DataFrame) -> int:
     """Estimate the memory that the rules in a DataFrame need, in bytes."""
     return rules.agg(F.sum(_rule_bytes())).collect()[0][0] or 0
 
 
-def bytes_in(rules: pa.Table | pa.RecordBatch) -> int:
+def table_bytes(rules: pa.Table | pa.RecordBatch) -> int:
     """Estimate the memory that the rules in an Arrow table need, in bytes."""
     items = sum(pc.sum(pc.list_value_length(side), min_count=0).as_py() for side in rules.columns[:2])
     return items * _ITEM_BYTES + len(rules) * _RULE_BYTES
@@ -68,7 +68,7 @@ def with_shards(slotted: DataFrame, shards: int) -> DataFrame:
     return slotted.withColumn("shard", F.pmod("slot", F.lit(shards)).cast("int")).drop("slot")
 
 
-def by_shard(
+def map_shards(
     in_memory: DataFrame,
     streamed: DataFrame,
     shards: int,

@@ -36,16 +36,16 @@ class TaskSpec(NamedTuple):
 
 class TaskReport(NamedTuple):
     task: int
-    outcome: TaskResult
+    result: TaskResult
     sketch: tuple[Int64Array, Int64Array]  # of its best rules, under top_k
 
     def to_bytes(self) -> bytes:
         """As JSON, since a checkpoint stores it and must not be able to run code."""
         branches = [
             (branch.prefix, branch.supports, base64.b64encode(branch.children.tobytes()).decode())
-            for branch in self.outcome.unfinished
+            for branch in self.result.unfinished
         ]
-        return json.dumps([self.task, self.outcome[:-1], branches, [a.tolist() for a in self.sketch]]).encode()
+        return json.dumps([self.task, self.result[:-1], branches, [a.tolist() for a in self.sketch]]).encode()
 
     @staticmethod
     def from_bytes(data: bytes) -> TaskReport:
@@ -76,7 +76,7 @@ def perform(orders: TaskSpec, number: int, ult: Ult) -> Batches:
         for tree in running:
             for rules in pattern_tree.rule_batches(tree):
                 yield from _rule_rows(rules)
-    outcome = running.outcome
+    outcome = running.result
     outcome = outcome._replace(work=outcome.work + root.work, seconds=time.perf_counter() - started)
     columns = to_encoded(Rules.concat([])).schema
     report = pa.array([TaskReport(number, outcome, threshold.sketch()).to_bytes()])
@@ -91,6 +91,6 @@ def perform_on_whole(orders: TaskSpec, database: bytes, batches: Batches) -> Bat
 
 
 def _rule_rows(rules: Rules) -> Batches:
-    for piece in rules.pieces(_ROWS_PER_BATCH):
+    for piece in rules.batches(_ROWS_PER_BATCH):
         batch = to_encoded(piece)
         yield pa.record_batch([*batch.columns, pa.nulls(piece.size, pa.binary())], [*batch.schema.names, "report"])

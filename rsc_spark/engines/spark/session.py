@@ -25,7 +25,7 @@ _INSTALL_JAVA = (
 
 
 @contextlib.contextmanager
-def opened(name: str, master: str | None, remote: str | None, uses_tables: bool) -> Iterator[SparkSession]:
+def open_session(name: str, master: str | None, remote: str | None, uses_tables: bool) -> Iterator[SparkSession]:
     """Yield a SparkSession. An existing session is left running, and a new one is stopped afterwards."""
     if not remote and (active := SparkSession.getActiveSession()):
         yield active
@@ -41,7 +41,7 @@ def opened(name: str, master: str | None, remote: str | None, uses_tables: bool)
                 spark.stop()
 
 
-def submitters_stderr(spark: SparkSession) -> Callable[[str], None] | None:
+def spark_submit_stderr(spark: SparkSession) -> Callable[[str], None] | None:
     """Under spark-submit, return a function that prints a line to standard error. Otherwise return None.
 
     spark-submit merges Python's standard error into standard output, but it keeps the JVM's separate.

@@ -46,7 +46,7 @@ def match_shards(
     rules: DataFrame,
     data: IngestedInput,
     sides: Sequence[str],
-    memory: rule_shards.Memory,
+    memory: rule_shards.RuleMemory,
     function: Callable[[pa.Table, Iterator[SequenceDatabase]], Batches],
     schema: StructType,
 ) -> DataFrame:
@@ -66,7 +66,7 @@ def match_shards(
     def run(shard_rules: pa.Table, batches: Batches) -> Batches:
         return function(shard_rules, (_to_database(batch, vocabulary) for batch in batches))
 
-    return rule_shards.by_shard(sharded, routed, shard_count, run, schema)
+    return rule_shards.map_shards(sharded, routed, shard_count, run, schema)
 
 
 def _routes(sharded: DataFrame, sides: Sequence[str]) -> tuple[pa.Array, list[_Route]]:
@@ -75,10 +75,10 @@ def _routes(sharded: DataFrame, sides: Sequence[str]) -> tuple[pa.Array, list[_R
     pairs = jobs.collect(
         sharded.select("shard", first_items, F.explode(F.concat("antecedent", "consequent")).alias("item"))
         .groupBy("shard", "item")
-        .agg(F.max(F.array_contains("first_items", F.col("item"))).alias("leads"))
+        .agg(F.max(F.array_contains("first_items", F.col("item"))).alias("is_first_item"))
     ).sort_by("shard")
     vocabulary = pc.unique(pairs["item"]).sort()
-    items, is_first_item = np.asarray(pc.index_in(pairs["item"], vocabulary)), np.asarray(pairs["leads"])
+    items, is_first_item = np.asarray(pc.index_in(pairs["item"], vocabulary)), np.asarray(pairs["is_first_item"])
     shards, starts, lengths = np.unique(pairs["shard"], return_index=True, return_counts=True)
     slices = [slice(start, start + length) for start, length in zip(starts, lengths, strict=True)]
     return vocabulary, [

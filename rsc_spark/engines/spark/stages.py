@@ -77,7 +77,7 @@ class SparkStage(abc.ABC):
         return outcomes
 
     def _perform(self, tasks: list[Task], budget: Budget | None) -> tuple[DataFrame, list[TaskReport]]:
-        query = self.query.at_least(self.threshold.value) if self.threshold else self.query
+        query = self.query.with_thresholds(self.threshold.value) if self.threshold else self.query
         doing = "search" if budget else "split costly prefixes"
         with jobs.job_description(self._spark, f"{doing}, {len(tasks)} tasks, plan {self.plan}"):
             orders = TaskSpec(query, self._items, tasks, budget)
@@ -104,7 +104,7 @@ class BroadcastStage(SparkStage):
         return self._first_items
 
     def list_children(self, tasks: list[Task]) -> list[Branch]:
-        outcomes = [report.outcome for report in self._perform(tasks, None)[1]]
+        outcomes = [report.result for report in self._perform(tasks, None)[1]]
         self._add_round(outcomes)
         return [branch for outcome in outcomes for branch in outcome.unfinished]
 

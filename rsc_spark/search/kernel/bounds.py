@@ -71,8 +71,8 @@ def bound_children(
         if constrained:
             rest = smaller(rest, smaller(later_max_utility, node.utility_cap) * node.remaining_length)
             rest = larger(rest, select(data.is_target[item], 0, NONE))
-            if limits.rest != TIGHTEST:
-                rest = rru - own if limits.rest == RRU else ru
+            if limits.remaining_bound != TIGHTEST:
+                rest = rru - own if limits.remaining_bound == RRU else ru
             ru += utility
         scratch.gains[unsigned(index)] = gain = utility + rest
         chain = larger(chain, gain)

@@ -157,9 +157,9 @@ class Limits(NamedTuple):
     max_antecedent: int
     max_consequent: int
     # This is TIGHTEST, RRU or RU. TIGHTEST also turns on the pruning of items at every node.
-    rest: int
+    remaining_bound: int
     # If this is false, a child is visited whatever its RRS, and the RRS only stops the search below it.
-    tests_children: bool
+    prunes_by_rrs: bool
 
 
 class Arena(NamedTuple):

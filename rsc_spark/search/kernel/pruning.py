@@ -31,9 +31,12 @@ def prune_node(
     least a tenth of the events.
     """
     constrained = (
-        len(data.reach) > 0 or data.has_targets or limits.rest != TIGHTEST or node.remaining_length < node.items - 1
+        len(data.reach) > 0
+        or data.has_targets
+        or limits.remaining_bound != TIGHTEST
+        or node.remaining_length < node.items - 1
     )
-    is_plain = data.is_plain and limits.rest == TIGHTEST
+    is_plain = data.is_plain and limits.remaining_bound == TIGHTEST
     while True:
         size = node.end - node.start
         state.work += size
@@ -50,7 +53,7 @@ def prune_node(
         if child_events == 0:
             return node, False
         # A child's events are never deleted, so there is little to gain when they make up most of the node.
-        if limits.rest != TIGHTEST or node.remaining_length == 0 or child_events * 10 > size * 8:
+        if limits.remaining_bound != TIGHTEST or node.remaining_length == 0 or child_events * 10 > size * 8:
             return node, True
 
         state.work += 2 * size
@@ -90,7 +93,7 @@ def choose_children(node: Node, data: Data, limits: Limits, scratch: Scratch) ->
 
     This is the paper's Strategy 1, except that a bound equal to the threshold passes.
     """
-    min_bound = limits.min_bound if limits.tests_children or node.is_root else 0
+    min_bound = limits.min_bound if limits.prunes_by_rrs or node.is_root else 0
     events = 0
     for index in range(node.items):
         item = scratch.items[unsigned(index)]

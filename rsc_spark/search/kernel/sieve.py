@@ -35,7 +35,7 @@ def sieve(
     scratch: Scratch,
 ) -> int:
     """List the items that pass in `scratch.items`, mark them KEPT, and return how many there are."""
-    prunes, items = limits.rest == TIGHTEST, scratch.items
+    prunes, items = limits.remaining_bound == TIGHTEST, scratch.items
     min_vote, min_count = 0, 1
     if prunes:
         min_vote = min(limits.min_bound >> data.bound_shift, (1 << (63 - data.count_bits)) - 1) << data.count_bits

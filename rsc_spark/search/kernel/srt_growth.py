@@ -47,7 +47,7 @@ def srt_growth(
                 return NEEDS_ROOM
             expand(srt, data, limits, scratch, arena, children, state)
             row.expanded = True
-            if not limits.tests_children and row.bound < limits.min_bound:
+            if not limits.prunes_by_rrs and row.bound < limits.min_bound:
                 row.end_child = row.next_child
         if state.work >= state.pause_at:
             return PAUSED
@@ -61,7 +61,7 @@ def srt_growth(
             child = children[row.next_child]
             row.next_child += 1
             # top_k may have raised the threshold since this child was listed.
-            if child.bound >= limits.min_bound or not limits.tests_children:
+            if child.bound >= limits.min_bound or not limits.prunes_by_rrs:
                 push(child, data, limits, srt, state)
                 rule_produce(limits, srt, state, found)
 

@@ -38,7 +38,7 @@ def test_rules_that_share_their_first_item_still_spread_over_shards(spark):
     from rsc_spark.engines.spark import rule_shards
 
     rules = spark.range(20_000).selectExpr("array(0) as antecedent", "array(id + 1) as consequent")
-    memory = rule_shards.Memory(rule_shards.bytes_of(rules), 50_000)
+    memory = rule_shards.RuleMemory(rule_shards.frame_bytes(rules), 50_000)
     sharded = rule_shards.with_shards(rule_shards.with_slots(rules, rules.antecedent[0], memory.task), memory.shards)
     fullest = max(row["count"] for row in sharded.groupBy("shard").count().collect())
     assert fullest / 20_000 * memory.rules <= memory.task

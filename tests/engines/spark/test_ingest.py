@@ -20,7 +20,7 @@ from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIE
 def frame_of(session, table):
     from rsc_spark.engines.spark import jobs
 
-    return jobs.to_frame(session, table, rows_each=max(len(table) // 4, 1))
+    return jobs.to_frame(session, table, rows_per_chunk=max(len(table) // 4, 1))
 
 
 def ingested(frame, orders=False, **options):

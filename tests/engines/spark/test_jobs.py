@@ -18,7 +18,7 @@ def jobs(spark):
 
 def test_a_table_comes_back_from_spark_as_it_went(session, jobs):
     table = pa.table({"item": ["a", None, "c"], "steps": [[1], [], [2, 3]]})
-    back = jobs.collect(jobs.to_frame(session, table, rows_each=2))
+    back = jobs.collect(jobs.to_frame(session, table, rows_per_chunk=2))
     assert back.to_pylist() == table.to_pylist()
 
 

@@ -56,7 +56,7 @@ def test_spark_agrees_with_the_definitions(spark, request, monkeypatch, engine, 
     in_process = [call(result_of(rules, options), events_table(rows)) for call in (rsc.evaluate, rsc.recommend)]
     assert [measured.columns, advice.columns] == [table.column_names for table in in_process]
     if task_memory:
-        assert ("leads" in collected, "antecedent" in collected) == (True, False)
+        assert ("is_first_item" in collected, "antecedent" in collected) == (True, False)
 
 
 @pytest.mark.parametrize("engine", ["spark", "connect"])

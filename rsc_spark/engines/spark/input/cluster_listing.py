@@ -20,10 +20,10 @@ FilesById = dict[int, File]  # The keys are values of FILE_ID, in the order of t
 
 
 def literal_paths(files: Iterable[File]) -> list[str]:
-    return [escaped(file.path) for file in files]
+    return [escape_glob(file.path) for file in files]
 
 
-def escaped(path: str) -> str:
+def escape_glob(path: str) -> str:
     """Escape the glob characters in a path, because Spark treats every path as a glob."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
@@ -42,7 +42,7 @@ class ClusterListing:
     def find(self, source: str) -> list[File]:
         """List the files that Spark finds at `source`, or else expand it locally, including `~` and `**`."""
         is_uri = bool(re.match(r"\w\w+:/", source))
-        pattern = escaped(source) if os.path.lexists(source) else source
+        pattern = escape_glob(source) if os.path.lexists(source) else source
         sizes = self._sizes([pattern]) if source and (is_uri or "**" not in source) else {}
         if sizes:
             return [File(path, size, _relative_path(source, path)) for path, size in sizes.items()]
@@ -60,7 +60,7 @@ class ClusterListing:
 
     def refuse_delta_tables(self, files: list[File]) -> None:
         for folder in {file.path.removesuffix(file.relative_path) for file in files if file.relative_path}:
-            if self._sizes([escaped(folder) + "/_delta_log/*.json"]):
+            if self._sizes([escape_glob(folder) + "/_delta_log/*.json"]):
                 raise delta_table_error(folder)
 
     def _sizes(self, patterns: list[str]) -> dict[str, int]:
