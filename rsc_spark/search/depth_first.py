@@ -34,6 +34,8 @@ class Branch(NamedTuple):
     # These are the supports of prefix[:1], prefix[:2] and so on, in the whole database.
     supports: tuple[int, ...]
     children: Records
+    # On Spark there can be several projected databases, and this is the number of the one that holds the branch.
+    database: int = 0
 
 
 class DepthFirstSearch:
@@ -105,13 +107,13 @@ class DepthFirstSearch:
             if status == DONE:
                 return
 
-    def unfinished(self) -> list[Branch]:
+    def unfinished(self, database: int) -> list[Branch]:
         """Return the branches that an interrupted `run` has not searched yet."""
         rows = self._srt[: self._state["depth"] + 1]
         prefix = tuple(self.root.items[rows["item"][1:]].tolist())
         supports = tuple(rows["support"][1:].tolist())
         return [
-            Branch(prefix[:depth], supports[:depth], self.root.exported(self._children[first:end]))
+            Branch(prefix[:depth], supports[:depth], self.root.exported(self._children[first:end]), database)
             for depth, (first, end) in enumerate(rows[["next_child", "end_child"]].tolist())
             if depth >= self._state["top"] and first < end
         ]

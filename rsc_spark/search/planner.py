@@ -53,6 +53,14 @@ def search_all(runner: RoundRunner, limits: Limits, settings: PlanSettings, max_
     """Run rounds of tasks, and return whether the search finished. It gives up once they have done `max_work`."""
     branches = _split(runner, limits, settings)
     tasks = _pack(branches, _tasks_wanted(branches, limits, settings), limits, settings.capacity)
+    return run_rounds(runner, tasks, limits, settings, max_work)
+
+
+def run_rounds(runner: RoundRunner, tasks: list[Task], limits: Limits, settings: PlanSettings, max_work: float) -> bool:
+    """Run these tasks and then what they hand back, and return whether all finished within `max_work`.
+
+    A task reads one database, so branches of different databases never share a task.
+    """
     budget = settings.first_budget
     while tasks and max_work > 0:
         outcomes = runner.search(tasks, min(budget, max_work * min(1, UNEVENNESS / len(tasks))))

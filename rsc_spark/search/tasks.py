@@ -63,7 +63,7 @@ class TaskRun:
                 yield found
                 self._follow_threshold()
                 if search.work >= stop_at or self._rules >= self._budget.rules:
-                    self._unfinished = search.unfinished() + self._task[index + 1 :]
+                    self._unfinished = search.unfinished(branch.database) + self._task[index + 1 :]
                     return
 
     def list_children(self) -> TaskResult:
