@@ -2,7 +2,7 @@
 
 Every option of `rsc.mine` is a param in camelCase, with a getter and a setter: `min_support` is `minSupport`,
 `getMinSupport()` and `setMinSupport(30)`. FPGrowth's `itemsCol` and `numPartitions` are other names for
-`itemCol` and `partitions`.
+`itemCol` and `partitions`. Type checkers see the keywords of `RSC` and `setParams`, but not the getters and setters.
 """
 
 from __future__ import annotations
@@ -132,6 +132,11 @@ class _RSCParams(Params, MLReadable, MLWritable):
         return _Writer(self)
 
     @classmethod
+    def load(cls: type[_P], path: str) -> _P:
+        """Read a stage that `save` wrote, in this release or an earlier one."""
+        return cast(_P, cls.read().load(path))
+
+    @classmethod
     def read(cls) -> MLReader:
         return _Reader(cls)
 
@@ -158,7 +163,7 @@ for _name, _param in _FPGROWTH_NAMES.items():
     _add_accessors(_name, _param)
 
 
-class RSC(Estimator, _RSCParams):
+class RSC(Estimator["RSCModel"], _RSCParams):
     """Mines high-utility sequential rules. Unlike FPGrowth's, `minSupport` is a count of sequences.
 
     Args:
@@ -166,6 +171,7 @@ class RSC(Estimator, _RSCParams):
         orderCol: Column or columns that put the events of a sequence in order.
         itemCol: Column that holds the item, or a list of items.
         utilityCol: Column or columns whose product is the utility of an event, such as quantity and price.
+            With none, each row is worth 1.
         externalUtility: A table of each item and its value. The utility of an event is multiplied by the value of its
             item.
         exclude: Items whose rows are left out of the input.
@@ -189,7 +195,8 @@ class RSC(Estimator, _RSCParams):
         maxConsequent: Maximum number of items in the consequent, which is after the arrow.
         targets: The only items allowed in the consequent.
         starts: The only items that a rule may start with.
-        closed: Keep only closed rules: no longer rule has equal support and at least the same confidence and utility.
+        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support
+            and at least its confidence and utility.
         maxRules: Fail with no result if more than this many rules qualify.
         timeout: Fail with no result after this many seconds, or a length of time such as 10min.
         variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same

@@ -53,13 +53,14 @@ def explain(
     Args:
         result: What `mine` or `load` returned.
         table: A Spark, pandas, Polars or Arrow table. It is read with the options that `result` was mined with,
-            except for those given here.
+            except for those given here. That is what the default AS_MINED stands for.
         antecedent: The item or items before the arrow, in order.
         consequent: The item or items after the arrow, in order.
         sequence_col: Column that identifies the sequence of an event, such as a customer id.
         order_col: Column or columns that put the events of a sequence in order.
         item_col: Column that holds the item, or a list of items.
         utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
+            With none, each row is worth 1.
         external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
             its item.
         exclude: Items whose rows are left out of the input.

@@ -49,8 +49,8 @@ def inspect(
 ) -> Inspection:
     """Describe a table, or the files at a path, and suggest options to mine it with.
 
-    Columns that are not given are guessed from their names. Every other option that is not given has the default
-    that it has in `mine`.
+    The default AUTO means that a column is guessed from its name, and that any other option has the default that it
+    has in `mine`.
 
     Args:
         table: A Spark, pandas, Polars or Arrow table, or a file, folder or glob.
@@ -58,6 +58,7 @@ def inspect(
         order_col: Column or columns that put the events of a sequence in order.
         item_col: Column that holds the item, or a list of items.
         utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
+            With none, each row is worth 1.
         external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
             its item.
         exclude: Items whose rows are left out of the input.

@@ -11,19 +11,33 @@ from rsc_spark.formatting import escape_control_characters, format_amount, forma
 
 @dataclass(frozen=True)
 class Inspection:
-    """A description of an input. Print it, or pass its `options` to `mine`. Its figures cover the valid rows."""
+    """A description of an input. Print it, or pass its `options` to `mine`. Its figures cover the valid rows.
 
-    detected: dict[str, Any]  # the file's format, guessed columns, and how text is read
+    Attributes:
+        detected: The format of the files, the columns that were guessed, and how text is read.
+        sequences, events, items: How many of each there are. `items` counts distinct items.
+        total_utility: The sum of the utilities of all events.
+        lengths: The min, median, mean, p99 and max of the number of events in a sequence.
+        repeat_share: The share of events whose item occurred earlier in their sequence.
+        basket_share: The share of steps that have several items.
+        invalid_rows: The number of invalid rows, by cause.
+        heaviest_items: The items of the highest utility, each with its `item`, `utility` and `support`.
+        heaviest_sequences: The sequences of the highest utility, each with its `sequence`, `utility` and `events`.
+        options: Keywords for `mine` to start from.
+        command: The same options as a command line.
+    """
+
+    detected: dict[str, Any]
     sequences: int
     events: int
     items: int
     total_utility: float
-    lengths: dict[str, float]  # events in a sequence: min, median, mean, p99, max
-    repeat_share: float  # the share of events whose item occurred earlier in their sequence
-    basket_share: float  # the share of steps that have several items
-    invalid_rows: dict[str, int]  # by cause
-    heaviest_items: list[dict[str, Any]]  # item, utility, support
-    heaviest_sequences: list[dict[str, Any]]  # sequence, utility, events
+    lengths: dict[str, float]
+    repeat_share: float
+    basket_share: float
+    invalid_rows: dict[str, int]
+    heaviest_items: list[dict[str, Any]]
+    heaviest_sequences: list[dict[str, Any]]
     options: dict[str, Any]
     command: str
 

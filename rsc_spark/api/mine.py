@@ -69,11 +69,12 @@ def mine(
 
     Args:
         table: A Spark DataFrame, which is mined on its own SparkSession, or a pandas, Polars or Arrow table, which
-            is mined in process. With `utility_col=None` each of its rows is worth 1.
+            is mined in process.
         sequence_col: Column that identifies the sequence of an event, such as a customer id.
         order_col: Column or columns that put the events of a sequence in order.
         item_col: Column that holds the item, or a list of items.
         utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
+            With none, each row is worth 1.
         external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
             its item.
         exclude: Items whose rows are left out of the input.
@@ -97,7 +98,8 @@ def mine(
         max_consequent: Maximum number of items in the consequent, which is after the arrow.
         targets: The only items allowed in the consequent.
         starts: The only items that a rule may start with.
-        closed: Keep only closed rules: no longer rule has equal support and at least the same confidence and utility.
+        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support
+            and at least its confidence and utility.
         max_rules: Fail with no result if more than this many rules qualify.
         timeout: Fail with no result after this many seconds, or a length of time such as 10min.
         variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same

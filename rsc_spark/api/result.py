@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from rsc_spark.engines.choice import as_rule_table, write_catalog_table
 from rsc_spark.errors import InputError
+from rsc_spark.formatting import format_count
 from rsc_spark.options.keywords import PathLike
 from rsc_spark.output.manifest import RULES, Manifest, Summary
 from rsc_spark.output.report.html_page import notebook_table
@@ -26,7 +27,7 @@ class Result:
     """What `mine` and `load` return.
 
     A result can be pickled. The pickle holds the rules themselves, so rules that are on Spark are collected, and
-    are an Arrow table after unpickling.
+    are an Arrow table after unpickling. A pickle is for the same release; to keep a result, use `write`.
 
     Attributes:
         summary: The `Summary` of the run that found the rules.
@@ -48,7 +49,10 @@ class Result:
 
     def to_pandas(self) -> pd.DataFrame:
         """All rules, best first, as a pandas DataFrame. Rules that are on Spark are collected on the driver."""
-        return self.to_arrow().to_pandas()
+        try:
+            return self.to_arrow().to_pandas()
+        except ImportError:
+            raise InputError("to_pandas needs pandas. Run `pip install pandas`, or use to_arrow().") from None
 
     def write(self, path: PathLike, overwrite: bool = False) -> None:
         """Write the rules as a folder of Parquet files with a manifest, which `load` reads back.
@@ -69,7 +73,8 @@ class Result:
         write_catalog_table(self._output, name, overwrite)
 
     def __repr__(self) -> str:
-        return f"<rsc_spark.Result: {self.summary.rules:,} rules from {self.summary.sequences:,} sequences>"
+        rules, sequences = format_count(self.summary.rules, "rule"), format_count(self.summary.sequences, "sequence")
+        return f"<rsc_spark.Result: {rules} from {sequences}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         as_pandas = getattr(self._output.engine, "as_pandas", False)

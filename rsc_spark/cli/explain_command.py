@@ -38,9 +38,9 @@ if TYPE_CHECKING:
 def explain(given: Flags) -> None:
     """List the sequences of INPUT that contain one rule.
 
-    The most valuable come first. Their number is the rule's support, and their sum is its utility. If you name no
-    rule, the best rule of OUT is explained. Input options that you do not give are those that the rules were mined
-    with.
+    The most valuable come first. The number of sequences is the rule's support, and their utilities add up to the
+    rule's utility. If you name no rule, the best rule of OUT is explained. Input options that you do not give are
+    those that the rules were mined with.
 
     \b
       rsc-spark explain out/rules orders.csv --antecedent tent --antecedent mat --consequent stove
@@ -75,7 +75,7 @@ def explain(given: Flags) -> None:
         ("\n" if len(shown) else "")
         + f"{escape_control_characters(rule_text)} occurs in {format_count(support, 'sequence')}, "
         + f"with utility {format_amount(utility)}."
-        + (f" The best {len(shown):,} are shown." if 0 < len(shown) < support else "")
+        + (f" The table shows the best {len(shown):,}." if 0 < len(shown) < support else "")
     )
 
 

@@ -17,7 +17,7 @@ from rsc_spark.formatting import format_count
     *flags.engine_flags(),
 )
 def export(given: Flags) -> None:
-    """Write the rules in OUT to FILE, as CSV, JSON Lines or SPMF text."""
+    """Export the rules in OUT as CSV, JSON Lines or SPMF."""
     from rsc_spark.output.export import export
 
     input_output.check_outside_result(given["file"], given["result"])

@@ -140,8 +140,8 @@ def engine_flags() -> list[Flag]:
             "Engine",
             "--engine",
             type=click.Choice(["local", "spark"]),
-            help="The default is spark under spark-submit, with --master, --remote or a catalog table, and when a "
-            "path is a URI. Otherwise it is local.",
+            help="The default is local. It is spark if you run under spark-submit, give --master or --remote, name a "
+            "catalog table, or use a URI.",
         ),
         Flag("Engine", "--master", metavar="URL", help="Start Spark on this master, such as local[4] or yarn."),
         Flag("Engine", "--remote", metavar="URL", help="Use this Spark Connect server, such as sc://host:15002."),

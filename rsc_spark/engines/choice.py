@@ -26,7 +26,7 @@ def engine_for_table(table: Any) -> Engine:
 
 
 def as_rule_table(rules: Any, as_pandas: bool) -> OutputTable:
-    """Wrap a Spark DataFrame of rules, or an Arrow table or a source of batches that is in best-first order."""
+    """Wrap rules as an `OutputTable`. An Arrow table or a source of batches must already be best first."""
     if is_spark(rules):
         from rsc_spark.engines.spark.engine import SparkEngine
         from rsc_spark.engines.spark.output_table import SparkOutput

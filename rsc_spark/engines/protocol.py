@@ -94,4 +94,4 @@ class Engine(Protocol):
         """The rules in these files of the result at `path`. `result_folder.open_folder` gives `folder` and `uri`."""
 
     def load(self, rules: OutputTable) -> OutputTable:
-        """What `rsc.load` keeps of opened rules: a copy in memory in process, and the files themselves on Spark."""
+        """Make opened rules ready for `rsc.load`. In process they are read into memory, and Spark leaves them be."""

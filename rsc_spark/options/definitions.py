@@ -40,7 +40,8 @@ class InputOptions:
     utility_col: tuple[str, ...] | None = _option(
         ("utility",),
         validators.columns,
-        "Column or columns whose product is the utility of an event, such as quantity and price.",
+        "Column or columns whose product is the utility of an event, such as quantity and price. With none, "
+        "each row is worth 1.",
         none_ok=True,
     )
     external_utility: Any = _option(
@@ -111,7 +112,7 @@ class MatchOptions(InputOptions):
 
 @dataclass(frozen=True)
 class Options(MatchOptions):
-    """The options of `mine`, which add which rules are wanted and how to search for them."""
+    """The options of `mine`: those of `MatchOptions`, plus the thresholds, constraints and search settings."""
 
     min_utility: Decimal | None = _option(None, validators.non_negative_number, "Minimum utility of a rule.")
     min_utility_ratio: Decimal | None = _option(
@@ -134,7 +135,8 @@ class Options(MatchOptions):
     closed: bool = _option(
         False,
         validators.boolean,
-        "Keep only closed rules: no longer rule has equal support and at least the same confidence and utility.",
+        "Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support and "
+        "at least its confidence and utility.",
     )
     max_rules: int | None = _option(
         50_000_000, validators.integer(1), "Fail with no result if more than this many rules qualify.", none_ok=True

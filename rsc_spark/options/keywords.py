@@ -8,15 +8,14 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
-from typing import Any, ParamSpec, SupportsIndex, TypeVar
+from typing import Any, ParamSpec, SupportsFloat, SupportsIndex, TypeVar
 
 from rsc_spark.errors import InputError
 
 PathLike = str | os.PathLike[str]
-Number = float | Decimal | str
+Number = SupportsFloat | str
 Columns = str | Sequence[str]
-Items = str | int | Iterable[str | SupportsIndex]
+Items = str | SupportsIndex | Iterable[str | SupportsIndex]
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -36,7 +35,7 @@ AS_MINED, AUTO = NotGiven.AS_MINED, NotGiven.AUTO
 
 
 def given_options(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
-    """The options among a call's `locals()`: all but the `others`, and those that were not given."""
+    """The options in a call's `locals()`, leaving out `others` and any that were not given."""
     return {name: value for name, value in arguments.items() if name not in others and not isinstance(value, NotGiven)}
 
 
@@ -50,11 +49,12 @@ def check_keywords(given: Iterable[str], known: Sequence[str]) -> None:
 
 def explain_unknown_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Make a misspelled keyword raise an InputError that suggests the right one, in place of Python's TypeError."""
-    known = [name for name in inspect.signature(function).parameters if name != "self"]
+    parameters = inspect.signature(function).parameters
+    options = [name for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
 
     @functools.wraps(function)
     def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
-        check_keywords(keywords, known)
+        check_keywords([name for name in keywords if name not in parameters], options)
         return function(*arguments, **keywords)
 
     return checked

@@ -38,22 +38,34 @@ class TaskSummary:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """Describes a mining run: its input, its options, what it found and how long it took.
+    """What a run read, what it was asked for, and what it found.
 
-    docs/output-format.md explains each field.
+    Attributes:
+        format_version, version: The version of the output format, and the release that did the run.
+        engine: "local" or "spark".
+        plan: How Spark moved the data: "broadcast", "count" or "shuffle". In process it is "broadcast".
+        options: Every option of the run, defaults included.
+        sequences, events, items, total_utility: The sizes of the cleaned input.
+        min_utility: The threshold as an amount. Under top_k it is the k-th best utility, if there are k rules.
+        pruned_bytes: The size of the database after item pruning, as `task_memory` counts it.
+        rules, nodes: The number of rules found, and of patterns visited.
+        dropped_rows: The number of invalid rows that were left out, by cause.
+        seconds: The wall time of the phases `read`, `prune`, `search` and `write`.
+        tasks: The `round`, `nodes`, `work` and `seconds` of each task of the search.
+        item_names: Names to show for items, from SPMF's `@ITEM` lines and from `mine --names`.
     """
 
     format_version: int = FORMAT_VERSION
     version: str = __version__
-    engine: str  # "local" or "spark"
-    plan: str  # "broadcast" or "shuffle". In process it is always "broadcast", as every task sees all the data.
+    engine: str
+    plan: str
     options: dict[str, Any]
     sequences: int
     events: int
     items: int
     total_utility: float
     min_utility: float
-    pruned_bytes: int  # the size of the database after item pruning, as `task_memory` counts it
+    pruned_bytes: int
     rules: int
     nodes: int
     dropped_rows: dict[str, int]
