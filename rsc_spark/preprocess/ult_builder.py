@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -88,7 +89,13 @@ def _from_zero(values: NDArray[Any]) -> tuple[Int64Array, int]:
     least, most = min_max(values)
     if values.dtype.kind != "i" or int(most) - int(least) >= 2**62:
         return _ranks(values)
-    return np.subtract(values, least, dtype=np.int64), int(most) - int(least) + 1
+    shifted, width = np.subtract(values, least, dtype=np.int64), int(most) - int(least)
+    if width >= 2**31:
+        # Times are often whole seconds counted in a finer unit. Dividing that unit out saves ranking them.
+        unit = math.gcd(10**9, width, *shifted[:: len(shifted) // 16 + 1].tolist())
+        if unit > 1 and np.array_equal((coarse := shifted // unit) * unit, shifted):
+            return coarse, width // unit + 1
+    return shifted, width + 1
 
 
 def _ranks(values: NDArray[Any]) -> tuple[Int64Array, int]:
