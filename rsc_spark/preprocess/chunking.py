@@ -29,7 +29,7 @@ def split_into_chunks(
     events = 0
     for table in tables:
         pending.append(table)
-        events += int(_events_per_row(table, roles).sum())
+        events += int(events_per_row(table, roles).sum())
         while events > max_events:
             table = pa.concat_tables(pending)
             cuts = _sequence_starts(table, roles) if grouped else np.arange(1, len(table))
@@ -37,7 +37,7 @@ def split_into_chunks(
                 if len(table) > 1:
                     check_sequence_length(events, table[roles.sequence][0].as_py())
                 break
-            before = np.cumsum(_events_per_row(table, roles))[cuts - 1]
+            before = np.cumsum(events_per_row(table, roles))[cuts - 1]
             last = max(int(np.searchsorted(before, max_events, "right")) - 1, 0)
             yield table.slice(0, cuts[last])
             pending, events = [table.slice(cuts[last])], events - int(before[last])
@@ -45,7 +45,7 @@ def split_into_chunks(
         yield pa.concat_tables(pending)
 
 
-def _events_per_row(table: pa.Table, roles: ColumnRoles) -> Int64Array:
+def events_per_row(table: pa.Table, roles: ColumnRoles) -> Int64Array:
     return event_counts(table[roles.item]) if roles.depth else np.ones(len(table), np.int64)
 
 

@@ -8,7 +8,7 @@ unless its ids repeat, and if it has no text to parse it needs no earlier job ei
 from __future__ import annotations
 
 import contextlib
-import math
+import functools
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -22,14 +22,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 
-from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.option_warnings import heaviest_long_sequence
+from rsc_spark.engines.spark import grouping, jobs
 from rsc_spark.engines.spark.blocks import at_scale, from_block, to_block
+from rsc_spark.engines.spark.input.arrow_scan import Scan, scan_files
 from rsc_spark.errors import InputError
 from rsc_spark.options.definitions import InputOptions, Item
-from rsc_spark.preprocess.chunking import CHUNK_EVENTS, split_into_chunks
+from rsc_spark.preprocess.chunking import split_into_chunks
 from rsc_spark.preprocess.clean import clean
 from rsc_spark.preprocess.column_roles import ColumnRoles, resolve_columns
-from rsc_spark.preprocess.encoded_columns import is_text
 from rsc_spark.preprocess.event_rows import to_event_rows
 from rsc_spark.preprocess.external_utility import load_external_utility
 from rsc_spark.preprocess.parsing_rules import (
@@ -43,7 +44,6 @@ from rsc_spark.preprocess.row_counts import RowCounts, check_row_counts
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.readers.dataframes import is_spark
 
-_PARTITION_EVENTS = 2_000_000
 _ROW_ID = "row id"
 # Newer releases of pyspark require the time zone that older ones assume.
 _IN_UTC: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arrow_type).parameters else {}
@@ -59,6 +59,8 @@ class IngestedInput:
     blocks: DataFrame  # It has one binary column, `block`, which `read_blocks` decodes.
     sequences: int
     events: int
+    total_utility: int  # The sum over all events, in units of 10 ** -facts.scale.
+    heaviest_long_sequence: int  # In the same units, or -1 if no sequence is long.
     _persisted: DataFrame = field(repr=False)
 
     def release(self) -> None:
@@ -71,6 +73,8 @@ class _BlockSummary(NamedTuple):
     counts: RowCounts
     sequences: int
     events: int
+    total_utility: int  # In units of 10 ** -counts.scale. Unlike `counts.total`, it omits what `repeats` removed.
+    heaviest_long_sequence: int
     key_range: tuple[Any, Any] | None  # The first and last id. Set only if ids might repeat in other blocks.
 
 
@@ -100,13 +104,15 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
             batch_evidence, events = _scan_text_columns(source) if roles.has_text_to_parse else ([], None)
             parsing_rules = decide_parsing_rules(batch_evidence, roles, options, external)
             if roles.depth:
-                persisted = _clean_into_blocks(source, parsing_rules, orders, grouped=False)
+                persisted = _clean_into_blocks(source, parsing_rules, orders)
                 summaries = _collect_pickled(persisted, "summary")
                 if repeats := _ids_repeat(source, summaries):
                     jobs.unpersist(persisted)
                     events = sum(summary.counts.valid for summary in summaries)
             if not roles.depth or repeats:
-                persisted = _clean_into_blocks(_group_by_sequence(source, events), parsing_rules, orders, grouped=True)
+                events = source.frame.count() if events is None else events
+                shuffled = grouping.shuffle_into_buckets(_scan_rows(frame, source), roles, events)
+                persisted = _clean_into_blocks(source, parsing_rules, orders, shuffled)
                 summaries = _collect_pickled(persisted, "summary")
         facts = check_row_counts(
             [summary.counts for summary in summaries], roles, options, parsing_rules.describe_formats()
@@ -121,7 +127,10 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
     assert persisted is not None
     blocks = persisted.where("block is not null").selectExpr(f"{at_scale('block', facts.scale)} as block")
     sequences, events = (sum(getattr(each, name) for each in summaries) for name in ("sequences", "events"))
-    return IngestedInput(facts, roles.key_type, roles.order_type, blocks, sequences, events, persisted)
+    scaled = [(each, 10 ** (facts.scale - each.counts.scale)) for each in summaries]
+    total = sum(each.total_utility * factor for each, factor in scaled)
+    heaviest = max([-1, *(each.heaviest_long_sequence * factor for each, factor in scaled)])
+    return IngestedInput(facts, roles.key_type, roles.order_type, blocks, sequences, events, total, heaviest, persisted)
 
 
 @contextlib.contextmanager
@@ -183,7 +192,7 @@ def _scan_text_columns(source: _SelectedColumns) -> tuple[list[EvidenceByColumn]
     def scan_partition(batches: jobs.Batches) -> jobs.Batches:
         found: EvidenceByColumn = {}
         events = 0
-        for chunk in split_into_chunks(_with_original_names(batches, roles), roles, grouped=False):
+        for chunk in _chunks_in_place(batches, roles):
             rows = to_event_rows(chunk, roles, exclude)
             found, events = merge_evidence([found, collect_evidence(rows)]), events + len(rows)
         yield jobs.binary_row(evidence=pickle.dumps((found, events)))
@@ -192,34 +201,33 @@ def _scan_text_columns(source: _SelectedColumns) -> tuple[list[EvidenceByColumn]
     return [found for found, _ in results], sum(events for _, events in results)
 
 
-def _group_by_sequence(source: _SelectedColumns, events: int | None) -> _SelectedColumns:
-    """Shuffle so that each sequence's rows are adjacent. Spark's sort spills, so a partition may be any size."""
-    frame = source.frame
-    events = frame.count() if events is None else events
-    busy = min(jobs.cores(frame.sparkSession), math.ceil(4 * events / CHUNK_EVENTS))
-    partitions = max(1, busy, math.ceil(events / _PARTITION_EVENTS))
-    # Text ids are compared as bytes, because a collation could interleave ids that Arrow treats as different.
-    key = frame[source.key].cast("binary") if is_text(source.roles.key_type) else frame[source.key]
-    return source._replace(frame=frame.repartition(partitions, key).sortWithinPartitions(key))
+def _scan_rows(frame: DataFrame, source: _SelectedColumns) -> Scan:
+    """Choose the faster way to read the rows. Text to parse has been read already, and is persisted."""
+    roles = source.roles
+    from_files = None if roles.depth or roles.has_text_to_parse else scan_files(frame, roles.types)
+    return from_files or Scan(source.frame, functools.partial(_with_original_names, roles=roles))
 
 
 def _clean_into_blocks(
-    source: _SelectedColumns, parsing_rules: ParsingRules, orders: bool, *, grouped: bool
+    source: _SelectedColumns, parsing_rules: ParsingRules, orders: bool, shuffled: Scan | None = None
 ) -> DataFrame:
     """Return a persisted DataFrame that has a block and its pickled summary for each chunk of the input."""
-    roles, exclude, may_repeat = source.roles, source.exclude, source.has_own_ids and not grouped
+    roles, exclude, may_repeat = source.roles, source.exclude, source.has_own_ids and shuffled is None
+    frame, to_chunks = shuffled or Scan(source.frame, functools.partial(_chunks_in_place, roles=roles))
 
     def clean_partition(batches: jobs.Batches) -> jobs.Batches:
-        for chunk in split_into_chunks(_with_original_names(batches, roles), roles, grouped=grouped):
+        for chunk in to_chunks(batches):
             database, counts = clean(to_event_rows(chunk, roles, exclude), parsing_rules, orders=orders)
             if database is None or not database.ult.events:
-                yield jobs.binary_row(block=None, summary=pickle.dumps(_BlockSummary(counts, 0, 0, None)))
+                yield jobs.binary_row(block=None, summary=pickle.dumps(_BlockSummary(counts, 0, 0, 0, -1, None)))
                 continue
             key_range = (database.keys[0].as_py(), database.keys[-1].as_py()) if may_repeat else None
-            summary = _BlockSummary(counts, database.ult.sequences, database.ult.events, key_range)
+            ult = database.ult
+            total, heaviest = int(ult.utilities.sum()), heaviest_long_sequence(ult)
+            summary = _BlockSummary(counts, ult.sequences, ult.events, total, heaviest, key_range)
             yield jobs.binary_row(block=to_block(database, counts.scale), summary=pickle.dumps(summary))
 
-    return jobs.persist(jobs.map_batches(source.frame, clean_partition, "block binary, summary binary"))
+    return jobs.persist(jobs.map_batches(frame, clean_partition, "block binary, summary binary"))
 
 
 def _ids_repeat(source: _SelectedColumns, summaries: list[_BlockSummary]) -> bool:
@@ -229,6 +237,10 @@ def _ids_repeat(source: _SelectedColumns, summaries: list[_BlockSummary]) -> boo
         return False
     counts = source.frame.where(f"{source.key} is not null").groupBy(source.key).agg(F.expr("count(1) as n"))
     return bool(counts.where("n > 1").take(1))
+
+
+def _chunks_in_place(batches: jobs.Batches, roles: ColumnRoles) -> Iterator[pa.Table]:
+    return split_into_chunks(_with_original_names(batches, roles), roles, grouped=False)
 
 
 def _with_original_names(batches: jobs.Batches, roles: ColumnRoles) -> Iterator[pa.Table]:

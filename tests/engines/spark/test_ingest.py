@@ -1,17 +1,20 @@
 """Spark cleans a table to exactly what the in-process engine does, however it is partitioned."""
 
 import random
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rsc_spark import InputError
+from rsc_spark import InputError, read
+from rsc_spark.engines.option_warnings import heaviest_long_sequence
 from rsc_spark.engines.spark.blocks import from_block
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.chunking import CHUNK_EVENTS
 from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.preprocess.size_limits import MAX_SEQUENCE_EVENTS
 from tests.support.cases import RETAIL_COLUMNS, events_table, random_rows
 from tests.support.prepared import as_lists, prepared
 from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
@@ -30,6 +33,8 @@ def ingested(frame, orders=False, **options):
     databases = [from_block(row.block) for row in result.blocks.collect()]
     result.release()
     assert result.events == sum(database.ult.events for database in databases)
+    assert result.total_utility == sum(database.ult.utilities.sum() for database in databases)
+    assert result.heaviest_long_sequence == max([-1, *(heaviest_long_sequence(each.ult) for each in databases)])
     assert all(database.keys.type == result.key_type for database in databases)
     return databases, result
 
@@ -120,6 +125,94 @@ def test_a_large_input_comes_in_bounded_blocks_of_whole_sequences(spark, tmp_pat
         sum(database.ult.utilities @ database.ult.steps for database in databases)
         == in_process.ult.utilities @ in_process.ult.steps
     )
+
+
+def test_totals_are_at_the_final_scale_and_omit_removed_repeats(spark):
+    items, utilities = [[*range(10), 0], [1], [2], [3]], [[2.0] * 11, [0.25], [1.0], [1.0]]
+    _, result = ingested(frame_of(spark, pa.table({"item": items, "utility": utilities})), repeats="max")
+    assert (result.total_utility, result.heaviest_long_sequence) == (2225, 2000)
+
+
+@pytest.mark.parametrize("merged_by_spark", [False, True])
+def test_files_decoded_by_arrow_give_the_same_rows(spark, tmp_path, monkeypatch, merged_by_spark):
+    from rsc_spark.engines.spark.input import arrow_scan, parquet_files
+
+    monkeypatch.setattr(parquet_files, "SMALL_BYTES", 0 if merged_by_spark else 2**30)
+    table = pa.table(
+        {
+            "sequence": pa.array(["a", "b", None, "a", "b", "a"]).dictionary_encode(),
+            "order": pa.array([3000, 1000, 2000, 1000, 5000, 2000], pa.timestamp("ms", "Asia/Tokyo")),
+            "item": pa.array([1, 2, 3, 4, 5, 6], pa.uint16()),
+            "utility": [Decimal(text) for text in ("0.5", "1", "2", "3", "4", "5")],
+        }
+    )
+    pq.write_table(table[:3], tmp_path / "1.parquet")
+    pq.write_table(table[3:], tmp_path / "2.parquet")
+    frame = read(str(tmp_path), spark)
+    assert arrow_scan.scan_files(frame, {"item": pa.int32()})
+    (direct,), result = ingested(frame, True, on_invalid="drop")
+    (through_spark,), expected = ingested(frame.select("*"), True, on_invalid="drop")
+    assert (result.facts, direct.orders) == (expected.facts, through_spark.orders)
+    assert as_lists(direct, result.facts) == as_lists(through_spark, result.facts)
+    assert (result.events, ingested(frame.where("item > 4"))[1].events) == (5, 2)
+
+
+def test_a_file_is_decoded_over_connect(connect, tmp_path):
+    table = events_table([(1, 1, "a", 2), (2, 1, "b", 3), (1, 2, "b", 4)])
+    pq.write_table(table, tmp_path / "events.parquet")
+    assert_agrees(read(str(tmp_path), connect), table)
+
+
+def test_routes_reach_every_partition(spark):
+    from rsc_spark.engines.spark.grouping import partition_routes
+
+    routes = spark.createDataFrame([(route,) for route in partition_routes(7)], "route int").repartition(7, "route")
+    assert dict(routes.selectExpr("spark_partition_id()", "route").collect()) == dict(enumerate(partition_routes(7)))
+
+
+@pytest.mark.parametrize(
+    ("events", "cores", "partitions"), [(0, 2, 1), (600_000, 64, 64), (6_500_000, 3, 6), (41_000_000, 2, 21)]
+)
+def test_partitions_are_bounded_and_keep_the_cores_busy(spark, events, cores, partitions):
+    from rsc_spark.engines.spark.grouping import partition_count
+
+    assert partition_count(events, cores) == partitions
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        pa.array([0.0, -0.0, 1.5, float("nan")]),
+        pa.array(["a", "a", "b", " "]),
+        pa.array([b"\xff", b"\xff", b"b", None]),
+        pa.array([-1, -1, 2, None], pa.int8()),
+        pa.array([1, 1, 2, None], pa.date32()),
+        pa.array([True, True, False, None]),
+        pa.array([Decimal(1), Decimal(1), Decimal(2), None]),
+    ],
+    ids=lambda ids: str(ids.type),
+)
+def test_equal_ids_share_a_bucket_and_rows_without_one_are_spread(spark, ids):
+    from rsc_spark.engines.spark.grouping import _split_by_bucket
+    from rsc_spark.preprocess.column_roles import ColumnRoles
+
+    picks = [0, 1, 2] + [3] * 50
+    table = pa.table({"id": ids.take(picks), "row": picks})
+    split = _split_by_bucket(table, ColumnRoles("id", (), "row", (), 0, {}), 50)
+    buckets = [rows["row"].to_pylist() for _, rows in split]
+    assert [rows.count(3) for rows in buckets] == [1] * 50
+    assert sum(0 in rows and 1 in rows for rows in buckets) == 1
+
+
+def test_a_long_sequence_gets_its_own_block_and_a_longer_one_is_refused(spark):
+    def frame(length):
+        ids = f"if(id < {length}, 7, id) as sequence"
+        return spark.range(length + 1000).selectExpr(ids, "id as order", "1 as item")
+
+    databases, _ = ingested(frame(CHUNK_EVENTS + 1), utility_col=None)
+    assert [each.ult.events for each in databases if 7 in each.keys.to_pylist()] == [CHUNK_EVENTS + 1]
+    with pytest.raises(InputError, match="Sequence 7 has more than 2,000,000 events"):
+        ingested(frame(MAX_SEQUENCE_EVENTS + 1), utility_col=None)
 
 
 def test_a_missing_column_is_refused_before_any_job(spark):

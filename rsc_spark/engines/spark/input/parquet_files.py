@@ -13,6 +13,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.input.arrow_scan import remember_files
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, FilesById, literal_paths
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import normalized_name
@@ -31,7 +32,7 @@ def read(spark: SparkSession, files: FilesById) -> DataFrame:
         with contextlib.suppress(Exception):
             frame = _reader(spark).option("mergeSchema", "true").parquet(*literal_paths(files.values()))
             if len(set(map(normalized_name, frame.columns))) == len(frame.columns):
-                return _with_partitions(frame, files)
+                return remember_files(_with_partitions(frame, files), files, frame.columns)
     groups: dict[pa.Schema, FilesById] = defaultdict(dict)
     for file_id, schema in _schemas(spark, files).items():
         groups[schema][file_id] = files[file_id]
@@ -47,6 +48,9 @@ def read(spark: SparkSession, files: FilesById) -> DataFrame:
         else jobs.map_batches(frame, functools.partial(_convert, schema, final), _spark_schema(final))
         for _, schema, frame in parts
     ]
+    if len(groups) == 1:
+        stored = pa.schema([(field.name, _in_micros(field.type)) for field in next(iter(groups))])
+        return remember_files(frames[0], files, [field.name for field in stored if field in list(final)])
     return functools.reduce(lambda one, other: one.union(other), frames)
 
 
