@@ -1,22 +1,28 @@
-"""Spark on this machine: plan shuffle at scale, the cost of Spark itself, even tasks, and Spark's PrefixSpan.
+"""Spark on this machine: real purchases and generated data at scale, balance, a standalone cluster and PrefixSpan.
 
-python -m benchmarks.on_spark [--sequences 200000 2000000]
+python -m benchmarks.on_spark [PART ...] [--folder FOLDER]
 """
 
 from __future__ import annotations
 
 import argparse
-import json
+import multiprocessing
 import os
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.ml.fpm import PrefixSpan
 from pyspark.sql import SparkSession
 
 import rsc_spark as rsc
+from benchmarks import purchases
 from benchmarks.measuring import (
     RETAIL,
     best_seconds,
@@ -30,71 +36,82 @@ from benchmarks.measuring import (
     simulated_makespan,
     watching_memory,
 )
+from benchmarks.spark_session import shuffled_bytes, started
 
 LONG_SEARCH = RETAIL | {"min_utility": 10000, "min_confidence": 0.9, "min_support": 10}
+_COMPARISON = (
+    *("input", "rows", "plan", "rounds", "in process, s", "Spark, s", "ratio", "Spark: read, prune, search"),
+    *("shuffled bytes a row", "peak worker MB", "peak driver Python MB"),
+)
 
 
-def started(folder: Path) -> SparkSession:
-    os.environ["PYSPARK_PYTHON"] = sys.executable
-    (folder / "events").mkdir()
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": "2g",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.log.level": "ERROR",
-        "spark.eventLog.enabled": "true",
-        "spark.eventLog.compress": "false",
-        "spark.eventLog.rolling.enabled": "false",
-        "spark.eventLog.dir": str(folder / "events"),
-    }
-    spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-    mined(rsc.read(generated(folder, 5000), spark), min_utility_ratio=0.002, task_memory="1m").rules.count()
-    return spark
-
-
-def shuffled_bytes(folder: Path) -> int:
-    time.sleep(1)  # the log lags a little behind the jobs
-    lines = (line for log in folder.glob("events/local*") for line in log.read_text().splitlines())
-    ends = (json.loads(line) for line in lines if line.startswith('{"Event":"SparkListenerTaskEnd"'))
-    return sum(end["Task Metrics"]["Shuffle Write Metrics"]["Shuffle Bytes Written"] for end in ends)
-
-
-def scale(spark: SparkSession, folder: Path, sizes: list[int]) -> None:
-    heading(
-        "sequences",
-        "events",
-        "plan",
-        "tasks",
-        "seconds",
-        "shuffled MB",
-        "peak worker MB",
-        "peak driver Python MB",
-        "rules",
+def compare(
+    spark: SparkSession, folder: Path, name: str, path: Path, options: dict[str, Any], own_reader: bool = True
+) -> None:
+    """Mine from Parquet to Parquet on both engines, check that the rules are equal, and print a row."""
+    before = shuffled_bytes(spark)
+    with (
+        watching_memory(lambda process: "pyspark.daemon" in process.cmdline()) as worker,
+        watching_memory(lambda process: process.pid == os.getpid()) as driver,
+    ):
+        start = time.perf_counter()
+        result = mined(rsc.read(path, spark) if own_reader else spark.read.parquet(str(path)), **options)
+        result.write(folder / "on-spark", overwrite=True)
+        seconds = time.perf_counter() - start
+    # A process of its own keeps the memory of the in-process run out of the driver's figure.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        alone = pool.submit(_mine_in_process, path, folder / "in-process", options).result()
+    if rsc.load(folder / "in-process").rules != rsc.load(folder / "on-spark").rules:
+        sys.exit(f"On {name} the two engines differ.")
+    summary, phases = result.summary, result.summary.seconds
+    rows = summary.events if path.is_file() else sum(pq.read_metadata(file).num_rows for file in path.iterdir())
+    row(
+        *(name, rows, summary.plan, summary.tasks[-1].round + 1, alone, seconds, seconds / alone),
+        f"{phases.read:.1f}, {phases.prune:.1f}, {phases.search:.1f}",
+        *((shuffled_bytes(spark) - before) / rows, worker(), driver()),
     )
-    for size in sizes:
-        path, before = generated(folder, size), shuffled_bytes(folder)
-        with (
-            watching_memory(lambda process: "pyspark.daemon" in process.cmdline()) as worker,
-            watching_memory(lambda process: process.pid == os.getpid()) as driver,
-        ):
-            start = time.perf_counter()
-            result = mined(rsc.read(path, spark), min_utility_ratio=0.001)
-            result.write(folder / f"rules-{size}")
-            seconds = time.perf_counter() - start
-        summary, shuffled = result.summary, (shuffled_bytes(folder) - before) / 1e6
-        row(
-            size, summary.events, summary.plan, len(summary.tasks), seconds, shuffled, worker(), driver(), summary.rules
-        )
-    for size in sizes:
-        in_process = mined(rsc.read(generated(folder, size)), min_utility_ratio=0.001)
-        if in_process.rules != rsc.load(folder / f"rules-{size}").rules:
-            sys.exit(f"At {size:,} sequences the two engines differ.")
-    print("\nEach equals the result in process.")
 
 
-def overhead(spark: SparkSession) -> None:
+def _mine_in_process(path: Path, output: Path, options: dict[str, Any]) -> float:
+    mined(pa.table({"sequence": [0, 0], "order": [0, 1], "item": [0, 1], "utility": [1.5, 1]}), top_k=1).to_arrow()
+    return best_seconds(lambda: mined(rsc.read(path), **options).write(output, overwrite=True), 1)
+
+
+def real_purchases(spark: SparkSession, folder: Path, runs: list[tuple[str, int, str | None]]) -> None:
+    heading(*_COMPARISON)
+    for name, count, task_memory in runs:
+        label = f"{name} x {count}" + (f", task_memory {task_memory}" if task_memory else "")
+        options = purchases.question(count) | {"task_memory": task_memory}
+        compare(spark, folder, label, purchases.copies(folder, name, count), options)
+
+
+def any_frame(spark: SparkSession, folder: Path) -> None:
+    """`rsc.read` lets tasks decode Parquet themselves. The rows of any other DataFrame pass through the JVM."""
+    heading(*_COMPARISON)
+    for count in (1, 5):
+        path = purchases.copies(folder, "groceries", count)
+        compare(spark, folder, f"groceries x {count}, by spark.read", path, purchases.question(count), own_reader=False)
+
+
+def short_sequences(spark: SparkSession, folder: Path) -> None:
+    heading(*_COMPARISON)
+    for size in (200_000, 2_000_000):
+        compare(spark, folder, f"{size:,} generated sequences", generated(folder, size), {"min_utility_ratio": 0.001})
+
+
+def million_items(spark: SparkSession, folder: Path) -> None:
+    """Groceries x 5 in which a third of the purchases become one of a million rare items, which all pass pruning."""
+    heading(*_COMPARISON)
+    if not (path := folder / "million-items").exists():
+        table, rng = rsc.read(purchases.copies(folder, "groceries", 5)), np.random.default_rng(0)
+        rare = 10**9 + rng.integers(1_200_000, size=len(table))
+        items = np.where(rng.random(len(table)) < 1 / 3, rare, np.asarray(table["item"]))
+        path.mkdir()
+        pq.write_table(table.set_column(2, "item", pa.array(items)), path / "0.parquet")
+    compare(spark, folder, "a million items", path, purchases.question(5) | {"min_support": 1})
+
+
+def long_search(spark: SparkSession, folder: Path) -> None:
     heading("run", "figure")
     runs = []
     for session in (None, spark):
@@ -103,17 +120,18 @@ def overhead(spark: SparkSession) -> None:
         runs.append((search_seconds(summary), time.perf_counter() - start))
     for part, alone, on_spark in zip(("prune + search", "with reading"), *runs, strict=True):
         row(f"Online Retail, {part}: 2 threads, local[2]", f"{alone:.1f} s, {on_spark:.1f} s: {on_spark / alone:.2f}x")
+
+
+def balance(spark: SparkSession, folder: Path) -> None:
+    """The check on Spark of `benchmarks.balance`, which imitates Spark's tasks in process."""
+    heading("run", "times as fast as one thread, on 64 simulated cores")
     table, frame = (rsc.read(data_path("SIGN"), session) for session in (None, spark))
-    work = sum(task.work for task in quickest(table, 1, min_utility=10000).tasks)
-    for engine, rows in (("in process", table), ("Spark", frame)):
-        tasks = mined(rows, min_utility=10000, partitions=256).summary.tasks
-        row(
-            f"SIGN 10000, 256 partitions {engine}, on 64 simulated cores",
-            f"{work / simulated_makespan(tasks, 64):.1f}x",
-        )
+    work = sum(task.work for task in quickest(table, 1, min_utility=9500).tasks)
+    tasks = mined(frame, min_utility=9500, partitions=256).summary.tasks
+    row("SIGN 9500 in 256 partitions", work / simulated_makespan(tasks, 64))
 
 
-def prefix_span(spark: SparkSession) -> None:
+def prefix_span(spark: SparkSession, folder: Path) -> None:
     heading(
         "data", "support", "length", "PrefixSpan s", "its patterns", "rsc-spark on Spark, s", "in process, s", "rules"
     )
@@ -134,18 +152,32 @@ def prefix_span(spark: SparkSession) -> None:
         row(name, support, length, theirs, patterns, *ours, mined(table, **options).summary.rules)
 
 
+PARTS = {
+    "groceries": lambda spark, folder: real_purchases(spark, folder, [("groceries", 1, None), ("groceries", 1, "4m")]),
+    "copies": lambda spark, folder: real_purchases(
+        spark, folder, [("groceries", 5, None), ("groceries", 5, "32m"), ("online-retail", 20, None)]
+    ),
+    "large": lambda spark, folder: real_purchases(spark, folder, [("groceries", 30, None)]),
+    "frame": any_frame,
+    "generated": short_sequences,
+    "items": million_items,
+    "long": long_search,
+    "balance": balance,
+    "prefixspan": prefix_span,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--sequences", type=int, nargs="*", default=[200_000, 2_000_000])
-    sizes = parser.parse_args().sequences
-    with tempfile.TemporaryDirectory() as name:
-        spark = started(Path(name))
-        try:
-            scale(spark, Path(name), sizes)
-            overhead(spark)
-            prefix_span(spark)
-        finally:
-            spark.stop()
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all if none is given")
+    parser.add_argument("--folder", type=Path, help="keep the inputs here for the next run")
+    parser.add_argument("--master", default="local[2]")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.folder or Path(scratch)
+        with started(arguments.master, folder, Path(scratch)) as spark:
+            for part in arguments.parts or PARTS:
+                PARTS[part](spark, folder)
 
 
 if __name__ == "__main__":

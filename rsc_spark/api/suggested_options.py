@@ -8,19 +8,13 @@ from typing import Any
 from rsc_spark.engines.run import limits_of
 from rsc_spark.options.definitions import Options
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.search import seu
 from rsc_spark.search.query import Query
-from rsc_spark.search.tasks import ThresholdPass, run_threshold_pass
-from rsc_spark.search.top_k import run_passes
+from rsc_spark.search.trial import run_trial
 
 RULES = 100
 TRIAL_WORK = 2**30  # a few seconds
 # Pairs of max_length and min_confidence, tried in turn. Each is quicker than the last, or likelier to find rules.
 _CANDIDATES = [(4, 0.3), (3, 0.3), (2, 0.3), (2, 0.1), (2, 0)]
-
-
-class _TooCostly(Exception):
-    pass
 
 
 def suggest(sample: SequenceDatabase | None, sequences: int) -> dict[str, Any]:
@@ -38,18 +32,5 @@ def suggest(sample: SequenceDatabase | None, sequences: int) -> dict[str, Any]:
 
 
 def _finds_rules_quickly(sample: SequenceDatabase, query: Query) -> bool:
-    ult, items, work_left = sample.ult, len(sample.vocabulary), TRIAL_WORK
-
-    def run_pass(bounded: Query, most_work: float) -> ThresholdPass:
-        nonlocal work_left
-        finished = run_threshold_pass(seu.prune(ult, items, bounded), bounded, min(work_left, most_work))
-        work_left -= finished.work
-        if work_left <= 0:
-            raise _TooCostly
-        return finished
-
-    try:
-        ceiling = seu.max_seu(ult, items)
-        return run_passes(query, ceiling, ult.events, run_pass).result.rules > 0
-    except _TooCostly:
-        return False
+    trial = run_trial(sample.ult, len(sample.vocabulary), query, TRIAL_WORK)
+    return trial.is_complete and trial.rules.size > 0

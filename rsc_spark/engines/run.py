@@ -25,7 +25,6 @@ class Sizes(NamedTuple):
 
     sequences: int
     events: int
-    items: int
     total_utility: int
     heaviest_long_sequence: int
 
@@ -40,6 +39,9 @@ class Run:
             Fraction(options.min_utility or 0),
             Fraction(options.min_utility_ratio or 0) * sizes.total_utility * self._unit,
         )
+        self.limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
+        # The engine sets this to the number of distinct items, which Spark knows only later.
+        self.items = 0
         self._tasks: list[TaskSummary] = []
         self._has_warned = False
 
@@ -48,10 +50,9 @@ class Run:
         option_warnings.warn_if_min_utility_looks_like_a_ratio(
             options, self._sizes.total_utility * self._unit, self._sizes.events
         )
-        limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
         targets, starts = (_item_mask(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
         top_k = options.top_k and min(options.top_k, 2**62)
-        return Query(limits, targets, starts, VARIANTS[options.variant].prunes_by_seu, top_k)
+        return Query(self.limits, targets, starts, VARIANTS[options.variant].prunes_by_seu, top_k)
 
     def before_pass(self, query: Query) -> None:
         """Warn, once, if one sequence alone can qualify. Under top_k only a late pass shows how low the bound is."""
@@ -75,7 +76,7 @@ class Run:
             options=self.options.to_json(),
             sequences=sizes.sequences,
             events=sizes.events,
-            items=sizes.items,
+            items=self.items,
             total_utility=total_utility,
             min_utility=float(max(self._min_utility, kth_utility * self._unit)),
             pruned_bytes=pruned_bytes,

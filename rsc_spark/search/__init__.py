@@ -5,7 +5,8 @@
 - `root` puts the database in the kernel's layout and lists the first items.
 - `planner` divides the search into tasks, and `tasks` runs one task within a budget.
 - `depth_first` owns one thread's buffers and calls the compiled search in `kernel`.
-- `top_k` finds the k best rules when no threshold is given.
+- `count_distribution` searches a database that is too large for one task.
+- `top_k` finds the k best rules when no threshold is given, and `trial` does that within a fixed amount of work.
 - `pattern_tree` turns found patterns into `rules`, and `ranking` puts those in best-first order.
 - `jit` sets Numba's options and its cache.
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from rsc_spark.search.kernel.layout import CHILD, DONE, FOUND, NEEDS_ROOM, SRT_ROW, STATE, STRIDE, Records
 from rsc_spark.search.kernel.srt_growth import srt_growth
-from rsc_spark.search.root import Root, aligned, new_arena
-from rsc_spark.search.ult import Int64Array, concat_ranges
+from rsc_spark.search.root import Root, enlarged, enlarged_arena, new_arena
 
 # Work is counted in events scanned, so it does not depend on the machine.
 WORK_BETWEEN_PAUSES = 2**23
@@ -70,15 +69,6 @@ class DepthFirstSearch:
     def children_of(self, prefix: Prefix, supports: tuple[int, ...]) -> Records:
         """Expand a prefix, and return its children."""
         return self.root.exported(self._open(prefix, supports))
-
-    def first_steps(self, depth: int, children: Records) -> Int64Array:
-        """Return the ULT index of the step where each child first occurs in each of its sequences.
-
-        The children must come from the latest call of `children_of`, and `depth` is the length of their prefix.
-        """
-        arena = self._arena if depth else self.root.data.root
-        occurrences = arena.occurrences["event"][concat_ranges(children["first_occurrence"], children["support"])]
-        return arena.events["step"][occurrences].astype(np.int64)
 
     def run(self, branch: Branch, stop_at: float = math.inf) -> Iterator[Records]:
         """Search a branch, and yield a tree of found patterns each time the kernel returns. A tree may be empty.
@@ -165,16 +155,7 @@ class DepthFirstSearch:
     def _make_room(self) -> None:
         row = self._srt[self._state["depth"]]
         if (events := row["start"] + row["size"] + row["support"] + STRIDE + 1) > len(self._arena.events):
-            by_event = ("events", "items", "suffix_items", "occurrences")
-            self._arena = self._arena._replace(
-                **{name: _enlarged(getattr(self._arena, name), events) for name in by_event}
-            )
+            self._arena = enlarged_arena(self._arena, events)
             self._scratch = self.root.new_scratch(len(self._arena.events))
         if (children := row["end_child"] + len(self.root.items)) > len(self._children):
-            self._children = _enlarged(self._children, children)
-
-
-def _enlarged(array: Records, length: int) -> Records:
-    larger = aligned(2 * length, array.dtype)
-    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
-    return larger
+            self._children = enlarged(self._children, children)

@@ -54,11 +54,6 @@ class Query(NamedTuple):
         targets, starts = (None if mask is None else mask[kept] for mask in (self.targets, self.starts))
         return self._replace(targets=targets, starts=starts)
 
-    def without_pruning(self) -> Query:
-        """Return the query for one part of the data, where a pattern that fails may still pass in the whole."""
-        limits = self.limits._replace(min_bound=0, min_support=1, max_antecedent=UNLIMITED)
-        return self._replace(limits=limits, targets=None)
-
 
 def smallest_fraction_at_least(threshold: Fraction) -> Fraction:
     """Return the smallest fraction >= `threshold` whose denominator could be a support.

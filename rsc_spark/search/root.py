@@ -41,8 +41,11 @@ class Root:
     To keep tables small, it numbers the items that occur from 0. `items[n]` is the ULT's number of the root's item n.
     """
 
-    def __init__(self, ult: Ult, query: Query, also_items: Collection[int] = ()) -> None:
-        """`also_items` are the items named by the branches to be searched, which a part of the data may lack."""
+    def __init__(self, ult: Ult, query: Query, also_items: Collection[int] = (), *, expand: bool = True) -> None:
+        """`also_items` are the items named by the branches to be searched, which a part of the data may lack.
+
+        Without `expand`, the events are only laid out: nothing is pruned, and there are no `children`.
+        """
         self.query = query
         ult = ult.without_empty_sequences()
         self.events = ult.events
@@ -69,7 +72,8 @@ class Root:
             max(0, bound_bits + count_bits - 63),
             OVERWRITE_PARENT_ABOVE,
         )
-        self.children = self._expand(ult)
+        if expand:
+            self.children = self._expand(ult)
 
     def first_items(self) -> Records:
         return self.exported(self.children)
@@ -112,6 +116,18 @@ def new_arena(events: int) -> Arena:
     items, suffix_items = np.zeros((2, events), np.uint32)
     table, best_utilities = np.empty(TABLE_CELLS, np.uint32), np.empty(TABLE_CELLS, np.int64)
     return Arena(aligned(events, EVENT), items, suffix_items, aligned(events, OCCURRENCE), table, best_utilities)
+
+
+def enlarged_arena(arena: Arena, events: int) -> Arena:
+    """Return a copy of the arena with room for at least this many events."""
+    by_event = ("events", "items", "suffix_items", "occurrences")
+    return arena._replace(**{name: enlarged(getattr(arena, name), events) for name in by_event})
+
+
+def enlarged(array: Records, length: int) -> Records:
+    larger = aligned(2 * length, array.dtype)
+    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
+    return larger
 
 
 def aligned(length: int, dtype: DTypeLike) -> Records:

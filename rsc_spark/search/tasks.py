@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,10 +12,7 @@ import numpy as np
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import Records
 from rsc_spark.search.pattern_tree import rule_counts
-from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
 from rsc_spark.search.top_k import TopKThreshold
-from rsc_spark.search.ult import Ult
 
 Task = list[Branch]
 
@@ -82,29 +78,6 @@ class TaskRun:
         """Under top_k, raise the search's limits to the k-th best utility found so far."""
         if self._threshold:
             self._search.limits = self._search.root.query.with_thresholds(self._threshold.value).limits
-
-
-class ThresholdPass(NamedTuple):
-    """The result of a top_k pass that looked only for the threshold, and kept no rules."""
-
-    result: TaskResult
-    threshold: TopKThreshold
-
-    @property
-    def work(self) -> int:
-        return self.result.work
-
-    @property
-    def gave_up(self) -> bool:
-        return bool(self.result.unfinished)
-
-
-def run_threshold_pass(ult: Ult, query: Query, work: float) -> ThresholdPass:
-    """Look only for the k-th best utility, on this thread, and give up after the given amount of work."""
-    root, threshold = Root(ult, query), TopKThreshold(query.top_k or 1)
-    running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], Budget(work), threshold)
-    deque(running, maxlen=0)
-    return ThresholdPass(running.result, threshold)
 
 
 def items_in_task(task: Task) -> set[int]:

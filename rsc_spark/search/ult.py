@@ -60,6 +60,15 @@ class Ult(NamedTuple):
         reach = self.reach[events] if len(self.reach) else self.reach
         return Ult(offsets, self.items[events], self.steps[events], self.utilities[events], reach)
 
+    def slice(self, first: int, end: int) -> Ult:
+        """Return the sequences first:end, without copying their events."""
+        offsets = self.offsets[first : end + 1]
+        return Ult(offsets - offsets[0], *(array[offsets[0] : offsets[-1]] for array in self[1:]))
+
+    def every_nth_sequence(self, n: int, first: int = 0) -> Ult:
+        lengths = np.diff(self.offsets)[first::n]
+        return self.of_events(concat_ranges(self.offsets[:-1][first::n], lengths), offsets_of(lengths))
+
     def without_empty_sequences(self) -> Ult:
         return self._replace(offsets=self.offsets[np.diff(self.offsets, prepend=-1) > 0])
 

@@ -15,7 +15,6 @@ from rsc_spark.matching.encoded_rules import EncodedRules, RuleRecommender, eval
 from rsc_spark.options.definitions import MatchOptions
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.search.ult import Ult
 
 _T = TypeVar("_T")
 # A chunk is small enough for Ctrl-C to be noticed soon, and large enough to be worth its working arrays.
@@ -59,6 +58,4 @@ def _map_chunks(
 
 
 def _chunk(database: SequenceDatabase, first: int, end: int) -> SequenceDatabase:
-    offsets = database.ult.offsets[first : end + 1]
-    ult = Ult(offsets - offsets[0], *(array[offsets[0] : offsets[-1]] for array in database.ult[1:]))
-    return SequenceDatabase(ult, database.vocabulary, database.keys[first:end])
+    return SequenceDatabase(database.ult.slice(first, end), database.vocabulary, database.keys[first:end])

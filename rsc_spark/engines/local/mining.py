@@ -40,11 +40,12 @@ def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[
         database, facts = prepare(table, options)
         ult, vocabulary = database.ult, database.vocabulary
         total = int(ult.utilities.sum())
-        sizes = Sizes(ult.sequences, ult.events, len(vocabulary), total, option_warnings.heaviest_long_sequence(ult))
+        sizes = Sizes(ult.sequences, ult.events, total, option_warnings.heaviest_long_sequence(ult))
     run = Run(options, monitor, facts, sizes)
+    run.items = len(vocabulary)
     query = run.query(vocabulary)
-    max_utility = seu.max_seu(ult, sizes.items) if query.top_k else 0
-    runner = run_passes(query, max_utility, ult.events, partial(_run_pass, ult, sizes.items, run))
+    max_utility = seu.max_seu(ult, run.items) if query.top_k else 0
+    runner = run_passes(query, max_utility, ult.events, partial(_run_pass, ult, run.items, run))
     with monitor.phase("search"):
         batches, count = _rules(runner, run)
 

@@ -1,149 +1,179 @@
-"""The cleaned input on Spark: its items' statistics, and SEU pruning by aggregation."""
+"""From the cleaned input to a database of numbered items: on the driver if it fits a task, and otherwise in blocks."""
 
 from __future__ import annotations
 
 import functools
+import hashlib
+import json
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from rsc_spark.engines import option_warnings
-from rsc_spark.engines.run import Sizes
+from rsc_spark.engines.run import Run
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
+from rsc_spark.engines.spark.workspace import Workspace, attach, detach
 from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.preprocess import size_limits
 from rsc_spark.search import seu
-from rsc_spark.search.query import Query
+from rsc_spark.search.count_distribution.shipping import Spread
+from rsc_spark.search.query import VARIANTS, Query
 from rsc_spark.search.seu import ItemTotals
-from rsc_spark.search.ult import BoolArray, Ult
+from rsc_spark.search.ult import Int64Array, Ult
 
-BLOCK_EVENTS = 1_000_000
-_PARTITION_EVENTS = 2 * BLOCK_EVENTS
-_SUMS = ", ".join(f"{name} long" for name in ItemTotals._fields)
-
-
-class Statistics(NamedTuple):
-    vocabulary: pa.Array  # ascending
-    totals: ItemTotals
-    sizes: Sizes
+# A block has at most this many events, or fewer if `task_memory` asks for that.
+# The larger the blocks, the fewer sums are shuffled.
+BLOCK_EVENTS = 2_400_000
 
 
-class Spread(NamedTuple):
-    """A pruned database that is too large for one task, and stays on the executors."""
+class Blocks(NamedTuple):
+    """A database that stays on the executors."""
 
-    blocks: DataFrame  # one binary column, for `ults`
-    alive: BoolArray  # the items that are not pruned
-    events: int
+    # It has the binary column `block`, which `read_ults` decodes.
+    frame: DataFrame
+    spread: Spread
 
 
-def statistics(data: IngestedInput) -> Statistics:
+class Database(NamedTuple):
+    # These are the items that can be in a rule, in ascending order. The data's item numbers are indices into it.
+    vocabulary: pa.Array
+    query: Query
+    data: Ult | Blocks
+    # No rule has a higher utility than this.
+    max_utility: int
+    # This identifies the sequences, whatever their order and partitioning.
+    content_hash: int
+
+    def fingerprint(self) -> str:
+        """A digest of the data, by which a checkpoint recognises it."""
+        return hashlib.sha256(json.dumps([self.content_hash, self.vocabulary.to_pylist()]).encode()).hexdigest()
+
+
+def load_database(data: IngestedInput, run: Run, capacity: int, workspace: Workspace) -> Database:
+    """`capacity` is the number of events that one task may hold."""
+    if data.events <= capacity:
+        return _collect_input(data, run)
+    vocabulary, totals, run.items = _promising_items(data, run)
+    query = run.query(vocabulary)
+    kept = totals.promising(query)
+    vocabulary, query, max_utility = pc.filter(vocabulary, kept), query.for_items(kept), int(totals.seu.max(initial=0))
+    events = int(totals.events[kept].sum())
+    frame, block_events = data.blocks, min(BLOCK_EVENTS, capacity)
+    if events > capacity and not data.is_evenly_partitioned:
+        frame = frame.repartition(
+            max(math.ceil(data.events / (0.8 * BLOCK_EVENTS)), min(jobs.cores(workspace.spark), events // 250_000))
+        )
+    frame = attach(frame, upload_vocabulary(vocabulary, workspace))
+    frame = jobs.map_batches(frame, functools.partial(_number_items, block_events), "block binary, hash long")
+    if events <= capacity:
+        ult = collect_ult(frame)
+        return Database(vocabulary, query, ult, max_utility, _content_hash(ult))
+    frame = workspace.persist(frame)
+    hashes = [row[0] for row in frame.select("hash").collect()]
+    blocks = Blocks(frame.select("block"), Spread(len(hashes), events, capacity))
+    return Database(vocabulary, query, blocks, max_utility, sum(hashes) % 2**63)
+
+
+def upload_vocabulary(vocabulary: pa.Array, workspace: Workspace) -> DataFrame:
+    return workspace.upload(jobs.to_ipc(pa.table([vocabulary], ["item"])))
+
+
+def detach_vocabulary(batches: Batches) -> tuple[pa.Array, Batches]:
+    """In a task, return the vocabulary that was uploaded and attached, and all of the batches."""
+    attached, batches = detach(batches)
+    return jobs.from_ipc(attached)["item"].combine_chunks() if attached else pa.nulls(0), batches
+
+
+def read_ults(batches: Iterable[pa.RecordBatch]) -> Iterator[Ult]:
+    """Decode the rows of `Blocks.frame`."""
+    return (Ult.from_bytes(block.as_buffer()) for batch in batches for block in batch.column("block"))
+
+
+def collect_ult(blocks: DataFrame) -> Ult:
+    return Ult.concat(list(read_ults(jobs.collect(blocks).to_batches())))
+
+
+def _collect_input(data: IngestedInput, run: Run) -> Database:
+    """Number a small input on the driver, which saves two Spark jobs."""
+    parts = list(read_blocks(iter(jobs.collect(data.blocks).to_batches())))
+    vocabulary = pc.unique(pa.chunked_array([part.vocabulary for part in parts], data.facts.item_type)).sort()
+    size_limits.check_item_count(len(vocabulary))
+    ult, run.items = Ult.concat([renumbered(part, vocabulary) for part in parts]), len(vocabulary)
+    return Database(vocabulary, run.query(vocabulary), ult, seu.max_seu(ult, len(vocabulary)), _content_hash(ult))
+
+
+def _promising_items(data: IngestedInput, run: Run) -> tuple[pa.Array, ItemTotals, int]:
+    """Return the items that pass a first test of SEU and support, their totals, and the number of all items.
+
+    The other items never reach the driver, except those that `targets` or `starts` names.
+    """
     schema = StructType().add("item", jobs.spark_type(data.facts.item_type))
-    for name in (*ItemTotals._fields, "heaviest"):
+    for name in ItemTotals._fields:
         schema.add(name, "long")
     sums = [F.sum(name).alias(name) for name in ItemTotals._fields]
-    by_item = jobs.map_batches(data.blocks, _block_statistics, schema).groupBy("item").agg(*sums, F.max("heaviest"))
-    table = jobs.collect(by_item.limit(size_limits.MAX_ITEMS + 2)).sort_by("item")
-    size_limits.check_item_count(items := max(len(table) - 1, 0))
-    total, heaviest = (table[2][-1].as_py(), table[4][-1].as_py()) if items else (0, -1)
-    return Statistics(
-        table["item"][:items].cast(data.facts.item_type).combine_chunks(),
-        ItemTotals(*(np.array(table[name][:items], np.int64) for name in ItemTotals._fields)),
-        Sizes(data.sequences, data.events, items, total, heaviest),
-    )
+    by_item = jobs.map_batches(data.blocks, _item_totals, schema).groupBy("item").agg(*sums)
+    is_wanted = (F.col("seu") >= run.limits.min_bound) & (F.col("support") >= run.limits.min_support)
+    if not VARIANTS[run.options.variant].prunes_by_seu:
+        is_wanted = F.lit(True)
+    if named := [str(item) for item in (*(run.options.targets or ()), *(run.options.starts or ()))]:
+        is_wanted |= F.col("item").cast("string").isin(named)
+    # The other items are counted together, in the one row that has no item.
+    wanted = by_item.groupBy(F.when(is_wanted, F.col("item")).alias("item")).agg(*sums, F.count("*").alias("items"))
+    table = jobs.collect(wanted.limit(size_limits.MAX_ITEMS + 2))
+    size_limits.check_item_count(items := pc.sum(table["items"], min_count=0).as_py())
+    table = table.filter(table["item"].is_valid()).sort_by("item")
+    totals = ItemTotals(*(np.array(table[name], np.int64) for name in ItemTotals._fields))
+    return table["item"].cast(data.facts.item_type).combine_chunks(), totals, items
 
 
-def _block_statistics(batches: Batches) -> Batches:
-    """A row an item, and one with no item, whose `seu` is the block's total utility."""
-    for database in read_blocks(batches):
-        ult, vocabulary = database.ult, database.vocabulary
-        totals = seu.item_totals(ult, np.ones(len(vocabulary), bool))
-        whole = (0, ult.utilities.sum(), 0)
-        columns = [
-            pa.concat_arrays([vocabulary, pa.nulls(1, vocabulary.type)]),
-            *map(np.append, totals, whole),
-            np.full(len(vocabulary) + 1, option_warnings.heaviest_long_sequence(ult), np.int64),
-        ]
-        yield pa.record_batch(columns, names=["item", *ItemTotals._fields, "heaviest"])
+def _item_totals(batches: Batches) -> Batches:
+    for part in read_blocks(batches):
+        totals = seu.item_totals(part.ult, np.ones(len(part.vocabulary), bool))
+        yield pa.record_batch([part.vocabulary, *totals], names=["item", *ItemTotals._fields])
 
 
-class Database:
-    """The items that a first SEU test leaves, numbered from 0. `capacity` is the events that a task may hold."""
-
-    def __init__(self, data: IngestedInput, vocabulary: pa.Array, totals: ItemTotals, capacity: int) -> None:
-        self.vocabulary, self.totals, self.capacity = vocabulary, totals, capacity
-        self._whole: Ult | None = None
-        events, blocks = int(totals.events.sum()), data.blocks
-        if events > capacity:
-            blocks = blocks.repartition(math.ceil(data.events / _PARTITION_EVENTS))
-        self._blocks = jobs.map_batches(blocks, functools.partial(_numbered, vocabulary), "block binary")
-        if events > capacity:
-            jobs.persist(self._blocks)
-        else:
-            self._whole = _collected(self._blocks)
-
-    def release(self) -> None:
-        jobs.unpersist(self._blocks)
-
-    def pruned(self, query: Query) -> Ult | Spread:
-        """The whole of what SEU pruning leaves, if a task may hold it."""
-        if self._whole is not None:
-            return seu.prune(self._whole, len(self.vocabulary), query)
-        alive = self.totals.promising(query)
-        events = int(self.totals.events[alive].sum())
-        while events > self.capacity:
-            alive = self._totals_with(alive).promising(query)
-            before, events = events, int(self.totals.events[alive].sum())
-            # Each pass is a job. When one gains little, the tasks' own pruning finishes the work for less.
-            if events == before or events > max(0.9 * before, 2 * self.capacity):
-                return Spread(self._blocks, alive, events)
-        kept = jobs.map_batches(self._blocks, functools.partial(_kept, alive), "block binary")
-        return seu.prune(_collected(kept), len(alive), query)
-
-    def _totals_with(self, alive: BoolArray) -> ItemTotals:
-        parts = jobs.map_batches(self._blocks, functools.partial(_block_totals, alive), f"item long, {_SUMS}")
-        items, *sums = jobs.collect(parts.groupBy("item").agg(*map(F.sum, ItemTotals._fields))).columns
-        totals = np.zeros((len(sums), len(alive)), np.int64)
-        totals[:, np.asarray(items)] = [np.asarray(column) for column in sums]
-        return ItemTotals(*totals)
+def _number_items(block_events: int, batches: Batches) -> Batches:
+    vocabulary, batches = detach_vocabulary(batches)
+    parts = (renumbered(part, vocabulary).without_empty_sequences() for part in read_blocks(batches))
+    for block in _regroup(parts, block_events):
+        yield pa.record_batch([pa.array([block.to_bytes()]), pa.array([_content_hash(block)])], ["block", "hash"])
 
 
-def ults(batches: Iterable[pa.RecordBatch], alive: BoolArray | None = None) -> Iterator[Ult]:
-    """The numbered blocks in these rows, with only the `alive` items."""
-    for batch in batches:
-        for block in batch.column("block"):
-            ult = Ult.from_bytes(block.as_buffer())
-            yield ult if alive is None else ult.keep_events(alive[ult.items]).without_empty_sequences()
+def _regroup(parts: Iterator[Ult], max_events: int) -> Iterator[Ult]:
+    """Yield the same sequences in blocks of at most `max_events` events, or of one sequence."""
+    pending: list[Ult] = []
+    room = max_events
+    for part in parts:
+        first = 0
+        while first < part.sequences:
+            end = int(np.searchsorted(part.offsets, part.offsets[first] + room, "right")) - 1
+            if end <= first and pending:
+                yield Ult.concat(pending)
+                pending, room = [], max_events
+                continue
+            pending.append(part.slice(first, first := max(end, first + 1)))
+            room -= pending[-1].events
+    if pending:
+        yield Ult.concat(pending)
 
 
-def _collected(blocks: DataFrame) -> Ult:
-    return Ult.concat(list(ults(jobs.collect(blocks).to_batches())))
+def _content_hash(ult: Ult) -> int:
+    """The sum of the sequences' hashes, modulo 2 ** 63."""
+    events = np.zeros(ult.events, np.uint64)
+    for column in ult[1:] if len(ult.reach) else ult[1:-1]:
+        events = _mix(events + column.astype(np.uint64))
+    return int(_mix(np.add.reduceat(events, ult.offsets[:-1])).sum()) % 2**63
 
 
-def _numbered(vocabulary: pa.Array, batches: Batches) -> Batches:
-    parts: list[Ult] = []
-    for database in read_blocks(batches):
-        parts.append(renumbered(database, vocabulary).without_empty_sequences())
-        if sum(part.events for part in parts) >= BLOCK_EVENTS * 0.9:
-            yield jobs.binary_row(block=Ult.concat(parts).to_bytes())
-            parts = []
-    if parts:
-        yield jobs.binary_row(block=Ult.concat(parts).to_bytes())
-
-
-def _kept(alive: BoolArray, batches: Batches) -> Batches:
-    return (jobs.binary_row(block=ult.to_bytes()) for ult in ults(batches, alive))
-
-
-def _block_totals(alive: BoolArray, batches: Batches) -> Batches:
-    for ult in ults(batches):
-        totals = seu.item_totals(ult, alive)
-        items = np.flatnonzero(totals.support)
-        yield pa.record_batch([items, *(each[items] for each in totals)], names=["item", *ItemTotals._fields])
+def _mix(values: Int64Array) -> Int64Array:
+    """One multiplication and shift of SplitMix64, which is enough to tell data sets apart."""
+    values = (values + np.uint64(0x9E3779B97F4A7C15)) * np.uint64(0xBF58476D1CE4E5B9)
+    return values ^ (values >> np.uint64(29))

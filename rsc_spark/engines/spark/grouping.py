@@ -11,7 +11,7 @@ import functools
 import math
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import count, groupby, pairwise
+from itertools import groupby, pairwise
 from operator import itemgetter
 
 import numpy as np
@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.arrow_scan import Scan
+from rsc_spark.engines.spark.partitioning import partition_routes
 from rsc_spark.preprocess import size_limits
 from rsc_spark.preprocess.chunking import CHUNK_EVENTS, events_per_row, split_into_chunks
 from rsc_spark.preprocess.column_roles import ColumnRoles
@@ -70,33 +71,6 @@ def _read_chunks(roles: ColumnRoles, batches: jobs.Batches) -> Iterator[pa.Table
             # Sorting by id makes the chunks the same in whatever order the packs arrive.
             by_sequence = np.argsort(rank_values(encode(table[roles.sequence]))[1], kind="stable")
             yield from split_into_chunks([table.take(by_sequence)], roles, grouped=True)
-
-
-def partition_routes(partitions: int) -> list[int]:
-    """Return, for each partition, an integer that `DataFrame.repartition` sends there.
-
-    Partitioning by the bucket itself would fill the partitions unevenly, because the hashes of a few numbers collide.
-    """
-    routes: dict[int, int] = {}
-    candidates = count()
-    while len(routes) < partitions:
-        route = next(candidates)
-        routes.setdefault(_spark_hash(route) % partitions, route)
-    return [routes[partition] for partition in range(partitions)]
-
-
-def _spark_hash(value: int) -> int:
-    """Compute Spark's `hash` of an int, which is the signed 32-bit MurmurHash3 with seed 42."""
-    mask = 2**32 - 1
-
-    def rotated(bits: int, by: int) -> int:
-        return ((bits & mask) << by | (bits & mask) >> (32 - by)) & mask
-
-    state = rotated(value * 0xCC9E2D51, 15) * 0x1B873593
-    state = ((rotated(state ^ 42, 13) * 5 + 0xE6546B64) & mask) ^ 4
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
-        state = ((state ^ state >> shift) * factor) & mask
-    return state - 2**32 if state >= 2**31 else state
 
 
 def _buffered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:

@@ -61,7 +61,12 @@ class IngestedInput:
     events: int
     total_utility: int  # The sum over all events, in units of 10 ** -facts.scale.
     heaviest_long_sequence: int  # In the same units, or -1 if no sequence is long.
+    is_evenly_partitioned: bool  # The rows were shuffled. Otherwise the blocks have the input's own partitions.
     _persisted: DataFrame = field(repr=False)
+
+    @property
+    def is_persisted(self) -> bool:
+        return jobs.is_persisted(self._persisted)
 
     def release(self) -> None:
         jobs.unpersist(self._persisted)
@@ -96,7 +101,7 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
     source = _select_columns(frame, options)
     roles = source.roles
     external = load_external_utility(_collect_lookup(options.external_utility, frame), options.decimal_mark)
-    persisted = None
+    persisted = shuffled = None
     if roles.has_text_to_parse:
         jobs.persist(source.frame)  # Both jobs must see the same rows.
     try:
@@ -130,7 +135,8 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
     scaled = [(each, 10 ** (facts.scale - each.counts.scale)) for each in summaries]
     total = sum(each.total_utility * factor for each, factor in scaled)
     heaviest = max([-1, *(each.heaviest_long_sequence * factor for each, factor in scaled)])
-    return IngestedInput(facts, roles.key_type, roles.order_type, blocks, sequences, events, total, heaviest, persisted)
+    sizes = (sequences, events, total, heaviest)
+    return IngestedInput(facts, roles.key_type, roles.order_type, blocks, *sizes, shuffled is not None, persisted)
 
 
 @contextlib.contextmanager

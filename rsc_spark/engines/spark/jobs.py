@@ -27,6 +27,8 @@ _ERRORS = {kind.__name__: kind for kind in (RscError, InputError, LimitError)}
 # Spark passes on only the text of a task's exception, so the error's type and message are encoded in that text.
 _ENCODED_ERROR = re.compile(r"rsc-spark-error:(\w+):([0-9a-f]+):")
 _ASSUMED_CORES = 16
+# A setting that allows this many cores is a way of saying that there is no limit.
+_UNLIMITED_CORES = 100_000
 
 
 def classic_context(spark: SparkSession) -> Any:
@@ -35,9 +37,18 @@ def classic_context(spark: SparkSession) -> Any:
 
 
 def cores(spark: SparkSession) -> int:
-    """Return how many tasks can run at once. Spark Connect does not report it, so a small cluster is assumed."""
+    """Return how many tasks can run at once. Where Spark cannot tell, a small cluster is assumed."""
     context = classic_context(spark)
-    return context.defaultParallelism if context else _ASSUMED_CORES
+    if not context:
+        return _ASSUMED_CORES
+    setting = context.getConf().get
+    if setting("spark.dynamicAllocation.enabled", "").lower() != "true" or context.master.startswith("local["):
+        return context.defaultParallelism
+    # Under dynamic allocation the cluster starts small, and grows only if it is given enough tasks.
+    limits = [int(setting("spark.cores.max", "0")), int(setting("spark.dynamicAllocation.maxExecutors", "0"))]
+    limits[1] *= int(setting("spark.executor.cores", "1"))
+    known = [limit for limit in limits if 0 < limit < _UNLIMITED_CORES]
+    return max(context.defaultParallelism, min(known, default=_ASSUMED_CORES))
 
 
 def stage_progress(spark: SparkSession) -> tuple[int, int] | None:
@@ -187,7 +198,7 @@ def binary_row(**cells: bytes | None) -> pa.RecordBatch:
 
 def to_ipc(table: pa.Table) -> bytes:
     sink = io.BytesIO()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
+    with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
         writer.write_table(table)
     return sink.getvalue()
 
@@ -207,13 +218,21 @@ def collect(frame: DataFrame) -> pa.Table:
     return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
 
 
+def small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
+    """Convert an Arrow table of a few rows of integers and bytes to a DataFrame."""
+    if hasattr(DataFrame, "toArrow"):  # From Spark 4, and then reading it needs no Python worker.
+        return spark.createDataFrame(table)
+    return spark.createDataFrame([tuple(row.values()) for row in table.to_pylist()], from_arrow_schema(table.schema))
+
+
 def to_frame(spark: SparkSession, table: pa.Table, rows_per_chunk: int = 100_000) -> DataFrame:
     """Convert an Arrow table to a DataFrame, whatever the session's Arrow settings are."""
-    pieces = [(to_ipc(table.slice(start, rows_per_chunk)),) for start in range(0, len(table), rows_per_chunk)]
+    chunks = [to_ipc(table.slice(start, rows_per_chunk)) for start in range(0, len(table), rows_per_chunk)]
 
     def unpack(batches: Batches) -> Batches:
         for batch in batches:
-            for piece in batch.column(0).to_pylist():
-                yield from from_ipc(piece).to_batches()
+            for chunk in batch.column(0).to_pylist():
+                yield from from_ipc(chunk).to_batches()
 
-    return map_batches(spark.createDataFrame(pieces, "piece binary"), unpack, from_arrow_schema(table.schema))
+    packed = small_frame(spark, pa.table({"chunk": pa.array(chunks, pa.binary())}))
+    return map_batches(packed, unpack, from_arrow_schema(table.schema))

@@ -8,7 +8,7 @@ rows that were validated.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -33,6 +33,7 @@ from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
+from rsc_spark.search.ult import Ult
 
 AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
 _RANKING_COLUMNS = ["utility", "support", "antecedent_support"]
@@ -43,7 +44,8 @@ def evaluate(rules: AnyRules, frame: DataFrame, options: MatchOptions) -> DataFr
         rules, memory = _collect_if_small(rules, frame.sparkSession, options.task_memory)
         sequences, scale = data.sequences, data.facts.scale
         if isinstance(rules, pa.Table):
-            figures = _measure_everywhere(EncodedRules(rules), data.blocks)
+            encoded = EncodedRules(rules)
+            figures = measure_on_blocks(encoded.measurer(), data.blocks, functools.partial(_read_renumbered, encoded))
             return jobs.to_frame(frame.sparkSession, evaluation_table(rules, figures, sequences, scale))
         schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
         work = functools.partial(_evaluate_shard, sequences, scale)
@@ -109,11 +111,13 @@ def _in_spark_types(rules: pa.Table) -> pa.Table:
     return rules.cast(rule_table.schema(kind))
 
 
-def _measure_everywhere(encoded: EncodedRules, blocks: DataFrame) -> list[np.ndarray]:
-    measurer = encoded.measurer()
+def measure_on_blocks(
+    measurer: RuleMeasurer, blocks: DataFrame, read: Callable[[Batches], Iterable[Ult]]
+) -> list[np.ndarray]:
+    """Measure rules on all blocks. `read` decodes the blocks' rows, with items numbered as the rules' are."""
 
     def work(batches: Batches) -> Batches:
-        totals = _sum_measures(encoded, measurer, read_blocks(batches))
+        totals = sum(map(measurer.measure, read(batches)), measurer.empty_totals())
         nodes = np.flatnonzero(totals[:, 1])
         yield pa.record_batch([nodes, totals[nodes, 0], totals[nodes, 1]], names=["node", "utility", "support"])
 
@@ -124,16 +128,15 @@ def _measure_everywhere(encoded: EncodedRules, blocks: DataFrame) -> list[np.nda
     return measurer.rule_measures(totals)
 
 
-def _sum_measures(encoded: EncodedRules, measurer: RuleMeasurer, parts: Iterator[SequenceDatabase]) -> np.ndarray:
-    return sum((measurer.measure(encoded.ult_of(database)) for database in parts), measurer.empty_totals())
+def _read_renumbered(encoded: EncodedRules, batches: Batches) -> Iterator[Ult]:
+    return map(encoded.ult_of, read_blocks(batches))
 
 
 def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
     encoded = EncodedRules(rules)
     measurer = encoded.measurer()
-    yield from evaluation_table(
-        rules, measurer.rule_measures(_sum_measures(encoded, measurer, parts)), sequences, scale
-    ).to_batches()
+    totals = sum((measurer.measure(encoded.ult_of(part)) for part in parts), measurer.empty_totals())
+    yield from evaluation_table(rules, measurer.rule_measures(totals), sequences, scale).to_batches()
 
 
 def _recommendation_schema(key_type: DataType, item_type: DataType) -> StructType:

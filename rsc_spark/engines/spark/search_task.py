@@ -1,16 +1,20 @@
-"""A search task on an executor: its orders, and the rows in which it answers."""
+"""A search task on an executor: what it is told, and the rows in which it answers."""
 
 from __future__ import annotations
 
-import base64
-import json
+import itertools
 import time
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark.engines.spark import array_codec
 from rsc_spark.engines.spark.jobs import Batches
+from rsc_spark.engines.spark.worker_cache import WorkerCache
+from rsc_spark.engines.spark.workspace import detach
 from rsc_spark.output.rule_table import ENCODED, to_encoded
 from rsc_spark.search import pattern_tree
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
@@ -20,77 +24,136 @@ from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
 from rsc_spark.search.top_k import TopKRules, TopKThreshold
-from rsc_spark.search.ult import Int64Array, Ult
+from rsc_spark.search.ult import Int64Array, Ult, offsets_of
 
-# A task gives a row for each rule, with no report, and last one row that is only its report.
-ANSWER = f"{ENCODED}, report binary"
+# A task gives a row for each rule, with no report, and last one row that holds only its report.
+TASK_OUTPUT = f"{ENCODED}, report binary"
 _ROWS_PER_BATCH = 2**16
+_CHILD_FIELDS = ("item", "support", "utility", "bound", "size")
+# Under plan broadcast, every task of a pass expands the same root.
+_ROOTS: WorkerCache[Root] = WorkerCache()
 
 
 class TaskSpec(NamedTuple):
+    """What all tasks of a round have in common. Each task's own branches reach it as a row."""
+
     query: Query
-    items: int
-    tasks: list[Task]
-    budget: Budget | None  # None: only list the children of the tasks' prefixes
+    # Without a budget, a task only lists the children of its prefixes.
+    budget: Budget | None
 
 
 class TaskReport(NamedTuple):
     task: int
+    # The task gave this many rows of rules.
+    rows: int
     result: TaskResult
-    sketch: tuple[Int64Array, Int64Array]  # of its best rules, under top_k
+    # Under top_k, this is the `TopKThreshold.sketch` of its best rules.
+    sketch: tuple[Int64Array, Int64Array]
 
     def to_bytes(self) -> bytes:
-        """As JSON, since a checkpoint stores it and must not be able to run code."""
-        branches = [
-            (branch.prefix, branch.supports, base64.b64encode(branch.children.tobytes()).decode())
-            for branch in self.result.unfinished
-        ]
-        return json.dumps([self.task, self.result[:-1], branches, [a.tolist() for a in self.sketch]]).encode()
+        nodes, work, seconds, rules, unfinished = self.result
+        figures = [self.task, self.rows, nodes, work, round(seconds * 1e6), rules]
+        return array_codec.encode([figures, *self.sketch, *_branch_arrays(unfinished)])
 
     @staticmethod
     def from_bytes(data: bytes) -> TaskReport:
-        task, (nodes, work, seconds, rules), branches, (utilities, counts) = json.loads(data)
-        unfinished = [
-            Branch(tuple(prefix), tuple(supports), np.frombuffer(base64.b64decode(children), CHILD).copy())
-            for prefix, supports, children in branches
-        ]
-        sketch = np.array(utilities, np.int64), np.array(counts, np.int64)
-        return TaskReport(task, TaskResult(nodes, work, seconds, rules, unfinished), sketch)
+        figures, utilities, counts, *branches = array_codec.decode_wide(data)
+        task, rows, nodes, work, microseconds, rules = figures.tolist()
+        result = TaskResult(nodes, work, microseconds / 1e6, rules, _branches_from(branches))
+        return TaskReport(task, rows, result, (utilities, counts))
 
 
-def perform(orders: TaskSpec, number: int, ult: Ult) -> Batches:
-    """Run one task on a database that holds at least its projections."""
-    started, task, query = time.perf_counter(), orders.tasks[number], orders.query
-    root = Root(ult, query, items_in_task(task))
-    del ult
-    threshold = TopKThreshold(query.top_k or 1, query.limits.min_utility)
-    running = TaskRun(DepthFirstSearch(root), task, orders.budget or Budget(), threshold if query.top_k else None)
-    if orders.budget is None:
-        running.list_children()
-    elif query.top_k:
-        best = TopKRules(threshold)
-        for tree in running:
-            best.add(tree)
-        yield from _rule_rows(best.rules())
-    else:
-        for tree in running:
-            for rules in pattern_tree.rule_batches(tree):
-                yield from _rule_rows(rules)
-    outcome = running.result
-    outcome = outcome._replace(work=outcome.work + root.work, seconds=time.perf_counter() - started)
-    columns = to_encoded(Rules.concat([])).schema
-    report = pa.array([TaskReport(number, outcome, threshold.sketch()).to_bytes()])
-    yield pa.record_batch([*(pa.nulls(1, kind) for kind in columns.types), report], [*columns.names, "report"])
+def encode_task(task: Task) -> bytes:
+    return array_codec.encode(_branch_arrays(task))
 
 
-def perform_on_whole(orders: TaskSpec, database: bytes, batches: Batches) -> Batches:
-    """Run the tasks whose numbers these rows hold."""
+def run_on_attached(database_id: str, spec: TaskSpec, batches: Batches) -> Batches:
+    """Run the tasks in these rows, on the database that is attached to them."""
+    started, (database, batches) = time.perf_counter(), detach(batches)
+
+    def build_root() -> Root:
+        return Root(Ult.from_bytes(database), spec.query)
+
     for batch in batches:
-        for number in batch.column(0).to_pylist():
-            yield from perform(orders, number, Ult.from_bytes(database))
+        for number, task in zip(batch.column("task").to_pylist(), batch.column("branches"), strict=True):
+            with _ROOTS.use((database_id, spec.query.limits), build_root) as root:
+                yield from _run(spec, number, _branches_from(array_codec.decode_wide(task.as_py())), root, started)
+            started = time.perf_counter()
 
 
-def _rule_rows(rules: Rules) -> Batches:
-    for piece in rules.batches(_ROWS_PER_BATCH):
-        batch = to_encoded(piece)
-        yield pa.record_batch([*batch.columns, pa.nulls(piece.size, pa.binary())], [*batch.schema.names, "report"])
+def run_on_projected(spec: TaskSpec, batches: Batches) -> Batches:
+    """Run the tasks in these rows. Each has one row of branches, and one for each block's part of its database."""
+    tasks, parts = {}, defaultdict(list)
+    for batch in batches:
+        for row in batch.to_pylist():
+            if row["branches"] is None:
+                parts[row["task"]].append(row["part"])
+            else:
+                tasks[row["task"]] = _branches_from(array_codec.decode_wide(row["branches"]))
+    for number, task in sorted(tasks.items()):
+        started = time.perf_counter()
+        yield from _run(spec, number, task, _projected_root(spec.query, task, parts.pop(number, [])), started)
+
+
+def _projected_root(query: Query, task: Task, parts: list[bytes]) -> Root:
+    ult, named = Ult.concat(list(map(Ult.from_bytes, parts))), items_in_task(task)
+    # With only the task's own first items as starts, the root drops the events that only other tasks need.
+    starts = np.zeros(max([ult.items.max(initial=0), *named]) + 1, bool)
+    for branch in task:
+        starts[branch.prefix[0] if branch.prefix else branch.children["item"]] = True
+    return Root(ult, query._replace(starts=starts), named)
+
+
+def _run(spec: TaskSpec, number: int, task: Task, root: Root, started: float) -> Batches:
+    query = spec.query
+    threshold = TopKThreshold(query.top_k or 1, query.limits.min_utility)
+    running = TaskRun(DepthFirstSearch(root), task, spec.budget or Budget(), threshold if query.top_k else None)
+    rows = 0
+    if spec.budget is None:
+        running.list_children()
+    else:
+        for rules in _best_rules(running, threshold) if query.top_k else _all_rules(running):
+            for batch in map(to_encoded, rules.batches(_ROWS_PER_BATCH)):
+                rows += len(batch)
+                yield pa.record_batch(
+                    [*batch.columns, pa.nulls(len(batch), pa.binary())], [*batch.schema.names, "report"]
+                )
+    # The root's work counts even if it was cached, so that a report does not depend on where its task ran.
+    result = running.result._replace(work=running.result.work + root.work, seconds=time.perf_counter() - started)
+    columns, report = to_encoded(Rules.concat([])).schema, TaskReport(number, rows, result, threshold.sketch())
+    yield pa.record_batch(
+        [*(pa.nulls(1, kind) for kind in columns.types), pa.array([report.to_bytes()])], [*columns.names, "report"]
+    )
+
+
+def _all_rules(running: TaskRun) -> Iterable[Rules]:
+    return itertools.chain.from_iterable(map(pattern_tree.rule_batches, running))
+
+
+def _best_rules(running: TaskRun, threshold: TopKThreshold) -> Iterable[Rules]:
+    best = TopKRules(threshold)
+    for tree in running:
+        best.add(tree)
+    return [best.rules()]
+
+
+def _branch_arrays(branches: Sequence[Branch]) -> list[Any]:
+    children = np.concatenate([np.empty(0, CHILD), *(branch.children for branch in branches)])
+    return [
+        [(len(branch.prefix), len(branch.children), branch.database) for branch in branches],
+        [item for branch in branches for item in branch.prefix],
+        [support for branch in branches for support in branch.supports],
+        *(children[name] for name in _CHILD_FIELDS),
+    ]
+
+
+def _branches_from(arrays: Sequence[Int64Array]) -> list[Branch]:
+    lengths, counts, databases = arrays[0].reshape(-1, 3).T
+    items, supports, children = arrays[1].tolist(), arrays[2].tolist(), np.zeros(counts.sum(), CHILD)
+    for name, values in zip(_CHILD_FIELDS, arrays[3:], strict=True):
+        children[name] = values
+    prefixes, owned = (itertools.starmap(slice, itertools.pairwise(offsets_of(each))) for each in (lengths, counts))
+    return [
+        Branch(tuple(items[prefix]), tuple(supports[prefix]), children[own], database)
+        for prefix, own, database in zip(prefixes, owned, databases.tolist(), strict=True)
+    ]

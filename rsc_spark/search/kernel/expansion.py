@@ -15,6 +15,12 @@ from rsc_spark.search.kernel.sieve import sieve
 
 
 @inline_kernel
+def new_node(start: int, end: int, items: int, min_support: int, depth: int, limits: Limits) -> Node:
+    remaining_length = limits.max_length - depth - 1
+    return Node(start, end, items, min_support, remaining_length, -NONE // max(remaining_length, 1) + 1, depth == 0)
+
+
+@inline_kernel
 def expand(
     srt: Records, data: Data, limits: Limits, scratch: Scratch, arena: Arena, children: Records, state: Record
 ) -> None:
@@ -45,8 +51,7 @@ def expand(
             end = project(row, count, parent, scratch, arena.events)
         state.work += row.size
 
-    remaining_length = limits.max_length - depth - 1
-    node = Node(row.start, end, items, min_support, remaining_length, -NONE // max(remaining_length, 1) + 1, depth == 0)
+    node = new_node(row.start, end, items, min_support, depth, limits)
     node, has_children = prune_node(node, data, limits, scratch, arena.events, state)
     if has_children:
         row.end = node.end

@@ -29,7 +29,7 @@ def index_suffixes(node: Node, row: Record, scratch: Scratch, arena: Arena) -> N
         row.columns, row.end_cell = node.items, row.first_cell + rows * node.items
         _fill_table(node, row, scratch, arena)
     else:
-        _fill_item_lists(node, scratch, arena)
+        fill_item_lists(node, scratch, arena)
 
 
 @inline_kernel
@@ -50,7 +50,7 @@ def _fill_table(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None
 
 
 @inline_kernel
-def _fill_item_lists(node: Node, scratch: Scratch, arena: Arena) -> None:
+def fill_item_lists(node: Node, scratch: Scratch, arena: Arena) -> None:
     """Fill the item lists backward, so that the items after any event are at the start of its suffix's list."""
     for index in range(node.items):
         scratch.item_sums[scratch.items[unsigned(index)]].seen = -1

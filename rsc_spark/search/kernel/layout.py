@@ -34,12 +34,12 @@ NONE = -MAX_TOTAL_UTILITY
 UNUSABLE = 2 * NONE
 
 
-def _record(**fields: str) -> np.dtype[Any]:
+def record_type(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
 # One event of a projected database. A node's events are sorted by sequence and then by step.
-EVENT = _record(
+EVENT = record_type(
     item="u4",
     seq="u4",
     # A step is identified by the ULT index of its first event, so no two sequences share a step.
@@ -50,7 +50,7 @@ EVENT = _record(
     base="i8",
 )
 # Where a child occurs in one suffix of its parent. The indices refer to the parent's arena.
-OCCURRENCE = _record(
+OCCURRENCE = record_type(
     # This is the child's first event in the suffix, and events[start:end] are those of the later steps.
     event="u4",
     start="u4",
@@ -78,9 +78,9 @@ _CHILD_FIELDS = {
     "first_occurrence": "i8",
     "end_occurrence": "i8",
 }
-CHILD = _record(**_CHILD_FIELDS)
+CHILD = record_type(**_CHILD_FIELDS)
 # One row of the SRT. Row d is the path's prefix of d items, and row 0 is the root.
-SRT_ROW = _record(
+SRT_ROW = record_type(
     **_CHILD_FIELDS,
     # An antecedent needs at least this many items, so that it includes the last item that is not a target.
     min_cut="i8",
@@ -101,9 +101,9 @@ SRT_ROW = _record(
 )
 # A pattern that has rules, or a prefix of one. `parent` is the index of the pattern without its last item. It has a
 # rule for each antecedent length from first_cut to last_cut inclusive, so a mere prefix has last_cut < first_cut.
-FOUND = _record(parent="i4", item="i4", support="i4", length="i4", first_cut="i4", last_cut="i4", utility="i8")
+FOUND = record_type(parent="i4", item="i4", support="i4", length="i4", first_cut="i4", last_cut="i4", utility="i8")
 # What a pass over a node adds up for one item. Each pass resets the fields that it uses.
-ITEM_SUMS = _record(
+ITEM_SUMS = record_type(
     # `seen` is the last sequence that held the item, and the next two are the item's best values in that sequence.
     # While a table is filled, `seen` is the item's column instead.
     seen="i8",
@@ -119,7 +119,7 @@ ITEM_SUMS = _record(
     stride="i8",
 )
 # What the kernel keeps between calls.
-STATE = _record(
+STATE = record_type(
     # `depth` is the SRT's current row, and the search ends when row `top` has no children left.
     depth="i8",
     top="i8",

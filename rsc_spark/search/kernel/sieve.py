@@ -69,9 +69,22 @@ def _is_enough(votes: int, min_vote: int, min_count: int, data: Data) -> bool:
 @inline_kernel
 def _vote_by_item_lists(row: Record, parent: Arena, min_vote: int, min_count: int, data: Data, scratch: Scratch) -> int:
     """List the items with enough votes in `scratch.items`, and return how many there are."""
-    items, votes = scratch.items, scratch.votes
-    touched = kept = 0
-    for index in range(row.first_occurrence, row.end_occurrence):
+    items, votes, kept = scratch.items, scratch.votes, 0
+    for index in range(add_votes(row.first_occurrence, row.end_occurrence, parent, scratch)):
+        items[unsigned(kept)] = item = items[unsigned(index)]
+        kept += _is_enough(votes[item], min_vote, min_count, data)
+        votes[item] = 0
+    return kept
+
+
+@inline_kernel
+def add_votes(first_occurrence: int, end_occurrence: int, parent: Arena, scratch: Scratch) -> int:
+    """Add up a child's votes in `scratch.votes`, from its parent's item lists.
+
+    List the items that got a vote in `scratch.items`, and return how many there are. The caller resets their votes.
+    """
+    items, votes, touched = scratch.items, scratch.votes, 0
+    for index in range(first_occurrence, end_occurrence):
         occurrence = parent.occurrences[unsigned(index)]
         vote = occurrence.vote
         for position in range(occurrence.position, occurrence.limit if vote else 0):
@@ -79,11 +92,7 @@ def _vote_by_item_lists(row: Record, parent: Arena, min_vote: int, min_count: in
             before = votes[item]
             votes[item], items[unsigned(touched)] = before + vote, item
             touched += before == 0
-    for index in range(touched):
-        items[unsigned(kept)] = item = items[unsigned(index)]
-        kept += _is_enough(votes[item], min_vote, min_count, data)
-        votes[item] = 0
-    return kept
+    return touched
 
 
 @inline_kernel

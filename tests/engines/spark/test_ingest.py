@@ -164,7 +164,7 @@ def test_a_file_is_decoded_over_connect(connect, tmp_path):
 
 
 def test_routes_reach_every_partition(spark):
-    from rsc_spark.engines.spark.grouping import partition_routes
+    from rsc_spark.engines.spark.partitioning import partition_routes
 
     routes = spark.createDataFrame([(route,) for route in partition_routes(7)], "route int").repartition(7, "route")
     assert dict(routes.selectExpr("spark_partition_id()", "route").collect()) == dict(enumerate(partition_routes(7)))

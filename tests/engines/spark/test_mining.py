@@ -43,6 +43,20 @@ def test_spark_connect_gives_the_same(connect, task_memory):
     assert result.summary.plan == ("shuffle" if task_memory else "broadcast")
 
 
+def test_a_short_search_of_large_projections_moves_only_sums(spark):
+    rows = [(10 * copy + sequence, *rest) for copy in range(50) for sequence, *rest in PAPER_ROWS]
+    result = rsc.mine(events_frame(spark, rows), top_k=3, max_length=2, min_support=50, task_memory=4000)
+    assert result.summary.plan == "count"
+    assert rule_list(result) == brute_force.mine(rows, top_k=3, max_length=2, min_support=50)
+
+
+def test_targets_and_starts_outside_the_pruned_items_are_told_from_absent_ones(spark):
+    options = {**PAPER_OPTIONS, "min_support": 2, "targets": ["c", "f", "z"]}
+    with pytest.warns(rsc.RscWarning, match="not in the data: 'z'. "):
+        result = rsc.mine(events_frame(spark, PAPER_ROWS), **options, task_memory=250)
+    assert (rule_list(result), result.summary.items) == (brute_force.mine(PAPER_ROWS, **options), 6)
+
+
 def test_empty_input_gives_no_rules(spark):
     result = rsc.mine(events_frame(spark, []), top_k=5)
     assert (rule_list(result), result.summary.rules, result.summary.sequences) == ([], 0, 0)
@@ -69,9 +83,10 @@ def test_public_data_gives_the_expected_rules(spark, data_dir, name):
 
 
 @pytest.mark.parametrize("name", PUBLIC_RUNS)
-def test_plan_shuffle_gives_the_expected_rules(spark, data_dir, name):
+def test_a_database_in_blocks_gives_the_expected_rules(spark, data_dir, name):
     path, options = PUBLIC_RUNS[name]
     quarter = rsc.mine(rsc.read(data_dir / path), **options).summary.pruned_bytes // 4
     result = rsc.mine(rsc.read(data_dir / path, spark), task_memory=quarter, **options)
-    assert result.summary.plan == "shuffle"
+    # Counting may prune the database until it fits one task after all.
+    assert result.summary.plan != "broadcast" or result.summary.pruned_bytes <= quarter
     assert_matches_expected(result, data_dir, name)

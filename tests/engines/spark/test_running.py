@@ -1,5 +1,9 @@
-"""A Spark run's limits, checkpoints and placement, and sessions that differ from the default."""
+"""A Spark run's limits and checks, and sessions that differ from the default."""
 
+from contextlib import nullcontext
+
+import numpy as np
+import pyarrow as pa
 import pytest
 
 import rsc_spark as rsc
@@ -38,46 +42,114 @@ def test_tasks_that_hand_back_work_lose_and_repeat_nothing(spark, monkeypatch):
     assert result.summary.tasks[-1].round > 0
 
 
-@pytest.mark.parametrize("ansi", ["true", "false"])
-def test_it_works_where_persist_is_refused(spark, monkeypatch, ansi):
+def test_a_large_result_is_finished_on_the_executors(spark, connect, monkeypatch):
+    from rsc_spark.engines.spark import gathering
+
+    monkeypatch.setattr(gathering, "MAX_SMALL_RESULT", 0)
+    before = {table.name for table in connect.catalog.listTables()}
+    result = rsc.mine(events_frame(connect, PAPER_ROWS), **PAPER_OPTIONS, top_k=3, closed=True)
+    assert (rule_list(result), result.summary.rules, result.summary.min_utility) == (PAPER_RULES[:2], 2, 14)
+    assert len({table.name for table in connect.catalog.listTables()} - before) == 1
+
+
+def test_over_connect_no_request_grows_with_the_rounds(spark, connect, monkeypatch):
+    from rsc_spark.engines.spark import gathering, mining
+
+    monkeypatch.setattr(gathering, "MAX_SMALL_RESULT", 0)
+    monkeypatch.setattr(mining, "FIRST_BUDGET", 2**18)
+    rng = np.random.default_rng(0)
+    columns = [np.repeat(np.arange(5000), 20), np.tile(np.arange(20), 5000), *rng.integers(1, 200, (2, 100_000))]
+    table = pa.table(columns, ["sequence", "order", "item", "utility"])
+    frame = connect.createDataFrame(table)
+    frame.createOrReplaceTempView("many_events")
+    sizes, request = [], type(connect.client)._execute_and_fetch_as_iterator
+
+    def measured(client, message, *arguments, **keywords):
+        sizes.append(message.ByteSize())
+        return request(client, message, *arguments, **keywords)
+
+    options = {"min_utility": 5000, "min_confidence": 0, "max_length": 3, "partitions": 2}
+    monkeypatch.setattr(type(connect.client), "_execute_and_fetch_as_iterator", measured)
+    with setting(connect, "spark.connect.session.planCompression.threshold", -1):
+        monkeypatch.setattr(connect.client, "_plan_compression_threshold", -1, raising=False)
+        result = rsc.mine(connect.table("many_events"), **options)
+        assert result.to_arrow() == rsc.mine(table, **options).to_arrow()
+    connect.catalog.dropTempView("many_events")
+    assert result.summary.tasks[-1].round >= 2
+    # Only the upload of the database, at 3 bytes an event, is large.
+    assert [size > 250_000 for size in sorted(sizes)[-2:]] == [False, True]
+
+
+@pytest.fixture
+def no_persist(spark, monkeypatch):
+    """Refuse to persist, as serverless compute does. Gives the count of search tasks that ran."""
+    from rsc_spark.engines.spark import search_task
+
     def refuse(*_):
         raise RuntimeError("PERSIST TABLE is not supported on serverless compute")
 
+    runs, run = spark.sparkContext.accumulator(0), search_task.run_on_attached
+
+    def counted(*arguments):
+        runs.add(1)
+        return run(*arguments)
+
+    monkeypatch.setattr(type(spark.range(1)), "persist", refuse)
+    monkeypatch.setattr(search_task, "run_on_attached", counted)
+    return runs
+
+
+@pytest.mark.parametrize("ansi", ["true", "false"])
+def test_it_works_where_persist_is_refused(spark, no_persist, ansi):
     frame = events_frame(spark, PAPER_ROWS)
-    monkeypatch.setattr(type(frame), "persist", refuse)
     wanted = {"top_k": 3, "closed": True} if ansi == "false" else {"task_memory": 200}
-    with setting(spark, "spark.sql.ansi.enabled", ansi):
+    warning = (
+        pytest.warns(rsc.RscWarning, match="reads and cleans the input again") if ansi == "true" else nullcontext()
+    )
+    with setting(spark, "spark.sql.ansi.enabled", ansi), warning:
         result = rsc.mine(frame, **PAPER_OPTIONS, **wanted)
         assert rule_list(result) == (PAPER_RULES[:2] if ansi == "false" else PAPER_RULES)
     assert result.summary.rules == (2 if ansi == "false" else 4)
 
 
-def test_each_slot_of_a_shuffle_gets_a_partition_of_its_own(spark):
-    from rsc_spark.engines.spark.stages import keys_of_partitions
-
-    slots = spark.createDataFrame([(int(key),) for key in keys_of_partitions(spark, 20)], "slot long")
-    placed = slots.repartition(20, "slot").selectExpr("spark_partition_id()").collect()
-    assert sorted(row[0] for row in placed) == list(range(20))
-
-
-@pytest.mark.parametrize(("engine", "task_memory"), [("spark", 200), ("connect", None)])
-def test_a_checkpoint_serves_only_its_own_data_and_options(spark, request, monkeypatch, tmp_path, engine, task_memory):
-    from rsc_spark.engines.spark import stages
-
-    session = request.getfixturevalue(engine)
-    options = {**PAPER_OPTIONS, "checkpoint_dir": tmp_path / "saved", "task_memory": task_memory}
-    assert rule_list(rsc.mine(events_frame(session, PAPER_ROWS), **options)) == PAPER_RULES
-    for stage in (stages.BroadcastStage, stages.ShuffleStage):
-        monkeypatch.setattr(stage, "_answer", None)  # so that searching again would fail
-    reordered = events_frame(session, PAPER_ROWS[::-1]).repartition(3)
-    assert rule_list(rsc.mine(reordered, **options, timeout=600)) == PAPER_RULES
-    with pytest.raises(rsc.InputError, match=r"other options \(min_support\)"):
-        rsc.mine(reordered, **options, min_support=2)
-    with pytest.raises(rsc.InputError, match="other data"):
-        rsc.mine(events_frame(session, [(s, -order, item, u) for s, order, item, u in PAPER_ROWS]), **options)
+def test_without_persist_the_search_runs_once_however_often_the_rules_are_read(spark, no_persist, tmp_path):
+    result = rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
+    result.write(tmp_path / "rules")
+    assert rule_list(result) == rule_list(rsc.load(tmp_path / "rules")) == PAPER_RULES
+    assert no_persist.value == len(result.summary.tasks) == 1
 
 
-def test_a_folder_of_other_files_is_no_checkpoint(spark, tmp_path):
-    (tmp_path / "notes.txt").write_text("mine")
-    with pytest.raises(rsc.InputError, match="not a checkpoint"):
-        rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS, checkpoint_dir=tmp_path)
+def test_without_persist_a_search_that_has_to_be_repeated_says_so(spark, no_persist, monkeypatch):
+    from rsc_spark.engines.spark import round_store
+
+    monkeypatch.setattr(round_store, "MAX_RULES_ON_DRIVER", 0)
+    with pytest.warns(rsc.RscWarning, match="search is repeated.*checkpoint_dir"):
+        assert rule_list(rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)) == PAPER_RULES
+
+
+@pytest.mark.parametrize("copies", [0, 2])
+def test_a_task_that_does_not_report_exactly_once_is_an_error(spark, monkeypatch, copies):
+    from rsc_spark.engines.spark import search_task
+
+    run = search_task.run_on_attached
+    monkeypatch.setattr(search_task, "run_on_attached", lambda *arguments: list(run(*arguments)) * copies)
+    with pytest.raises(rsc.RscError, match="not exactly one from each task"):
+        rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
+
+
+def test_a_block_that_is_not_counted_exactly_once_is_an_error(spark, monkeypatch):
+    from rsc_spark.engines.spark import block_rounds
+
+    scan = block_rounds._scan_blocks
+    monkeypatch.setattr(block_rounds, "_scan_blocks", lambda *arguments: list(scan(*arguments)) * 2)
+    with pytest.raises(rsc.RscError, match="every block of the input exactly once"):
+        rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS, task_memory=200)
+
+
+def test_a_first_threshold_that_is_far_too_low_gives_way_to_falling_bounds(spark, monkeypatch):
+    from rsc_spark.engines.spark import mining
+    from rsc_spark.engines.spark.first_threshold import FirstThreshold
+
+    monkeypatch.setattr(mining, "find_first_threshold", lambda database, _: FirstThreshold(0, 0, database.max_utility))
+    result = rsc.mine(events_frame(spark, PAPER_ROWS), top_k=3, task_memory=160)
+    assert rule_list(result) == PAPER_RULES[:3]

@@ -1,0 +1,61 @@
+"""A checkpoint is reused only when it is whole, and only by its own run."""
+
+import json
+import shutil
+
+import pytest
+
+import rsc_spark as rsc
+from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, rule_list
+
+pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+
+
+@pytest.mark.parametrize(("engine", "task_memory"), [("spark", 200), ("connect", None)])
+def test_a_checkpoint_serves_only_its_own_data_and_options(spark, request, monkeypatch, tmp_path, engine, task_memory):
+    from rsc_spark.engines.spark import block_rounds, mining
+
+    session = request.getfixturevalue(engine)
+    options = {**PAPER_OPTIONS, "checkpoint_dir": tmp_path / "saved", "task_memory": task_memory}
+    assert rule_list(rsc.mine(events_frame(session, PAPER_ROWS), **options)) == PAPER_RULES
+    for module, name in ((mining, "broadcast_job"), (block_rounds, "projected_job"), (block_rounds, "_scan_blocks")):
+        monkeypatch.setattr(module, name, lambda *_: pytest.fail("the search ran again"))
+    reordered = events_frame(session, PAPER_ROWS[::-1]).repartition(3)
+    assert rule_list(rsc.mine(reordered, **options, timeout=600)) == PAPER_RULES
+    with pytest.raises(rsc.InputError, match=r"other options \(min_support\)"):
+        rsc.mine(reordered, **options, min_support=2)
+    with pytest.raises(rsc.InputError, match="other data"):
+        rsc.mine(events_frame(session, [(s, -order, item, u) for s, order, item, u in PAPER_ROWS]), **options)
+
+
+def test_a_folder_of_other_files_is_no_checkpoint(spark, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(rsc.InputError, match="not a checkpoint"):
+        rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS, checkpoint_dir=tmp_path)
+
+
+def test_every_kind_of_damage_is_noticed_and_computed_again(spark, tmp_path):
+    def mined():
+        return rule_list(rsc.mine(events_frame(spark, PAPER_ROWS), top_k=4, partitions=8, checkpoint_dir=tmp_path))
+
+    assert mined() == PAPER_RULES
+    waves = sorted(tmp_path.glob("wave-*"))
+    assert len(waves) >= 4
+    parts = [max(wave.glob("*.parquet"), key=lambda part: part.stat().st_size) for wave in waves]
+    parts[0].unlink()
+    parts[1].write_bytes(parts[1].read_bytes()[:-20])
+    shutil.copy(parts[2], waves[2] / "part-99999-speculative.parquet")
+    (waves[3] / "_done").write_bytes(b"")
+    (result,) = tmp_path.glob("result-*")
+    result.write_bytes(result.read_bytes()[:32] + json.dumps([10**6, 1, 10**6]).encode())
+    with pytest.warns(rsc.RscWarning) as warnings:
+        assert mined() == PAPER_RULES
+    assert sum("is damaged" in str(warning.message) for warning in warnings) == 5
+
+
+def test_a_wave_grows_with_partitions(spark, tmp_path):
+    from rsc_spark.engines.spark.checkpoint import Checkpoint
+    from rsc_spark.options.definitions import Options
+
+    checkpoint = Checkpoint(spark, Options(top_k=1, checkpoint_dir=str(tmp_path)), "data", 0)
+    assert [checkpoint.wave_size(partitions) for partitions in (1, 4, 16, 8000)] == [1, 2, 4, 2000]
