@@ -1,14 +1,15 @@
 """Divides the search into tasks of even cost, round by round. Both engines use this one planner.
 
-First, a prefix is split by its next item if it looks too costly, or if its projected database is too large for a task.
-Then all branches are packed into tasks. The estimates can be far off, so a task that uses up its budget hands back its
-unfinished branches, and those are packed again for the next round.
+First, a prefix is split by its next item if it looks too costly. Then all branches are packed into tasks. The estimates
+can be far off, so a task that does far more than its share hands back its unfinished branches, and those are
+packed again for the next round. A *share* is a total cost divided by the number of partitions.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections import defaultdict
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,10 +18,23 @@ from numpy.typing import NDArray
 from rsc_spark.search.depth_first import Branch
 from rsc_spark.search.kernel.layout import Limits, Records
 from rsc_spark.search.tasks import Task, TaskResult
-from rsc_spark.search.ult import Int64Array, offsets_of
+from rsc_spark.search.ult import offsets_of
 
-COST_EXPONENT = 2.5
-ROUNDS_OF_SPLITTING_BY_COST = 6
+# Expanding a prefix scans its projected database about this many times.
+SCANS_TO_EXPAND = 8
+MAX_SPLITTING_ROUNDS = 6
+# A round of splitting takes every child that costs more than this many shares, or more than a core's work if less.
+SHARES_TO_SPLIT = 1.5
+# The planner does not know the cores. It assumes that this many tasks can run at once, and that beyond that number
+# each core runs several in turn, up to MAX_TASKS_PER_CORE.
+ASSUMED_CORES, MAX_TASKS_PER_CORE = 64, 4
+# A task hands back after this many shares of the estimated cost of its round.
+SHARES_PER_BUDGET = 2
+# Handing back is worth another round only after this much work, and after this many times `min_task_cost`.
+MIN_BUDGET, MIN_TASK_COSTS_PER_BUDGET = 2**23, 64
+# What is handed back has proved costlier than it looks. So it gets this many tasks for each task that handed back, or
+# for each budget's worth of its estimated cost if that gives more.
+TASKS_PER_LEFTOVER = 8
 # When the total work is limited, one task may use this many times its even share.
 UNEVENNESS = 4
 
@@ -31,11 +45,11 @@ class PlanSettings(NamedTuple):
     partitions: int
     # Anything with a lower estimated cost does not get a task of its own.
     min_task_cost: float
-    # This is the work that a task may do in the first round. It doubles each round, up to `last_budget`.
+    # This is the most work that a task may do in the first round. It doubles each round, up to `last_budget`.
     first_budget: float
     last_budget: float = math.inf
-    # One task may hold this many events.
-    capacity: float = math.inf
+    # A round of splitting is worth its delay only if some child costs more than this many times `min_task_cost`.
+    splitting_threshold: float = 64
 
 
 class RoundRunner(Protocol):
@@ -52,7 +66,7 @@ class RoundRunner(Protocol):
 def search_all(runner: RoundRunner, limits: Limits, settings: PlanSettings, max_work: float = math.inf) -> bool:
     """Run rounds of tasks, and return whether the search finished. It gives up once they have done `max_work`."""
     branches = _split(runner, limits, settings)
-    tasks = _pack(branches, _tasks_wanted(branches, limits, settings), limits, settings.capacity)
+    tasks = _pack(branches, limits, settings.partitions, settings.min_task_cost)
     return run_rounds(runner, tasks, limits, settings, max_work)
 
 
@@ -61,112 +75,121 @@ def run_rounds(runner: RoundRunner, tasks: list[Task], limits: Limits, settings:
 
     A task reads one database, so branches of different databases never share a task.
     """
-    budget = settings.first_budget
-    while tasks and max_work > 0:
-        outcomes = runner.search(tasks, min(budget, max_work * min(1, UNEVENNESS / len(tasks))))
-        max_work -= sum(outcome.work for outcome in outcomes)
-        leftovers = [outcome.unfinished for outcome in outcomes if outcome.unfinished]
-        # A task's unfinished branches need no more data than the task had. They fit the capacity as long as they are
-        # not mixed with those of another task.
-        pieces = -(-settings.partitions // max(len(leftovers), 1))
-        tasks = [task for leftover in leftovers for task in _pack(leftover, pieces, limits, math.inf)]
-        budget = min(2 * budget, settings.last_budget)
+    partitions, ceiling = settings.partitions, settings.first_budget
+    floor = max(MIN_BUDGET, MIN_TASK_COSTS_PER_BUDGET * settings.min_task_cost)
+    budget = _budget([branch for task in tasks for branch in task], limits, partitions, floor, ceiling)
+    work, growth = 0, 0.5
+    while tasks and work < max_work:
+        results = runner.search(tasks, min(budget, (max_work - work) * min(1, UNEVENNESS / len(tasks))))
+        work += sum(result.work for result in results)
+        leftovers = [branch for result in results for branch in result.unfinished]
+        # The work done so far corrects an estimate that is too low. Doubling keeps the rounds few, whatever is left.
+        ceiling = min(2 * ceiling, settings.last_budget)
+        least = min(max(floor, growth * max(floor, work / partitions)), ceiling)
+        budget, growth = _budget(leftovers, limits, partitions, least, ceiling), 2 * growth
+        mean_leftover = _total_cost(leftovers, limits) / max(sum(bool(result.unfinished) for result in results), 1)
+        tasks = _pack(leftovers, limits, partitions, min(least, mean_leftover) / TASKS_PER_LEFTOVER)
     return not tasks
 
 
 def estimated_costs(children: Records, limits: Limits) -> NDArray[np.float64]:
-    """Estimate the cost of searching below each child.
+    """Estimate the work of searching below each child.
 
-    The cost grows with the size of the child's projected database, and with how far the child is above the thresholds.
+    It is the size of the child's projected database times a number of scans. That number grows with how far the child
+    is above the thresholds and with the length of its suffixes, but stays near 1 at a threshold however long they are.
+    The constants are fitted to text, sign language, purchases and generated data.
     """
     margin = np.minimum(children["bound"] / max(limits.min_bound, 1), children["support"] / limits.min_support)
-    return 1 + children["size"] * np.maximum(margin, 1) ** COST_EXPONENT
-
-
-def events_needed(branch: Branch) -> Int64Array:
-    """Return how many events a task must hold to search below each child.
-
-    They are the child's projected database, plus the events that match the prefix and the child in each sequence.
-    """
-    sizes = branch.children["size"]
-    return np.where(sizes > 0, sizes + branch.children["support"] * (len(branch.prefix) + 1), 0)
-
-
-def _tasks_wanted(branches: list[Branch], limits: Limits, settings: PlanSettings) -> int:
-    return min(settings.partitions, math.ceil(_total_cost(branches, limits) / max(settings.min_task_cost, 1)))
+    margin = np.maximum(margin, 1)
+    suffix_length = children["size"] / np.maximum(children["support"], 1)
+    scans = np.minimum(1 + margin**2 * (suffix_length / 64) ** 1.5, margin**2.5)
+    costs: NDArray[np.float64] = 1 + children["size"] * scans
+    return costs
 
 
 def _total_cost(branches: list[Branch], limits: Limits) -> float:
     return sum(estimated_costs(branch.children, limits).sum() for branch in branches)
 
 
+def _budget(branches: list[Branch], limits: Limits, partitions: int, floor: float, ceiling: float) -> float:
+    """Return the work that each task may do in a round that searches these branches."""
+    if partitions == 1:
+        return ceiling
+    return min(max(SHARES_PER_BUDGET * _total_cost(branches, limits) / partitions, floor), ceiling)
+
+
+def _tasks_per_core(tasks: int) -> float:
+    return min(max(tasks / ASSUMED_CORES, 1), MAX_TASKS_PER_CORE)
+
+
 def _split(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[Branch]:
-    """Split the prefixes that are too costly or too large until none is left, and return all the branches."""
+    """Split the prefixes that are too costly, and return all the branches."""
     branches = [Branch((), (), runner.first_items().copy())]
-    rounds = 0
-    while True:
-        share = max(_total_cost(branches, limits) / settings.partitions, settings.min_task_cost)
-        if rounds >= ROUNDS_OF_SPLITTING_BY_COST or settings.partitions == 1:
-            share = math.inf
+    tasks_per_core = _tasks_per_core(settings.partitions)
+    for _ in range(MAX_SPLITTING_ROUNDS):
+        costs = [estimated_costs(branch.children, limits) for branch in branches]
+        share = max(sum(map(np.sum, costs)) / settings.partitions, settings.min_task_cost, 1)
+        # All cores wait for a round of splitting, so it pays only if some child is more than one core's work.
+        tolerated = max(tasks_per_core * share, settings.splitting_threshold * settings.min_task_cost)
+        if max(own.max(initial=0) for own in costs) <= tolerated:
+            break
         to_split = []
-        for branch in branches:
-            children = branch.children
-            # Splitting does not help a projected database that has only one sequence.
-            too_large = (events_needed(branch) > settings.capacity) & (children["support"] > 1)
-            is_split = too_large | ((estimated_costs(children, limits) > share) & (children["size"] > 0))
+        for branch, own in zip(branches, costs, strict=True):
+            children, is_split = branch.children, own > min(SHARES_TO_SPLIT, tasks_per_core) * share
             to_split += [
-                Branch((*branch.prefix, item), (*branch.supports, support), children[:0])
+                Branch((*branch.prefix, item), (*branch.supports, support), children[:0], branch.database)
                 for item, support in children[is_split][["item", "support"]].tolist()
             ]
             # A split child stays in its branch but is not expanded there, so its own rules are produced exactly once.
             children["size"][is_split] = 0
-        if not to_split:
-            return branches
         to_split.sort(key=lambda branch: branch.prefix)
-        each = -(-len(to_split) // settings.partitions)
-        listed = runner.list_children([to_split[start : start + each] for start in range(0, len(to_split), each)])
-        branches += [branch for branch in listed if len(branch.children)]
-        rounds += 1
+        # Listing children takes little longer than starting a task does, so a core gets only one such task.
+        count = min(len(to_split), math.ceil(settings.partitions / tasks_per_core))
+        tasks = [to_split[len(to_split) * n // count : len(to_split) * (n + 1) // count] for n in range(count)]
+        branches += [branch for branch in runner.list_children(tasks) if len(branch.children)]
+    return branches
 
 
-def _pack(branches: list[Branch], count: int, limits: Limits, capacity: float) -> list[Task]:
-    """Pack the branches into tasks, the costliest first. There are at most `count`, unless `capacity` forces more.
+def _pack(branches: list[Branch], limits: Limits, partitions: int, min_task_cost: float) -> list[Task]:
+    """Pack the branches into tasks, the costliest first. There are at most `partitions`, plus one for each database."""
+    by_database = defaultdict(list)
+    for branch in branches:
+        if len(branch.children):
+            by_database[branch.database].append(branch)
+    totals = {database: _total_cost(own, limits) for database, own in by_database.items()}
+    total, tasks = sum(totals.values()), []
+    for database, cost in sorted(totals.items()):
+        count = math.ceil(min(partitions * (cost / total), cost / max(min_task_cost, 1)))
+        tasks += _divide(by_database[database], limits, max(count, 1))
+    return [task for _, task in sorted(tasks, key=lambda pair: -pair[0])]
 
-    Neighbours in the search order stay together, because they share the work of reaching their prefixes.
+
+def _divide(branches: list[Branch], limits: Limits, count: int) -> list[tuple[float, Task]]:
+    """Line up the children of one database, and cut the line into at most `count` tasks. Each comes with its cost.
+
+    Neighbours in the search order stay together, because they share the work of reaching their prefixes. The first
+    items come last, where the tasks are smallest, because they have no prefix to reach.
     """
-    branches = sorted((branch for branch in branches if len(branch.children)), key=lambda branch: branch.prefix)
-    if not branches:
-        return []
-    costs = np.concatenate([estimated_costs(branch.children, limits) for branch in branches])
-    owners = (np.cumsum(costs) - costs / 2) * count // costs.sum()
-    ends = [*(np.flatnonzero(np.diff(owners)) + 1).tolist(), len(costs)]
-    ranges = _within_capacity(ends, offsets_of(np.concatenate(list(map(events_needed, branches)))), capacity)
-    ranges.sort(key=lambda span: -costs[span[0] : span[1]].sum())
-    return list(map(_slicer(branches), ranges))
+    branches = sorted(branches, key=lambda branch: branch.prefix, reverse=True)
+    by_branch = [_costs_with_prefix(branch, limits) for branch in branches]
+    orders = [np.argsort(-own, kind="stable") for own in by_branch]
+    costs = np.concatenate([own[order] for own, order in zip(by_branch, orders, strict=True)])
+    # Where a core runs several tasks, they shrink steadily, so that the last ones fill the gaps that the first leave.
+    taper = 1 - 1 / _tasks_per_core(count)
+    cuts = np.cumsum(np.linspace(1 + taper, 1 - taper, count)) * costs.sum() / count
+    ends = np.searchsorted(np.cumsum(costs) - costs / 2, cuts[:-1])
+    offsets, tasks = offsets_of(np.array(list(map(len, orders)))), []
+    for start, end in itertools.pairwise(sorted({0, *ends.tolist(), len(costs)})):
+        task = []
+        for index in reversed(range(np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, end))):
+            chosen = orders[index][max(start - offsets[index], 0) : end - offsets[index]]
+            task.append(branches[index]._replace(children=branches[index].children[np.sort(chosen)]))
+        tasks.append((costs[start:end].sum(), task))
+    return tasks
 
 
-def _within_capacity(ends: list[int], events: Int64Array, capacity: float) -> list[tuple[int, int]]:
-    """Cut the ranges of children that stop at `ends` further, until each fits the capacity or is a single child."""
-    ranges, start = [], 0
-    for end in ends:
-        while start < end:
-            fits = int(np.searchsorted(events, int(min(events[start] + capacity, events[-1])), "right")) - 1
-            ranges.append((start, start := min(max(fits, start + 1), end)))
-    return ranges
-
-
-def _slicer(branches: list[Branch]) -> Callable[[tuple[int, int]], Task]:
-    """Return a function that makes a task from a range of children, numbered through all the branches."""
-    offsets = offsets_of(np.array([len(branch.children) for branch in branches]))
-
-    def task_of(span: tuple[int, int]) -> Task:
-        start, end = span
-        indices = range(np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, end))
-        return [
-            branches[index]._replace(
-                children=branches[index].children[max(start - offsets[index], 0) : end - offsets[index]]
-            )
-            for index in indices
-        ]
-
-    return task_of
+def _costs_with_prefix(branch: Branch, limits: Limits) -> NDArray[np.float64]:
+    """Estimate each child's cost, with its part of the work of expanding the branch's prefix again."""
+    # The prefix's projected database is at least as large as any child's.
+    expanding = SCANS_TO_EXPAND * int(branch.children["size"].max()) if branch.prefix else 0
+    return estimated_costs(branch.children, limits) + expanding / len(branch.children)

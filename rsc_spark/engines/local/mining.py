@@ -29,6 +29,8 @@ from rsc_spark.search.ult import Ult, bytes_per_event
 TASKS_PER_THREAD = 16
 MIN_TASK_COST = 2**20
 FIRST_BUDGET = 2**26
+# A round costs little in process, so prefixes are split sooner than on Spark.
+SPLITTING_THRESHOLD = 8
 ROWS_PER_BATCH = 2**18
 
 
@@ -71,7 +73,8 @@ def _run_pass(ult: Ult, items: int, run: Run, query: Query, work_limit: float) -
         runner = ThreadRunner(Root(seu.prune(ult, items, query), query), threads, run)
     with run.monitor.phase("search"):
         min_task_cost = 0 if run.options.partitions else MIN_TASK_COST
-        settings = PlanSettings(partitions, min_task_cost, FIRST_BUDGET if partitions > 1 else math.inf)
+        first_budget = FIRST_BUDGET if partitions > 1 else math.inf
+        settings = PlanSettings(partitions, min_task_cost, first_budget, splitting_threshold=SPLITTING_THRESHOLD)
         runner.gave_up = not search_all(runner, query.limits, settings, work_limit)
     return runner
 

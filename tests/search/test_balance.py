@@ -1,0 +1,63 @@
+"""Tests of how the planner divides a search. Work counts events scanned, so none depends on the machine."""
+
+import math
+
+import pytest
+
+import rsc_spark as rsc
+from benchmarks.balance import SIGN_THRESHOLDS, EmulatedBroadcast, emulated, root_of
+from benchmarks.measuring import simulated_makespan
+from rsc_spark.search import planner
+from rsc_spark.search.depth_first import Branch
+from rsc_spark.search.planner import PlanSettings, run_rounds
+
+
+@pytest.fixture
+def sign(data_dir):
+    return rsc.read(data_dir / "spmf/SIGN.txt")
+
+
+@pytest.mark.parametrize("min_utility", SIGN_THRESHOLDS)
+def test_a_skewed_search_is_split_evenly_enough_for_64_cores(sign, min_utility):
+    alone, split = (rsc.mine(sign, min_utility=min_utility, threads=1, partitions=count).summary for count in (1, 256))
+    on_spark = emulated(root_of(sign, min_utility=min_utility), 256)
+    assert split.rules == on_spark.rules == alone.rules
+    for tasks in (split.tasks, on_spark.tasks):
+        assert sum(task.work for task in alone.tasks) / simulated_makespan(tasks, 64) >= 45
+    assert on_spark.rounds <= 3
+
+
+def test_a_small_search_gets_one_round_of_few_tasks(sign):
+    runner = emulated(root_of(sign, min_utility=11000), 512, min_task_cost=2**23)
+    assert runner.rounds == 1
+    assert len(runner.tasks) <= 32
+
+
+def test_tasks_hand_back_early_when_the_estimates_are_useless(sign, monkeypatch):
+    root = root_of(sign, min_utility=11000)
+    alone = emulated(root, 1)
+    monkeypatch.setattr(planner, "estimated_costs", lambda children, _: 1.0 + children["size"])
+    monkeypatch.setattr(planner, "MIN_BUDGET", 2**20)
+    split = emulated(root, 128)
+    assert split.rules == alone.rules
+    assert alone.tasks[0].work / simulated_makespan(split.tasks, 16) >= 9
+    assert split.rounds <= 7
+
+
+def test_what_is_handed_back_stays_with_its_database(sign):
+    root, rounds = root_of(sign, min_utility=11000), []
+    databases = {item: index % 3 for index, item in enumerate(root.first_items()["item"].tolist())}
+
+    class Recording(EmulatedBroadcast):
+        def search(self, tasks, work):
+            rounds.append(tasks)
+            return super().search(tasks, work)
+
+    runner = Recording(root)
+    given = [[Branch((), (), root.first_items()[number::3].copy(), number)] for number in range(3)]
+    assert run_rounds(runner, given, root.query.limits, PlanSettings(8, 0, 2**20), math.inf)
+    assert runner.rules == emulated(root, 1).rules
+    assert 3 < max(map(len, rounds)) <= 8 + 3
+    for task in (task for tasks in rounds for task in tasks):
+        firsts = {item for branch in task for item in branch.prefix[:1] or branch.children["item"].tolist()}
+        assert {databases[item] for item in firsts} == {branch.database for branch in task} == {task[0].database}
