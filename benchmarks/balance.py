@@ -67,7 +67,7 @@ def root_of(table: pa.Table, **given: Any) -> Root:
     options = Options(**given)
     database, facts = prepare(table, options)
     ult, items = database.ult, len(database.vocabulary)
-    sizes = Sizes(ult.sequences, ult.events, items, int(ult.utilities.sum()), -1)
+    sizes = Sizes(ult.sequences, ult.events, int(ult.utilities.sum()), -1)
     query = Run(options, Monitor(options), facts, sizes).query(database.vocabulary)
     return Root(seu.prune(ult, items, query), query)
 

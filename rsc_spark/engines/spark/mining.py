@@ -35,7 +35,7 @@ from rsc_spark.search.root import Root
 from rsc_spark.search.top_k import run_passes
 from rsc_spark.search.ult import Ult, bytes_per_event
 
-TASKS_PER_CORE = 8
+TASKS_PER_CORE = 4
 MIN_TASK_COST = 2**23
 # A task hands back its unfinished branches after some seconds at first. That time doubles each round, but with a
 # checkpoint only up to a few minutes.

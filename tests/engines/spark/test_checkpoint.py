@@ -58,4 +58,4 @@ def test_a_wave_grows_with_partitions(spark, tmp_path):
     from rsc_spark.options.definitions import Options
 
     checkpoint = Checkpoint(spark, Options(top_k=1, checkpoint_dir=str(tmp_path)), "data", 0)
-    assert [checkpoint.wave_size(partitions) for partitions in (1, 4, 16, 8000)] == [1, 2, 4, 2000]
+    assert [checkpoint.wave_size(partitions) for partitions in (1, 4, 16, 8000)] == [1, 2, 8, 4000]

@@ -43,11 +43,12 @@ def test_spark_connect_gives_the_same(connect, task_memory):
     assert result.summary.plan == ("shuffle" if task_memory else "broadcast")
 
 
-def test_a_short_search_of_large_projections_moves_only_sums(spark):
-    rows = [(10 * copy + sequence, *rest) for copy in range(50) for sequence, *rest in PAPER_ROWS]
-    result = rsc.mine(events_frame(spark, rows), top_k=3, max_length=2, min_support=50, task_memory=4000)
+def test_a_short_search_of_large_projections_moves_only_sums(spark, monkeypatch):
+    monkeypatch.setattr("rsc_spark.search.count_distribution.shipping.LEVEL_COST", 0)
+    rows = [(10 * copy + sequence, *rest) for copy in range(200) for sequence, *rest in PAPER_ROWS]
+    result = rsc.mine(events_frame(spark, rows), top_k=3, max_length=2, min_support=200, task_memory=16_000)
     assert result.summary.plan == "count"
-    assert rule_list(result) == brute_force.mine(rows, top_k=3, max_length=2, min_support=50)
+    assert rule_list(result) == brute_force.mine(rows, top_k=3, max_length=2, min_support=200)
 
 
 def test_targets_and_starts_outside_the_pruned_items_are_told_from_absent_ones(spark):
