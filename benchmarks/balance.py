@@ -99,7 +99,7 @@ def main() -> None:
         compare(f"SIGN {min_utility}", sign, {"min_utility": min_utility}, 64, 256)
     compare("Leviathan 1600", rsc.read(data_path("Leviathan")), {"min_utility": 1600}, 64, 256)
     if is_long:
-        compare("Online Retail", rsc.read(data_path("online-retail")), LONG_SEARCH, 1000, 8000)
+        compare("Online Retail", rsc.read(data_path("online-retail")), LONG_SEARCH, 1000, 6000)
 
 
 if __name__ == "__main__":
