@@ -6,13 +6,13 @@ import json
 import re
 from collections.abc import Callable
 from pathlib import PurePath
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
-from rsc_spark.output.file_systems import replace_file
+from rsc_spark.output.file_systems import ArrowFileSystem, arrow_location, replace_file
 from rsc_spark.readers.text_lines import join_columns, join_lines
 
 _FORMAT_BY_EXTENSION = {
@@ -24,11 +24,30 @@ _FORMAT_BY_EXTENSION = {
     ".spmf": "spmf",
 }
 _CSV_HEADER = b"antecedent,consequent,utility,support,antecedent_support,confidence\n"
-_EARLIER_EXPORT = re.compile(rb'\Z|antecedent,consequent,utility,|\{"antecedent": |.* ==> .* #SUP: ')
+
+# These match exactly one rule as it is exported. A number never ends in ".0", as those that SPMF itself writes do.
+_PARTS = {
+    b"number": rb"-?\d+(?:\.\d*[1-9])?(?:e[-+]?\d+)?",
+    b"cell": rb'"[^"]*(?:""[^"]*)*"',
+    b"json": rb'(?:-?\d+|"[^"\\\n]*(?:\\.[^"\\\n]*)*")',
+    b"word": rb'(?:[\w.:/\x80-\xff-]+|"[^"\\\n]*(?:\\.[^"\\\n]*)*")',
+}
+_CSV_RULE = re.compile(rb"%(cell)s,%(cell)s,%(number)s,\d+,\d+,%(number)s\n" % _PARTS)
+_JSON_RULE = re.compile(
+    rb'\{"antecedent": \[%(json)s(?:, %(json)s)*\], "consequent": \[%(json)s(?:, %(json)s)*\], "utility": %(number)s, '
+    rb'"support": \d+, "antecedent_support": \d+, "confidence": %(number)s\}\n' % _PARTS
+)
+_SPMF_RULE = re.compile(
+    rb"%(word)s(?:,%(word)s)* ==> %(word)s(?:,%(word)s)* #SUP: \d+ #CONF: %(number)s #UTIL: %(number)s\n" % _PARTS
+)
+_CHUNK_BYTES = 1 << 20  # An earlier file is checked in pieces of this size, and a longer line is not taken for a rule.
 
 
-def export(rules: pa.RecordBatchReader, path: str, format: str | None = None) -> None:
-    """Write the rules to one file, which appears complete or not at all. Only an earlier export is replaced."""
+def export(rules: pa.RecordBatchReader, path: str, format: str | None = None, overwrite: bool = False) -> None:
+    """Write the rules to one file, which appears complete or not at all.
+
+    Without `overwrite`, only an earlier export is replaced.
+    """
     name = format.lower() if format else _FORMAT_BY_EXTENSION.get(PurePath(path).suffix.lower())
     writers = {"csv": _csv_lines, "jsonl": _json_lines, "spmf": _spmf_lines}
     if name not in writers:
@@ -36,11 +55,27 @@ def export(rules: pa.RecordBatchReader, path: str, format: str | None = None) ->
             f"Cannot export as {format or path!r}. End the file name in .csv, .jsonl or .txt (for SPMF), or give "
             "--format csv, jsonl or spmf."
         )
-    with replace_file(path, _EARLIER_EXPORT.match, "is not an export of rules") as stream:
+    refusal_reason = "is not an export of rules or has been edited, and --overwrite was not given"
+    with replace_file(path, lambda start: overwrite or _is_export(path, start), refusal_reason) as stream:
         stream.write(_CSV_HEADER if name == "csv" else b"")
         for batch in rules:
             if batch.num_rows:
                 stream.write(join_lines(writers[name](batch)))
+
+
+def _is_export(path: str, start: bytes) -> bool:
+    """Say whether the file, which begins with `start`, holds exported rules of one format and nothing else."""
+    header = _CSV_HEADER if start.startswith(_CSV_HEADER) else b""
+    rule = _CSV_RULE if header else _JSON_RULE if start.startswith(b"{") else _SPMF_RULE
+    location, rest = arrow_location(path), b""
+    with cast(ArrowFileSystem, location.files).system.open_input_stream(location.path, compression=None) as stream:
+        stream.read(len(header))
+        while len(rest) <= _CHUNK_BYTES and (chunk := stream.read(_CHUNK_BYTES)):
+            text, position = rest + chunk, 0
+            while match := rule.match(text, position):
+                position = match.end()
+            rest = text[position:]
+    return not rest
 
 
 def _csv_lines(rules: pa.RecordBatch) -> pa.Array:

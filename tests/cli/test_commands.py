@@ -7,6 +7,7 @@ import shlex
 import signal
 import sys
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -171,6 +172,41 @@ def test_export_keeps_items_as_text_and_other_files_whole(cli, tmp_path):
     assert [json.loads(line)["antecedent"][0] for line in (tmp_path / "r.jsonl").read_text().splitlines()] == items
     assert len((tmp_path / "r.txt").read_text().splitlines()) == len(items)
     assert (cli("export", "rules", "runaway.txt")[0], (tmp_path / "runaway.txt").read_text()) == (2, RUNAWAY)
+
+
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [
+        ("r.csv", lambda text: "antecedent,consequent,utility,my_notes\na,b,1,ask Ann\n"),
+        ("r.csv", lambda text: text.replace("0.75\n", "0.75,ask Ann\n")),
+        ("r.csv", lambda text: text + text.partition("\n")[2] * 20_000 + "ask Ann\n"),
+        ("r.jsonl", lambda text: text.replace("0.75}", '0.75, "note": "ask Ann"}')),
+        ("r.jsonl", lambda text: '{"antecedent": "the war", "year": 1914}\n'),
+        ("r.txt", lambda text: text + "ask Ann"),
+        ("r.txt", lambda text: "1 ==> 2 #SUP: 3 #CONF: 0.75\n"),
+        ("r.txt", lambda text: "1 ==> 2 #SUP: 3 #CONF: 1.0 #UTIL: 40.0\n"),
+    ],
+)
+def test_export_replaces_a_file_that_only_resembles_an_export_only_with_overwrite(cli, tmp_path, name, edit):
+    result_of().write("rules")
+    cli("export", "rules", name)
+    exported = (tmp_path / name).read_text()
+    (tmp_path / name).write_text(edit(exported))
+    code, _, err = cli("export", "rules", name)
+    assert (code, "--overwrite" in err, (tmp_path / name).read_text() == edit(exported)) == (2, True, True)
+    assert (cli("export", "rules", name, "--overwrite")[0], (tmp_path / name).read_text()) == (0, exported)
+
+
+@pytest.mark.parametrize("name", ["r.csv", "r.jsonl", "r.txt"])
+def test_export_recognises_its_own_files_whatever_the_items_and_figures(cli, monkeypatch, name):
+    monkeypatch.setattr("rsc_spark.output.export._CHUNK_BYTES", 200)
+    items = ["=1", 'a"b,\nc', "a|b\\", "Äpfel", "two words", "", "{"]
+    utilities = [1e22, 1.5e15, 100.0, 10.25, 1 / 3, 1e-7, 0.0]
+    rules = [((item, "x"), (item,), utility, 1, 3) for item, utility in zip(items, utilities, strict=True)]
+    result_of(rules).write("words")
+    result_of([((-1, 2), (3,), 4.0, 1, 1)], pa.int64()).write("numbers")
+    result_of([]).write("none")
+    assert [cli("export", folder, name)[0] for folder in ("words", "numbers", "none", "words")] == [0] * 4
 
 
 def test_the_command_that_inspect_suggests_finds_rules(cli):
