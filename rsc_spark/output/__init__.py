@@ -2,7 +2,8 @@
 
 - `rule_table` defines the columns of the rules table. Start there to add an output column.
 - `manifest` defines `Summary`, and the `_manifest.json` that stores it beside the rules.
-- `result_folder` writes a result folder so that it appears complete or not at all, and reads it back.
+- `result_folder` finds and reads the result in a folder, and decides whether a new one may replace it.
+- `publishing` puts a new result in place, so that it appears complete or not at all.
 - `file_systems` has the file operations that safe writing needs, and replaces single files safely.
 - `export` writes rules as CSV, JSON Lines or SPMF text.
 - `report` makes the HTML report and the table that a notebook shows.

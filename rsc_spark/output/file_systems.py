@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import sys
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from rsc_spark.errors import InputError
 
 FOLDER = -1  # This is reported in place of a size when a path is a folder.
 _T = TypeVar("_T")
+# Databricks mounts object stores at these paths, where they look like a local disk.
+_MOUNTED_STORES = ("/Volumes/", "/dbfs/") if sys.platform == "linux" else ()
 
 
 class FileSystem(Protocol):
@@ -34,11 +37,20 @@ class FileSystem(Protocol):
 
     def write(self, path: str, content: bytes) -> None: ...
 
+    def copy(self, path: str, new_path: str) -> None:
+        """Copy a file, replacing any file at the new path. A failure may leave a partial copy."""
+
+    def renames_atomically(self, path: str) -> bool:
+        """Say whether a folder at this path can be renamed in one step, which either happens or does not."""
+
     def rename(self, folder: str, new_path: str) -> None:
-        """Move a folder to a path that does not exist yet."""
+        """Move a folder to a path that does not exist yet. Call this only where `renames_atomically` holds."""
 
     def remove(self, path: str) -> None:
         """Delete a file or a whole folder. Do nothing if the path does not exist."""
+
+    def remove_if_empty(self, folder: str) -> None:
+        """Delete a folder if it exists and holds nothing."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +78,7 @@ class ArrowFileSystem:
     def __init__(self, system: fs.FileSystem) -> None:
         self.system = system
         self.is_local = system.type_name == "local"
+        self.is_object_store = system.type_name not in ("local", "hdfs")
 
     def size(self, path: str) -> int | None:
         return _size(self.system.get_file_info(path))
@@ -79,25 +92,37 @@ class ArrowFileSystem:
             return bytes(stream.read())
 
     def write(self, path: str, content: bytes) -> None:
-        self.system.create_dir(path.rpartition("/")[0])
+        self._create_parent(path)
         with self.system.open_output_stream(path) as stream:
             stream.write(content)
 
+    def copy(self, path: str, new_path: str) -> None:
+        self._create_parent(new_path)
+        self.system.copy_file(path, new_path)
+
+    def renames_atomically(self, path: str) -> bool:
+        return not self.is_object_store and not (self.is_local and path.startswith(_MOUNTED_STORES))
+
     def rename(self, folder: str, new_path: str) -> None:
-        if self.system.type_name in ("local", "hdfs"):
-            self.system.move(folder, new_path)
-            return
-        # An object store moves one file at a time. The manifest goes last, as it marks a folder complete.
-        self.system.create_dir(new_path)
-        for name in sorted(self.listing(folder), key=lambda name: name.startswith("_")):
-            self.system.move(f"{folder}/{name}", f"{new_path}/{name}")
-        self.remove(folder)
+        self.system.move(folder, new_path)
 
     def remove(self, path: str) -> None:
         if (size := self.size(path)) == FOLDER:
             self.system.delete_dir(path)
         elif size is not None:
             self.system.delete_file(path)
+
+    def remove_if_empty(self, folder: str) -> None:
+        if self.size(folder) != FOLDER or self.listing(folder):
+            return
+        if self.is_local:
+            Path(folder).rmdir()  # Unlike Arrow's call, this never takes a file that has just appeared.
+        else:
+            self.system.delete_dir(folder)
+
+    def _create_parent(self, path: str) -> None:
+        if self.size(parent := path.rpartition("/")[0]) is None:
+            self.system.create_dir(parent)
 
 
 def _size(entry: fs.FileInfo) -> int | None:
@@ -126,13 +151,15 @@ def arrow_location(name: str) -> Location:
         path = Path(os.path.realpath(path)).as_posix()
         return Location(ArrowFileSystem(fs.LocalFileSystem()), path, f"file:/{path.lstrip('/')}", name)
     try:
-        system, path = fs.FileSystem.from_uri(name)
+        system, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]://", "s3://", name))  # Arrow knows only s3.
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"Cannot reach {name} with Arrow's file systems: {error}. Give a mounted path, use a classic "
             "Spark session, which has Hadoop's file systems, or write a catalog table."
         ) from None
-    return Location(ArrowFileSystem(system), path.rstrip("/"), name.rstrip("/"), name)
+    # An S3 URI may carry settings for Arrow, such as `?region=`, which Spark would take for part of the path.
+    uri = f"{name.partition(':')[0]}://{path}" if system.type_name == "s3" else name
+    return Location(ArrowFileSystem(system), path.rstrip("/"), uri.rstrip("/"), name)
 
 
 @contextlib.contextmanager
@@ -143,7 +170,8 @@ def replace_file(name: str, may_replace: Callable[[bytes], object], refusal_reas
     may not, the error says that the file "already exists and `refusal_reason`".
     """
     location = arrow_location(name)
-    system, folder = cast(ArrowFileSystem, location.files).system, location.path.rpartition("/")[0]
+    files = cast(ArrowFileSystem, location.files)
+    system, folder = files.system, location.path.rpartition("/")[0]
     if (size := location.files.size(location.path)) == FOLDER:
         raise InputError(f"{name} is a folder. Give the path of a file.")
     if size is not None:
@@ -157,7 +185,8 @@ def replace_file(name: str, may_replace: Callable[[bytes], object], refusal_reas
     try:
         with system.open_output_stream(temporary_path) as stream:
             yield stream
-        system.move(temporary_path, location.path)
+        # An object store replaces a file in one step when it copies, and a flat Azure account cannot move at all.
+        (system.copy_file if files.is_object_store else system.move)(temporary_path, location.path)
     finally:
         location.files.remove(temporary_path)
 

@@ -1,87 +1,146 @@
-"""Writes a folder of Parquet files so that it appears complete or not at all, and reads it back.
+"""Finds and reads the result in an output folder, and decides whether a new one may replace it.
 
-Both engines take the same steps to write the folder OUT:
-
-1. The new files are written to the staging folder `.OUT.writing/<run id>/`, with their manifest last.
-2. An earlier OUT is renamed to `.OUT.writing/previous/`.
-3. The staging folder is renamed to OUT, and `.OUT.writing/` is removed.
+`publishing` puts results in place. If it was interrupted, the whole result is in the staging folder beside OUT, and
+`find_result` looks there.
 """
 
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import re
-import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rsc_spark.errors import InputError, RscError
+from rsc_spark.errors import InputError
 from rsc_spark.output import manifest as manifests
-from rsc_spark.output.file_systems import FOLDER, ArrowFileSystem, FileAccess, Location
+from rsc_spark.output.file_systems import FOLDER, ArrowFileSystem, Location
 from rsc_spark.output.manifest import MANIFEST, Manifest
 
 ROWS_PER_GROUP = 250_000
+PREVIOUS = "previous"  # the name of the earlier result in the staging folder, between two renames
+JOURNAL = "_journal.json"  # the name of the `Journal` in the staging folder
 # Spark, Databricks and file managers leave these files in a folder. Any other unlisted file belongs to the user.
-_SYSTEM_FILES = re.compile(r"\..*\.crc|_SUCCESS|_(started|committed)_\w+|\.DS_Store|Thumbs\.db|desktop\.ini")
+SYSTEM_FILES = re.compile(r"\..*\.crc|_SUCCESS|_(started|committed)_\w+|\.DS_Store|Thumbs\.db|desktop\.ini")
 
 
-def write_safely(
-    access: FileAccess, kind: str, overwrite: bool, write_files: Callable[[str, str], Manifest]
-) -> Manifest:
-    """Write an output to a staging folder, move it to its destination, and return its manifest.
+@dataclass(frozen=True)
+class Journal:
+    """Records that a staged result is being copied into OUT, so that any later process can finish the copy."""
 
-    `write_files(run_id, uri)` must write the Parquet files to the staging folder at `uri`, and return their
-    manifest. If anything fails, the staged files are removed and an earlier output stays as it was.
-    """
-    uri = access(check_destination, kind, overwrite)
-    run_id = uuid.uuid4().hex[:12]
-    try:
-        return access(_publish, run_id, write_files(run_id, staging_path(uri, run_id)), overwrite)
-    except BaseException:
-        with contextlib.suppress(Exception):  # A failed cleanup must not hide the original error.
-            access(_roll_back, run_id)
-        raise
+    run_id: str
+    earlier_files: list[str]  # the names that OUT held before the copy, and the only ones that it may delete
 
 
-def staging_path(path: str, run_id: str = "") -> str:
-    """Return the staging folder for an output path, or the folder of one run inside it.
+def staging(location: Location, name: str = "") -> Location:
+    """Return the staging folder of an output, or the entry of that name inside it.
 
     It is beside the output, so that both are on one file system. Its name starts with a dot, which hides it from
     tools that read the parent folder.
     """
-    parent, _, name = path.rpartition("/")
-    return f"{parent}/.{name}.writing/{run_id}".rstrip("/")
+
+    def beside(path: str) -> str:
+        parent, _, folder = path.rpartition("/")
+        return f"{parent}/.{folder}.writing/{name}".rstrip("/")
+
+    return replace(location, path=beside(location.path), uri=beside(location.uri))
 
 
-def check_destination(location: Location, kind: str, overwrite: bool) -> str:
-    """Check that the output may be written here, and return the destination's URI.
+def open_folder(location: Location) -> tuple[Manifest, str, str]:
+    """Check that an output is complete. Return its manifest, and the path and URI of the folder with its files."""
+    location = find_result(location)
+    return checked_manifest(location), location.path, location.uri
+
+
+def find_result(location: Location) -> Location:
+    """Return the folder that holds the output's result. That is the output itself, unless a run was interrupted."""
+    if journal := unfinished_copy(location):
+        return staging(location, journal.run_id)
+    return staging(location, PREVIOUS) if is_moved_aside(location) else location
+
+
+def is_moved_aside(location: Location) -> bool:
+    """Say whether a run stopped between its two renames."""
+    if _is_root(location) or location.files.size(location.path) is not None:
+        return False
+    return location.files.size(f"{staging(location, PREVIOUS).path}/{MANIFEST}") is not None
+
+
+def unfinished_copy(location: Location) -> Journal | None:
+    """Return the journal of a copy that has left the output without a whole result, if there is one."""
+    path = staging(location, JOURNAL).path
+    if _is_root(location) or location.files.size(path) is None:
+        return None
+    try:
+        journal = Journal(**json.loads(location.files.read(path)))
+    except (ValueError, TypeError):  # The run stopped while it wrote the journal, so it had not touched the output.
+        return None
+    is_needed = not manifest_if_whole(location) and manifest_if_whole(staging(location, journal.run_id))
+    return journal if is_needed else None
+
+
+def checked_manifest(location: Location) -> Manifest:
+    """Return the manifest in this very folder, after checking that each of its files is there in full."""
+    if (size := location.files.size(location.path)) != FOLDER:
+        state = "does not exist" if size is None else "is a file"
+        raise InputError(f"{location.name} {state}; give the folder that a run wrote its result to.")
+    entries = location.files.listing(location.path)
+    if entries.get(MANIFEST, FOLDER) == FOLDER:
+        raise InputError(f"{location.name} has no {MANIFEST}, so it is not a complete result of rsc-spark.")
+    manifest = _read_manifest(location)
+    for name, size in manifest["files"].items():
+        if entries.get(name) != size:
+            state = f"has {entries[name]:,} bytes and should have {size}" if name in entries else "is missing"
+            raise InputError(f"{location.name} is incomplete: {name} {state}. Copy or mine it again.")
+    return manifest
+
+
+def manifest_if_whole(location: Location) -> Manifest | None:
+    try:
+        return checked_manifest(location)
+    except InputError:
+        return None
+
+
+def _read_manifest(location: Location) -> Manifest:
+    return manifests.loads(location.files.read(f"{location.path}/{MANIFEST}"), location.name)
+
+
+def _is_root(location: Location) -> bool:
+    return re.fullmatch(r"[^/]+://[^/]*/?", location.uri) is not None
+
+
+def check_destination(location: Location, kind: str, overwrite: bool) -> None:
+    """Check that the output may be written here.
 
     A destination is refused if writing would destroy anything other than an earlier output of the same kind.
     """
+    if _is_root(location):
+        raise InputError(f"{location.name} is the root of a bucket or file system. Name a folder inside it.")
     if isinstance(location.files, ArrowFileSystem) and location.files.is_local:
         _check_writable(location)
-    current = _current_location(location)
-    size = location.files.size(current.path)
-    if size is None:
-        return location.uri
-    if size != FOLDER:
+    if (size := location.files.size(location.path)) not in (None, FOLDER):
         raise InputError(f"{location.name} is a file, and the output is a folder. Choose another path.")
-    if reason := _reason_not_to_replace(current, kind):
+    current = find_result(location)
+    if size is None and current is location:
+        return
+    if reason := _reason_not_to_replace(location, current, kind):
         raise InputError(
             f"{location.name} already exists and {reason}. Overwriting replaces only an earlier result of "
             "the same kind; choose another path, or clear this one yourself."
         )
     if not overwrite:
+        where = "" if current is location else f" An interrupted run left its files in {current.uri}."
         raise InputError(
             f"{location.name} already exists. Choose another path, or replace it with --overwrite (overwrite=True)."
+            + where
         )
-    return location.uri
 
 
 def _check_writable(location: Location) -> None:
@@ -92,121 +151,50 @@ def _check_writable(location: Location) -> None:
             "Name a new folder inside it."
         )
     nearest = next(parent for parent in path.parents if os.path.lexists(parent))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write {location.name}: {nearest} is not a folder that you may write in.")
+    for folder in (nearest, path) if os.path.isdir(path) else (nearest,):  # noqa: PTH112
+        if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"Cannot write {location.name}: {folder} is not a folder that you may write in.")
 
 
-def _reason_not_to_replace(location: Location, kind: str) -> str | None:
-    """Say why this folder may not be replaced, or return None if it may."""
-    entries = location.files.listing(location.path)
+def _reason_not_to_replace(location: Location, current: Location, kind: str) -> str | None:
+    """Say why the output, whose result is in `current`, may not be replaced, or return None if it may."""
+    files = location.files
+    entries = files.listing(current.path)
     if not entries:
         return None
     if entries.get(MANIFEST, FOLDER) == FOLDER:
         return "is not a result of rsc-spark"
     try:
-        manifest = manifests.loads(location.files.read(f"{location.path}/{MANIFEST}"), location.name)
+        manifest = _read_manifest(current)
     except InputError:
         return f"its {MANIFEST} is not one that this rsc-spark can read"
     if manifest["kind"] != kind:
         return f"holds {manifest['kind']}, not {kind}"
+    known = {MANIFEST, *manifest["files"]}
+    if current is not location and (journal := unfinished_copy(location)):
+        known.update(journal.earlier_files)
+        entries = files.listing(location.path) if files.size(location.path) == FOLDER else {}
     foreign_entries = sorted(
-        name
-        for name, size in entries.items()
-        if size == FOLDER or not (name == MANIFEST or name in manifest["files"] or _SYSTEM_FILES.fullmatch(name))
+        name for name, size in entries.items() if size == FOLDER or not (name in known or SYSTEM_FILES.fullmatch(name))
     )
     return f"holds {foreign_entries[0]!r}, which is not part of the result" if foreign_entries else None
 
 
-def _current_location(location: Location) -> Location:
-    """Find the existing output. It is in `previous` if a run was killed between its two renames."""
-    previous = staging_path(location.path, "previous")
-    if location.files.size(location.path) is None and location.files.size(f"{previous}/{MANIFEST}") is not None:
-        return replace(location, path=previous, uri=staging_path(location.uri, "previous"))
-    return location
+def write_batches(location: Location, run_id: str, reader: pa.RecordBatchReader) -> tuple[list[str], int]:
+    """Stream rows into one staged Parquet file, which has the columns even if there are no rows.
 
-
-def _staged_files(location: Location, run_id: str) -> dict[str, int]:
-    """Return the size of each Parquet file that this run has written, by name."""
-    folder = staging_path(location.path, run_id)
-    entries = location.files.listing(folder) if location.files.size(folder) == FOLDER else {}
-    parts = {name: entries[name] for name in sorted(entries) if re.fullmatch(r"[^._].*\.parquet", name)}
-    if not parts:
-        raise _missing_files_error(location)
-    return parts
-
-
-def check_rows(location: Location, run_id: str, rows: int) -> None:
-    """Check that the staged files hold the expected number of rows.
-
-    If the executors do not share a local path, each writes to its own disk, and Spark does not notice.
+    Return the file's name, and the number of rows that the stored file says it has.
     """
-    folder = staging_path(location.path, run_id)
-    if sum(pq.read_metadata(f"{folder}/{name}").num_rows for name in _staged_files(location, run_id)) != rows:
-        raise _missing_files_error(location)
-
-
-def _missing_files_error(location: Location) -> RscError:
-    return RscError(
-        f"Files written for {location.name} are missing. On a cluster, the output must be on storage that "
-        "every machine shares. Otherwise, another run may be writing to the same path."
-    )
-
-
-def _publish(location: Location, run_id: str, manifest: Manifest, overwrite: bool) -> Manifest:
-    """Write the manifest, then swap the staged folder with the earlier output, if there is one."""
-    files, new, previous = location.files, staging_path(location.path, run_id), staging_path(location.path, "previous")
-    manifest = manifest | {"files": _staged_files(location, run_id)}
-    files.write(f"{new}/{MANIFEST}", manifests.dumps(manifest).encode())
-    check_destination(location, manifest["kind"], overwrite)  # Check again, as writing may have taken hours.
-    if files.size(location.path) is not None:
-        files.remove(previous)
-        files.rename(location.path, previous)
-    files.rename(new, location.path)
-    with contextlib.suppress(OSError):  # The result is complete, and the next run removes any leftovers.
-        files.remove(f"{previous}/{MANIFEST}")
-        files.remove(staging_path(location.path))
-    return manifest
-
-
-def _roll_back(location: Location, run_id: str) -> None:
-    """Undo a failed run: move the earlier output back if it was moved aside, and remove the staged files."""
-    if (current := _current_location(location).path) != location.path:
-        location.files.rename(current, location.path)
-    location.files.remove(staging_path(location.path, run_id))
-    if not location.files.listing(staging_path(location.path)):
-        location.files.remove(staging_path(location.path))
-
-
-def open_folder(location: Location) -> tuple[Manifest, str, str]:
-    """Check that an output is complete. Return its manifest, and the path and URI of the folder with its files."""
-    location = _current_location(location)
-    path = location.path
-    if (size := location.files.size(path)) != FOLDER:
-        state = "does not exist" if size is None else "is a file"
-        raise InputError(f"{location.name} {state}; give the folder that a run wrote its result to.")
-    entries = location.files.listing(path)
-    if entries.get(MANIFEST, FOLDER) == FOLDER:
-        raise InputError(f"{location.name} has no {MANIFEST}, so it is not a complete result of rsc-spark.")
-    manifest = manifests.loads(location.files.read(f"{path}/{MANIFEST}"), location.name)
-    for name, size in manifest["files"].items():
-        if entries.get(name) != size:
-            state = f"has {entries[name]:,} bytes and should have {size}" if name in entries else "is missing"
-            raise InputError(f"{location.name} is incomplete: {name} {state}. Copy or mine it again.")
-    return manifest, path, location.uri
-
-
-def write_batches(location: Location, run_id: str, reader: pa.RecordBatchReader) -> None:
-    """Stream rows into one Parquet file, which has the columns even if there are no rows."""
-    system, folder = cast(ArrowFileSystem, location.files).system, staging_path(location.path, run_id)
+    system, folder = cast(ArrowFileSystem, location.files).system, staging(location, run_id).path
     system.create_dir(folder)
     # The name includes the run id, so a reader that has the earlier manifest cannot mistake this for an earlier file.
-    with (
-        system.open_output_stream(f"{folder}/part-00000-{run_id}.parquet") as stream,
-        pq.ParquetWriter(stream, reader.schema) as writer,
-    ):
+    name = f"part-00000-{run_id}.parquet"
+    with system.open_output_stream(f"{folder}/{name}") as stream, pq.ParquetWriter(stream, reader.schema) as writer:
         for batch in reader:
             if batch.num_rows:
                 writer.write_batch(batch, row_group_size=ROWS_PER_GROUP)
+    with system.open_input_file(f"{folder}/{name}") as stream:
+        return [name], pq.read_metadata(stream).num_rows
 
 
 def read_batches(location: Location, names: list[str]) -> pa.RecordBatchReader:

@@ -18,7 +18,7 @@ import rsc_spark as rsc
 from rsc_spark.api.load import open_result
 from rsc_spark.engines.local.engine import LocalEngine
 from rsc_spark.engines.local.output_table import ArrowOutput
-from rsc_spark.output import result_folder
+from rsc_spark.output import publishing, result_folder
 from rsc_spark.output.file_systems import ArrowFileSystem, Location, direct_access
 from rsc_spark.output.manifest import new_manifest
 from tests.support.cases import PAPER_RULES, rule_list
@@ -260,7 +260,7 @@ def test_load_passes_over_keys_and_files_that_it_does_not_know(out):
 
 def test_other_kinds_of_output_are_not_taken_for_rules(tmp_path):
     ArrowOutput(LocalEngine(), rules_table()).write_folder(
-        str(tmp_path / "out"), "evaluation", False, new_manifest("evaluation").copy
+        str(tmp_path / "out"), "evaluation", False, (new_manifest("evaluation") | {"rows": 4}).copy
     )
     with pytest.raises(rsc.InputError, match="holds evaluation, not mined rules"):
         rsc.load(tmp_path / "out")
@@ -271,12 +271,8 @@ def test_a_store_that_cannot_rename_folders_gets_the_files_one_by_one(tmp_path):
         ArrowFileSystem(fs.SubTreeFileSystem(str(tmp_path), fs.LocalFileSystem())), "bucket/out", "", "out"
     )
     for rules in (PAPER_RULES, OTHER_RULES):
-
-        def fill(run, uri, rules=rules):
-            result_folder.write_batches(place, run, rules_table(rules).to_reader())
-            return summary_of(rules).to_json()
-
-        result_folder.write_safely(direct_access(place), "rules", True, fill)
+        write_files = ArrowOutput(LocalEngine(), rules_table(rules)).write_files
+        publishing.write_safely(direct_access(place), "rules", True, write_files, summary_of(rules).to_json)
     assert rule_list(rsc.load(tmp_path / "bucket/out")) == OTHER_RULES
     assert len(contents(tmp_path / "bucket")) == 3
 

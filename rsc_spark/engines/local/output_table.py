@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.engines.protocol import SortOrder
-from rsc_spark.output import result_folder, rule_table
+from rsc_spark.output import publishing, result_folder, rule_table
+from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
 
 if TYPE_CHECKING:
@@ -56,13 +57,17 @@ class ArrowOutput:
         return table.take(pc.sort_indices(table, order)[: min(count, len(table))])
 
     def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
-        access = self.engine.file_access(path)
+        return publishing.write_safely(self.engine.file_access(path), kind, overwrite, self.write_files, describe)
 
-        def write_files(run: str, uri: str) -> Manifest:
-            access(result_folder.write_batches, run, self.batches())
-            return describe()
-
-        return result_folder.write_safely(access, kind, overwrite, write_files)
+    def write_files(self, access: FileAccess, run_id: str, uri: str) -> tuple[list[str], int]:
+        """This is a `publishing.FileWriter`."""
+        return access(result_folder.write_batches, run_id, self.batches())
 
     def release(self) -> None:
         """Python frees the rows together with this object."""
+
+
+def try_output(engine: LocalEngine, path: str, kind: str, overwrite: bool) -> None:
+    """Check, by writing a row beside it, that an output folder can be written."""
+    trial = ArrowOutput(engine, pa.table({"id": pa.nulls(1, pa.int64())}))
+    publishing.try_output(engine.file_access(path), path, kind, overwrite, trial.write_files, rows=1)

@@ -11,9 +11,10 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from rsc_spark.engines.protocol import SortOrder
-from rsc_spark.engines.spark import jobs
-from rsc_spark.output import result_folder
-from rsc_spark.output.manifest import RULES, Manifest
+from rsc_spark.engines.spark import jobs, output_files
+from rsc_spark.output import publishing, result_folder
+from rsc_spark.output.file_systems import FileAccess
+from rsc_spark.output.manifest import Manifest
 from rsc_spark.search.ranking import descending_keys
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # Freshly mined rules carry their integer utility in this hidden column, since two may round to the same double.
 EXACT_UTILITY = "exact_utility"
 MAX_LIMIT = 2**31 - 1  # the most rows that Spark's `limit` takes
+_TRIAL_TASKS = 4  # With several tasks, a trial is likely to notice executors that do not share the storage.
 
 
 def best_first_columns(utility: str = "utility") -> list[Column]:
@@ -80,17 +82,14 @@ class SparkOutput:
         return _collect(self.frame.orderBy(*keys).limit(min(count, MAX_LIMIT)))
 
     def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
-        access = self.engine.file_access(path)
+        return publishing.write_safely(self.engine.file_access(path), kind, overwrite, self.write_files, describe)
 
-        def write_files(run: str, uri: str) -> Manifest:
-            with jobs.job_description(self.engine.session, "write Parquet"):
-                self.for_user().write.parquet(uri)
-            manifest = describe()
-            if uri.startswith("file:"):
-                access(result_folder.check_rows, run, manifest["rules" if kind == RULES else "rows"])
-            return manifest
-
-        return result_folder.write_safely(access, kind, overwrite, write_files)
+    def write_files(self, access: FileAccess, run_id: str, uri: str) -> tuple[list[str], int]:
+        """This is a `publishing.FileWriter`."""
+        frame = self.for_user()
+        with jobs.job_description(self.engine.session, "write Parquet"):
+            frame.write.parquet(uri)
+            return output_files.committed_parts(self.engine.session, uri, frame.schema)
 
     def release(self) -> None:
         jobs.unpersist(self._stored)
@@ -98,6 +97,12 @@ class SparkOutput:
     def _best_first(self) -> DataFrame:
         utility = EXACT_UTILITY if self._has_exact_utility else "utility"
         return self._stored.orderBy(*best_first_columns(utility)).drop(EXACT_UTILITY)
+
+
+def try_output(engine: SparkEngine, path: str, kind: str, overwrite: bool) -> None:
+    """Check, by having executors write a few rows beside it, that an output folder can be written."""
+    trial = SparkOutput(engine, engine.session.range(0, _TRIAL_TASKS, 1, _TRIAL_TASKS))
+    publishing.try_output(engine.file_access(path), path, kind, overwrite, trial.write_files, _TRIAL_TASKS)
 
 
 def _collect(frame: DataFrame) -> pa.Table:
