@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The oldest releases that rsc-spark supports. They need Python 3.10 or 3.11.
 OLDEST = 'pyspark[connect]==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'numba==0.59.*' 'pandas==1.5.*'
 
-.PHONY: demo test test-compat check clean
+.PHONY: demo test test-cluster test-compat check clean
 
 demo: .venv/installed
 	.venv/bin/rsc-spark mine examples/shop.csv --config examples/shop.toml -o out/demo --overwrite
@@ -11,10 +11,13 @@ demo: .venv/installed
 test: .venv/installed-dev
 	@command -v java >/dev/null || test -n "$$JAVA_HOME" || \
 		echo "There is no Java, so the Spark tests cannot run. Install Java 17 or 21 to run them."
-	.venv/bin/pytest $(ARGS)
+	.venv/bin/pytest -m "not cluster" $(ARGS)
+
+test-cluster: .venv/installed-dev
+	.venv/bin/pytest -m cluster $(ARGS)
 
 test-compat: .venv-compat/installed
-	.venv-compat/bin/pytest $(ARGS)
+	.venv-compat/bin/pytest -m "not cluster" $(ARGS)
 
 check: .venv/installed-dev
 	.venv/bin/ruff check .

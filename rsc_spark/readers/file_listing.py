@@ -14,7 +14,8 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.readers.column_names import normalized_name, quoted_list
-from rsc_spark.readers.formats import FORMATS, Format, format_by_ending
+from rsc_spark.readers.formats import FORMATS, PARQUET, Format, format_by_ending
+from rsc_spark.readers.table_formats import refuse_local_tables
 
 
 class File(NamedTuple):
@@ -26,6 +27,11 @@ class File(NamedTuple):
     def ending(self) -> str:
         """The ending of the name in lower case, which is "csv" for both `a.CSV` and `a.csv.gz`."""
         return self.path.lower().removesuffix(".gz").rpartition(".")[2]
+
+    @property
+    def may_be_in_table(self) -> bool:
+        """Whether this could be a data file of a Delta, Iceberg or Hudi table, which never holds its rows as text."""
+        return format_by_ending(self.ending) in (PARQUET, None)
 
     @property
     def partition(self) -> dict[str, str | None]:
@@ -92,6 +98,7 @@ def local_files(source: str) -> list[File]:
     try:
         paths = [source] if os.path.lexists(source) else glob.glob(source, recursive=True)  # noqa: PTH207
         files = [file for path in paths for file in _files_at(Path(path))]
+        refuse_local_tables([file.path for file in files if file.may_be_in_table] if files else paths)
     except OSError as error:
         raise unreadable_error(error.filename or source, error) from None
     if not files:
@@ -102,8 +109,6 @@ def local_files(source: str) -> list[File]:
 def _files_at(path: Path, relative_path: str = "") -> list[File]:
     if not path.is_dir():
         return [File(str(path), path.stat().st_size, relative_path)]
-    if (path / "_delta_log").exists():
-        raise delta_table_error(str(path))
     children = [child for child in path.iterdir() if not is_hidden(child.name)]
     return [file for child in children for file in _files_at(child, f"{relative_path}/{child.name}")]
 
@@ -118,10 +123,3 @@ def not_found_error(source: str, *, exists: bool = False) -> InputError:
 
 def unreadable_error(path: str, error: Exception) -> InputError:
     return InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}")
-
-
-def delta_table_error(path: str) -> InputError:
-    return InputError(
-        f"{path} is a Delta table, whose files include deleted rows. "
-        "Read it with Spark and pass the DataFrame, or use --table."
-    )

@@ -25,7 +25,6 @@ def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = 
         with _naming_unreadable_files(files):
             file_format = file_format or text_files.detect_format(spark, files[0])
             if file_format is PARQUET:
-                listing.refuse_delta_tables(files)
                 return parquet_files.read(spark, listing.by_id(files))
             return text_files.read(spark, listing.by_id(files), file_format)
 
