@@ -4,24 +4,54 @@ from types import SimpleNamespace
 import pytest
 
 import rsc_spark as rsc
+from tests.engines.spark.test_running import no_persist  # noqa: F401
 from tests.support.cases import rule_list
 from tests.support.processes import SHOP
 from tests.support.spark_fixtures import ROOT, require_spark
 
 
-def test_the_databricks_notebook_reads_a_table_and_writes_one(spark):
+def run_databricks_notebook(spark, request):
+    """Return the notebook's result, and what it displayed."""
+    names = {"events_table": "notebook_events", "rules_table": "notebook_rules"}
+    request.addfinalizer(lambda: [spark.sql(f"DROP TABLE IF EXISTS {name}") for name in names.values()])
     rsc.read(SHOP[0], spark).write.saveAsTable("notebook_events")
-    values, shown = {"events_table": "notebook_events", "rules_table": "notebook_rules", "min_support": "10"}, []
+    values, shown = names | {"min_support": "10"}, []
+
+    def display(frame):
+        frame.collect()
+        shown.append(frame)
 
     def add(name, default, *_):
         values.setdefault(name, default)
 
     dbutils = SimpleNamespace(widgets=SimpleNamespace(text=add, dropdown=add, get=values.__getitem__))
-    given = {"spark": spark, "dbutils": dbutils, "display": shown.append}
-    result = runpy.run_path(str(ROOT / "notebooks/databricks_mine_rules.py"), given)["result"]
+    given = {"spark": spark, "dbutils": dbutils, "display": display}
+    return runpy.run_path(str(ROOT / "notebooks/databricks_mine_rules.py"), given)["result"], shown
+
+
+def test_the_databricks_notebook_reads_a_table_and_writes_one(spark, request):
+    result, shown = run_databricks_notebook(spark, request)
     written = SimpleNamespace(rules=spark.read.table("notebook_rules"))
     assert sorted(rule_list(written)) == sorted(rule_list(result)) != []
     assert shown == [result.rules]
+
+
+@pytest.mark.filterwarnings("error:.*cannot persist")
+def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, request, monkeypatch, no_persist):  # noqa: F811
+    from rsc_spark.engines.spark.round_store import CacheStore
+
+    planned, wave = [], CacheStore.wave
+
+    def counted(store, key, tasks, build):
+        planned.append(tasks)
+        return wave(store, key, tasks, build)
+
+    monkeypatch.setattr(CacheStore, "wave", counted)
+    result, _ = run_databricks_notebook(spark, request)
+    result.write_table("notebook_rules", overwrite=True)  # as when the last cell is run again
+    assert spark.read.table("notebook_rules").count() == result.summary.rules > 0
+    assert no_persist.value == sum(planned) > 0
+    assert len(planned) == 1
 
 
 @pytest.mark.spark
