@@ -135,7 +135,7 @@ def _split_uri(uri: str) -> tuple[str, str]:
 
 
 def _folders_above(paths: list[str]) -> set[str]:
-    folders = set()
+    folders: set[str] = set()
     for parent in {path.rpartition("/")[0] for path in paths}:
         store, path = _split_uri(parent)
         folders.update(itertools.accumulate(path.split("/")[1:], "{}/{}".format, initial=store))
