@@ -1,6 +1,6 @@
 """Recommend next items for every sequence of a table, on Spark. It takes the flags of `rsc-spark recommend`:
 
-    spark-submit --properties-file conf/cluster.conf jobs/score_sequences.py RULES INPUT... -o OUT -k 5
+    jobs/submit conf/cluster.conf jobs/score_sequences.py RULES INPUT... -o OUT -k 5
 
 The driver and the executors need rsc-spark installed; see docs/clusters.md.
 """

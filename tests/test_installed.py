@@ -1,17 +1,29 @@
 """The package as it is shipped: from a wheel or a git URL, on a laptop and on a small cluster that loses parts."""
 
+import functools
 import json
 import subprocess
 import sys
 import time
 
 import psutil
+import pyarrow.parquet as pq
 import pytest
 
 import rsc_spark as rsc
 from rsc_spark.output import synthetic
 from tests.support.cases import assert_matches_expected, rule_list
-from tests.support.processes import COMMAND, SHOP, finished, run, spark_home, spark_submit, started, wait_for
+from tests.support.processes import (
+    COMMAND,
+    SHOP,
+    finished,
+    own_spark_home,
+    run,
+    spark_home,
+    spark_submit,
+    started,
+    wait_for,
+)
 from tests.support.results import contents
 from tests.support.spark_fixtures import ROOT
 
@@ -112,15 +124,6 @@ def is_executor(process):
         return False
 
 
-def own_spark_home(folder):
-    """A local cluster keeps its executors' files under SPARK_HOME, so it gets one of its own."""
-    (home := folder / "spark").mkdir()
-    for part in ("bin", "jars", "python"):
-        (home / part).symlink_to(spark_home() / part)
-    scala = next((home / "jars").glob("scala-library-*.jar")).name.split("-")[2].rpartition(".")[0]
-    return {"SPARK_HOME": home, "SPARK_SCALA_VERSION": scala}
-
-
 @pytest.mark.spark
 def test_a_killed_driver_resumes_without_redoing_what_it_finished(tmp_path):
     synthetic.write(str(tmp_path / "events.parquet"), synthetic.batches(3000))
@@ -130,8 +133,13 @@ def test_a_killed_driver_resumes_without_redoing_what_it_finished(tmp_path):
     def done():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("saved/wave-*/_done")}
 
+    @functools.cache
+    def has_rules(marker):
+        """A wave that only splits prefixes has none. A round of the search has two waves, so one is still to come."""
+        return pq.read_table(marker.parent, columns=["report"])["report"].null_count > 0
+
     with started(command, tmp_path, SPARK_HOME=spark_home()) as process:
-        wait_for(lambda: len(done()) >= 7, process)  # six rounds at most split prefixes, so one is of the search
+        wait_for(lambda: any(map(has_rules, done())), process)
     before = done()
     with pytest.raises(rsc.InputError, match="does not exist"):
         rsc.load(tmp_path / "rules")

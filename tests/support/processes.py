@@ -60,13 +60,12 @@ def wait_for(condition, process):
 
 
 def spark_submit(job, *arguments, settings=()):
+    """The documented command. It needs SPARK_HOME in its environment."""
     require_spark()
-    import pyspark
-
     confs = ["spark.ui.enabled=false", "spark.driver.extraJavaOptions=-XX:TieredStopAtLevel=1", *settings]
     return [
-        Path(pyspark.__file__).parent / "bin/spark-submit",
-        *("--properties-file", ROOT / "conf/local.conf"),
+        ROOT / "jobs/submit",
+        ROOT / "conf/local.conf",
         *(word for conf in confs for word in ("--conf", conf)),
         ROOT / "jobs" / job,
         *arguments,
@@ -77,3 +76,12 @@ def spark_home():
     import pyspark
 
     return Path(pyspark.__file__).parent
+
+
+def own_spark_home(folder):
+    """A local cluster keeps its executors' files under SPARK_HOME, so it gets one of its own."""
+    (home := folder / "spark").mkdir()
+    for part in ("bin", "jars", "python"):
+        (home / part).symlink_to(spark_home() / part)
+    scala = next((home / "jars").glob("scala-library-*.jar")).name.split("-")[2].rpartition(".")[0]
+    return {"SPARK_HOME": home, "SPARK_SCALA_VERSION": scala}
