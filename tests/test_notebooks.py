@@ -4,7 +4,6 @@ from types import SimpleNamespace
 import pytest
 
 import rsc_spark as rsc
-from tests.engines.spark.test_running import no_persist  # noqa: F401
 from tests.support.cases import rule_list
 from tests.support.processes import SHOP
 from tests.support.spark_fixtures import ROOT, require_spark
@@ -37,7 +36,7 @@ def test_the_databricks_notebook_reads_a_table_and_writes_one(spark, request):
 
 
 @pytest.mark.filterwarnings("error:.*cannot persist")
-def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, request, monkeypatch, no_persist):  # noqa: F811
+def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, request, monkeypatch, no_persist):
     from rsc_spark.engines.spark.round_store import CacheStore
 
     planned, wave = [], CacheStore.wave

@@ -6,7 +6,7 @@ import contextlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -19,9 +19,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from rsc_spark.api.result import Result
-    from rsc_spark.engines.local.engine import LocalEngine
     from rsc_spark.engines.protocol import Engine, OutputTable, Table
-    from rsc_spark.engines.spark.engine import SparkEngine
 
 
 def require_input(given: Flags) -> None:
@@ -61,16 +59,8 @@ def item_names(given: Flags) -> dict[str, str]:
 
 def check_output_folder(given: Flags, engine: Engine, kind: str) -> None:
     """Raise now any error that writing the folder would raise after the work is done."""
-    if given["output"] is None:
-        return
-    if engine.name == "spark":
-        from rsc_spark.engines.spark import output_table as spark_output
-
-        spark_output.try_output(cast("SparkEngine", engine), given["output"], kind, given["overwrite"])
-    else:
-        from rsc_spark.engines.local import output_table as local_output
-
-        local_output.try_output(cast("LocalEngine", engine), given["output"], kind, given["overwrite"])
+    if given["output"] is not None:
+        engine.try_output(given["output"], kind, given["overwrite"])
 
 
 def check_outside_result(file: str, result: str) -> None:

@@ -90,6 +90,9 @@ class Engine(Protocol):
     def file_access(self, path: str) -> FileAccess:
         """The way to list, rename and delete the files that this engine writes under `path`."""
 
+    def try_output(self, path: str, kind: str, overwrite: bool) -> None:
+        """Write and delete a few rows beside `path`, so that an output that cannot be written fails before the work."""
+
     def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
         """The rules in these files of the result at `path`. `result_folder.open_folder` gives `folder` and `uri`."""
 

@@ -109,3 +109,12 @@ def test_a_report_replaces_only_a_report(tmp_path):
 def test_a_notebook_shows_the_best_rules_as_text():
     shown = result_of([((item,), ("b",), 1.0, 1, 1) for item in HOSTILE * 3])._repr_html_()
     assert ("The best 10 of 12 rules" in shown, "<script" in shown, "&lt;img" in shown) == (True, False, True)
+
+
+def test_a_report_replaces_an_earlier_report_but_not_a_page_that_quotes_one(tmp_path):
+    rsc.report(result_of(), page := tmp_path / "rules.html")
+    rsc.report(result_of(), page)
+    page.write_text(mine := "<h1>My notes</h1>" + page.read_text("utf-8"), "utf-8")
+    with pytest.raises(rsc.InputError, match="is not a report"):
+        rsc.report(result_of(), page)
+    assert page.read_text("utf-8") == mine

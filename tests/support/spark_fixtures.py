@@ -93,6 +93,25 @@ def connect(connect_session, monkeypatch):
     return connect_session
 
 
+@pytest.fixture
+def no_persist(spark, monkeypatch):
+    """Refuse to persist, as serverless compute does. Gives the count of search tasks that ran."""
+    from rsc_spark.engines.spark import search_task
+
+    def refuse(*_):
+        raise RuntimeError("PERSIST TABLE is not supported on serverless compute")
+
+    runs, run = spark.sparkContext.accumulator(0), search_task.run_on_attached
+
+    def counted(*arguments):
+        runs.add(1)
+        return run(*arguments)
+
+    monkeypatch.setattr(type(spark.range(1)), "persist", refuse)
+    monkeypatch.setattr(search_task, "run_on_attached", counted)
+    return runs
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in item.fixturenames:

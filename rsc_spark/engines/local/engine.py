@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
-from rsc_spark.engines.local.output_table import ArrowOutput
+from rsc_spark.engines.local.output_table import ArrowOutput, try_output
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import OutputTable
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
@@ -78,6 +78,9 @@ class LocalEngine:
 
     def file_access(self, path: str) -> FileAccess:
         return direct_access(arrow_location(path))
+
+    def try_output(self, path: str, kind: str, overwrite: bool) -> None:
+        try_output(self, path, kind, overwrite)
 
     def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
         location = replace(arrow_location(path), path=folder)

@@ -13,7 +13,7 @@ from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import OutputTable
 from rsc_spark.engines.spark import jobs, matching, mining, output_files
 from rsc_spark.engines.spark.input.read_frame import read_frame
-from rsc_spark.engines.spark.output_table import SparkOutput
+from rsc_spark.engines.spark.output_table import SparkOutput, try_output
 from rsc_spark.engines.spark.profiling import profile_frame
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
@@ -65,6 +65,9 @@ class SparkEngine:
 
     def file_access(self, path: str) -> FileAccess:
         return output_files.file_access(self.session, path)
+
+    def try_output(self, path: str, kind: str, overwrite: bool) -> None:
+        try_output(self, path, kind, overwrite)
 
     def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
         return SparkOutput(self, output_files.read_parts(self.session, uri, files), is_rules=True)

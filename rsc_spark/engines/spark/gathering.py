@@ -16,7 +16,7 @@ from rsc_spark.engines.spark.closed_filter import keep_closed
 from rsc_spark.engines.spark.database import detach_vocabulary, upload_vocabulary
 from rsc_spark.engines.spark.output_table import EXACT_UTILITY, MAX_LIMIT, best_first_columns
 from rsc_spark.engines.spark.task_rounds import SparkPass
-from rsc_spark.engines.spark.workspace import Workspace, attach, short_plan
+from rsc_spark.engines.spark.workspace import Workspace, attach, short_plan, warn_of_recomputing
 from rsc_spark.errors import RscError
 from rsc_spark.matching.closed import closed_mask
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY
@@ -91,6 +91,8 @@ def _on_executors(
     decode = functools.partial(_decode_batches, scale, uuid.uuid4())
     attached = attach(encoded, upload_vocabulary(vocabulary, workspace))
     rules = jobs.persist(short_plan(jobs.map_batches(attached, decode, from_arrow_schema(_schema(vocabulary))))[0])
+    if not jobs.is_persisted(rules) and (options.closed or options.top_k):
+        warn_of_recomputing("The choice of the best or the closed rules is")
     if options.closed:
         count = jobs.materialize(rules)
     elif jobs.is_persisted(rules):

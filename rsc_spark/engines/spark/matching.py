@@ -22,6 +22,7 @@ from rsc_spark.engines.spark.ingest import ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
 from rsc_spark.engines.spark.output_table import best_first_columns
 from rsc_spark.engines.spark.shard_routing import match_shards
+from rsc_spark.engines.spark.workspace import warn_of_recomputing
 from rsc_spark.matching.encoded_rules import (
     ITEM_COLUMNS,
     EncodedRules,
@@ -87,7 +88,10 @@ def explain(pattern: Sequence[str | int], frame: DataFrame, options: MatchOption
 
 
 def _persisted(answer: DataFrame) -> DataFrame:
-    jobs.materialize(jobs.persist(answer))
+    if jobs.is_persisted(jobs.persist(answer)):
+        jobs.materialize(answer)
+    else:
+        warn_of_recomputing("The answer is")
     return answer
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
+import logging
 import math
 import uuid
 from collections.abc import Iterator
@@ -93,6 +94,10 @@ def _open_store(spark: SparkSession, database: Database, options: Options, scale
             "This Spark session cannot persist data, and the input does not fit task_memory, so each round of the "
             "search reads and cleans the input again. Raise task_memory (--task-memory), or use compute that "
             "can persist."
+        )
+    elif not can_persist:
+        logging.getLogger("rsc_spark").info(
+            "This Spark session cannot persist data, so the input was read several times."
         )
     if options.checkpoint_dir:
         return Checkpoint(spark, options, f"{database.fingerprint()}-{scale}", blocks)

@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.jobs import Batches
+from rsc_spark.errors import warn
 
 _ATTACHMENT = "attachment"
 # `monotonically_increasing_id` counts the rows of a partition in this many of its low bits.
@@ -54,6 +55,13 @@ def short_plan(frame: DataFrame) -> tuple[DataFrame, str | None]:
     view = f"rsc_spark_{uuid.uuid4().hex}"
     frame.createTempView(view)
     return frame.sparkSession.table(view), view
+
+
+def warn_of_recomputing(subject: str) -> None:
+    warn(
+        f"This Spark session cannot persist data. {subject} therefore computed again whenever the DataFrame is read. "
+        "To use it more than once, write it and read it back."
+    )
 
 
 def _drop_view(spark: SparkSession, view: str) -> None:

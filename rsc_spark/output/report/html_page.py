@@ -19,7 +19,10 @@ from rsc_spark.options.definitions import Options
 from rsc_spark.output.file_systems import replace_file
 from rsc_spark.output.manifest import Summary
 
-_GENERATOR_TAG = re.compile(rb'<meta name="generator" content="rsc-spark')
+# Every report starts in this way. A user's page that merely quotes the tag further down does not.
+_REPORT_START = re.compile(
+    rb'<!doctype html>\s<html lang="en">\s<head>\s<meta charset="utf-8">\s<meta name="generator" content="rsc-spark \d'
+)
 _ALWAYS_SHOWN = ("min_confidence", "min_support")
 
 
@@ -39,7 +42,7 @@ def write_report(summary: Summary, best: pa.Table, names: Mapping[str, str], pat
         # With no "<" in it, no item can end the script element that holds it.
         rules=json.dumps(_rules(best, names), separators=(",", ":")).replace("<", "\\u003c"),
     )
-    with replace_file(path, _GENERATOR_TAG.search, "is not a report of rsc-spark") as stream:
+    with replace_file(path, _REPORT_START.match, "is not a report of rsc-spark") as stream:
         stream.write(page.encode())
 
 

@@ -4,7 +4,6 @@ import shutil
 import uuid
 
 import pandas as pd
-import pyarrow as pa
 import pytest
 from pyarrow import fs
 
@@ -198,36 +197,3 @@ def test_classic_spark_is_given_s3a_if_it_does_not_know_s3(spark, tmp_path):
 def test_an_unknown_file_system_is_named(spark):
     with pytest.raises(rsc.InputError, match="cannot reach nosuchfs://bucket/out.*No FileSystem"):
         result_on(spark).write("nosuchfs://bucket/out")
-
-
-@pytest.mark.parametrize("kind", ["spark", "connect"])
-def test_a_catalog_table_is_replaced_only_by_a_whole_one(request, spark, kind):
-    session, name = request.getfixturevalue(kind), f"{kind}_shop.`rules`"
-    session.sql(f"CREATE DATABASE {kind}_shop")
-    request.addfinalizer(lambda: session.sql(f"DROP DATABASE {kind}_shop CASCADE"))
-    result_on(session).write_table(name)
-    with pytest.raises(rsc.InputError, match="already exists.*--overwrite"):
-        result_on(session, TIES).write_table(name)
-    with pytest.raises(Exception, match="a task failed"):
-        result_on(session, failing=True).write_table(name, overwrite=True)
-    assert sorted(row.utility for row in session.table(name).collect()) == [13, 14, 16, 16]
-    result_on(session, TIES).write_table(f"spark_catalog.{name}", overwrite=True)
-    assert [row.utility for row in session.table(name).collect()] == [1] * 4
-    assert [row.tableName for row in session.sql(f"SHOW TABLES IN {kind}_shop").collect() if not row.isTemporary] == [
-        "rules"
-    ]
-
-
-def test_rules_mined_in_process_go_to_a_table_but_never_over_another(spark, request):
-    result = rsc.Result(rules_table([((1,), (2, 3), 4.0, 1, 1)], pa.int64()), summary_of([None]))
-    request.addfinalizer(lambda: [spark.sql(f"DROP TABLE IF EXISTS {name}") for name in ("orders", "found")])
-    spark.sql("CREATE TABLE orders (id long) USING parquet")
-    for name, message in [
-        ("orders", "not a table with"),
-        ("no such", "not a table's name"),
-        ("nowhere.t", "no schema"),
-    ]:
-        with pytest.raises(rsc.InputError, match=message):
-            result.write_table(name, overwrite=True)
-    result.write_table("found")
-    assert [row.consequent for row in spark.table("found").collect()] == [[2, 3]]

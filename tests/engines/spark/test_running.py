@@ -80,25 +80,6 @@ def test_over_connect_no_request_grows_with_the_rounds(spark, connect, monkeypat
     assert [size > 250_000 for size in sorted(sizes)[-2:]] == [False, True]
 
 
-@pytest.fixture
-def no_persist(spark, monkeypatch):
-    """Refuse to persist, as serverless compute does. Gives the count of search tasks that ran."""
-    from rsc_spark.engines.spark import search_task
-
-    def refuse(*_):
-        raise RuntimeError("PERSIST TABLE is not supported on serverless compute")
-
-    runs, run = spark.sparkContext.accumulator(0), search_task.run_on_attached
-
-    def counted(*arguments):
-        runs.add(1)
-        return run(*arguments)
-
-    monkeypatch.setattr(type(spark.range(1)), "persist", refuse)
-    monkeypatch.setattr(search_task, "run_on_attached", counted)
-    return runs
-
-
 @pytest.mark.parametrize("ansi", ["true", "false"])
 def test_it_works_where_persist_is_refused(spark, no_persist, ansi):
     frame = events_frame(spark, PAPER_ROWS)
@@ -153,3 +134,10 @@ def test_a_first_threshold_that_is_far_too_low_gives_way_to_falling_bounds(spark
     monkeypatch.setattr(mining, "find_first_threshold", lambda database, _: FirstThreshold(0, 0, database.max_utility))
     result = rsc.mine(events_frame(spark, PAPER_ROWS), top_k=3, task_memory=160)
     assert rule_list(result) == PAPER_RULES[:3]
+
+
+def test_without_persist_recommend_says_that_it_computes_again(spark, no_persist):
+    result = rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
+    with pytest.warns(rsc.RscWarning, match="computed again"):
+        answer = rsc.recommend(result, events_frame(spark, [(7, 0, "a", 1)]))
+    assert [row.item for row in answer.collect()] == ["c"]
