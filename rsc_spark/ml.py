@@ -22,8 +22,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.api.load import load
 from rsc_spark.api.mine import mine
-from rsc_spark.api.recommend import recommend
+from rsc_spark.api.recommend import recommend, recommend_options
 from rsc_spark.api.result import Result
+from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.spark.predictions import with_predictions
 from rsc_spark.errors import InputError
 from rsc_spark.options import validators
@@ -89,17 +90,24 @@ class _RSCParams(Params, MLReadable, MLWritable):
     def setParams(
         self: _P,
         *,
-        sequenceCol: str = "sequence",
-        orderCol: Columns = "order",
-        itemCol: str = "item",
+        sequenceCol: str | Columns = "sequence",
+        orderCol: Columns | None = "order",
+        itemCol: str | Columns = "item",
         utilityCol: Columns | None = "utility",
+        shape: Literal["events", "baskets", "sequences"] | None = None,
+        itemSeparator: str | None = None,
         externalUtility: Any = None,
         exclude: Items | None = None,
         repeats: Literal["keep", "max", "first"] = "keep",
         onInvalid: Literal["error", "drop"] = "error",
+        onMissingUtility: Literal["invalid", "zero"] = "invalid",
+        onNegativeUtility: Literal["invalid", "zero"] = "invalid",
         utilityDecimals: int = 6,
         decimalMark: Literal[".", ","] | None = None,
         dateOrder: Literal["dmy", "mdy", "ymd"] | None = None,
+        timeFormat: str | None = None,
+        timeUnit: Literal["s", "ms", "us", "ns"] | None = None,
+        sessionGap: Number | timedelta | None = None,
         maxGap: Number | timedelta | None = None,
         maxStepGap: int | None = None,
         minUtility: Number | None = None,
@@ -167,21 +175,35 @@ class RSC(Estimator["RSCModel"], _RSCParams):
     """Mines high-utility sequential rules. Unlike FPGrowth's, `minSupport` is a count of sequences.
 
     Args:
-        sequenceCol: Column that identifies the sequence of an event, such as a customer id.
-        orderCol: Column or columns that put the events of a sequence in order.
-        itemCol: Column that holds the item, or a list of items.
-        utilityCol: Column or columns whose product is the utility of an event, such as quantity and price.
-            With none, each row is worth 1.
+        sequenceCol: Column or columns that identify the sequence of an event, such as a customer id.
+        orderCol: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
+            each is a step.
+        itemCol: Column or columns that hold the item, or a list of items.
+        utilityCol: Column or columns whose product is the utility of an event, such as quantity and price. With none,
+            each row is worth 1.
+        shape: What a row is: one event (events), one step with a list of items (baskets) or a whole sequence
+            (sequences). It is detected if not given.
+        itemSeparator: Text that splits a cell into a list of items, such as the > in 'ad > mail > buy'.
         externalUtility: A table of each item and its value. The utility of an event is multiplied by the value of its
             item.
         exclude: Items whose rows are left out of the input.
         repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
             valuable (max) or the earliest (first).
         onInvalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        onMissingUtility: Whether a row with a blank utility is invalid (invalid), or is counted and kept at utility 0
+            (zero).
+        onNegativeUtility: Whether a row with a negative utility is invalid (invalid), or is counted and kept at
+            utility 0 (zero).
         utilityDecimals: Maximum number of decimal places in a utility.
         decimalMark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
         dateOrder: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
             given.
+        timeFormat: The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not
+            given.
+        timeUnit: Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not
+            given.
+        sessionGap: Cut a sequence wherever the next step is more than this far away, such as 30min. Each piece counts
+            as a sequence.
         maxGap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         maxStepGap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
@@ -195,8 +217,8 @@ class RSC(Estimator["RSCModel"], _RSCParams):
         maxConsequent: Maximum number of items in the consequent, which is after the arrow.
         targets: The only items allowed in the consequent.
         starts: The only items that a rule may start with.
-        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support
-            and at least its confidence and utility.
+        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support and at
+            least its confidence and utility.
         maxRules: Fail with no result if more than this many rules qualify.
         timeout: Fail with no result after this many seconds, or a length of time such as 10min.
         variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
@@ -216,17 +238,24 @@ class RSC(Estimator["RSCModel"], _RSCParams):
     def __init__(
         self,
         *,
-        sequenceCol: str = "sequence",
-        orderCol: Columns = "order",
-        itemCol: str = "item",
+        sequenceCol: str | Columns = "sequence",
+        orderCol: Columns | None = "order",
+        itemCol: str | Columns = "item",
         utilityCol: Columns | None = "utility",
+        shape: Literal["events", "baskets", "sequences"] | None = None,
+        itemSeparator: str | None = None,
         externalUtility: Any = None,
         exclude: Items | None = None,
         repeats: Literal["keep", "max", "first"] = "keep",
         onInvalid: Literal["error", "drop"] = "error",
+        onMissingUtility: Literal["invalid", "zero"] = "invalid",
+        onNegativeUtility: Literal["invalid", "zero"] = "invalid",
         utilityDecimals: int = 6,
         decimalMark: Literal[".", ","] | None = None,
         dateOrder: Literal["dmy", "mdy", "ymd"] | None = None,
+        timeFormat: str | None = None,
+        timeUnit: Literal["s", "ms", "us", "ns"] | None = None,
+        sessionGap: Number | timedelta | None = None,
         maxGap: Number | timedelta | None = None,
         maxStepGap: int | None = None,
         minUtility: Number | None = None,
@@ -288,19 +317,20 @@ class RSCModel(Model, _RSCParams):
     def _transform(self, dataset: DataFrame) -> DataFrame:
         """Every row, with the items recommended to its sequence, best first. The list may be empty."""
         options, mined = self._options(), self.summary.options
-        names = {option.name for option in fields(MatchOptions)}
+        defaults = MatchOptions().to_json()
         changed = {
             name: value
             for name, value in options.items()
-            if name in names and to_json_value(name, value) != mined.get(name)
+            if name in defaults and to_json_value(name, value) != mined.get(name, defaults[name])
         }
 
-        def recommendations(frame: DataFrame, sequence_col: str) -> DataFrame:
-            given: dict[str, Any] = changed | {"sequence_col": sequence_col}
+        def recommendations(frame: DataFrame, sequence_col: str, shape: str) -> DataFrame:
+            given: dict[str, Any] = changed | {"sequence_col": sequence_col, "shape": shape}
             return recommend(self._result, frame, self.getK(), include_seen=self.getIncludeSeen(), **given)
 
-        settings = MatchOptions.from_keywords({name: options[name] for name in names & set(options)})
-        return with_predictions(_require_frame(dataset), settings, self.getPredictionCol(), recommendations)
+        columns = engine_for_table(_require_frame(dataset)).columns(dataset)
+        settings = recommend_options(self._result, changed, columns)
+        return with_predictions(dataset, settings, self.getPredictionCol(), recommendations)
 
 
 def _require_frame(dataset: Any) -> DataFrame:

@@ -8,14 +8,29 @@ from typing import Any
 
 from rsc_spark.api.result import Result, require_result
 from rsc_spark.errors import InputError
+from rsc_spark.options import validators
 from rsc_spark.options.definitions import MatchOptions
+from rsc_spark.readers.column_names import normalized_name
 
 
-def inherited_options(result: Result) -> dict[str, Any]:
-    """The options of the mining run that carry over. `threads` does not, as it belongs to a machine."""
+def inherited_options(result: Result, given: Mapping[str, Any], columns: Mapping[str, bool]) -> dict[str, Any]:
+    """The options of the mining run that carry over. `threads` does not, as it belongs to a machine.
+
+    `columns` says which columns of the new table hold lists. The shape that was detected carries over if its items are
+    lists, since one basket for each customer looks just like one sequence for each.
+    """
     require_result(result)
     names = {option.name for option in fields(MatchOptions)} - {"threads"}
-    return {name: value for name, value in result.summary.options.items() if name in names}
+    inherited = {name: value for name, value in result.summary.options.items() if name in names}
+    for name, other in (("time_format", "time_unit"), ("time_unit", "time_format")):
+        if given.get(name):
+            inherited.pop(other, None)
+    options = {**inherited, **given}
+    items = {normalized_name(name) for name in validators.columns("item_col", options.get("item_col", "item"))}
+    has_lists = any(is_list and normalized_name(name) in items for name, is_list in columns.items())
+    if result.summary.shape in ("baskets", "sequences") and (has_lists or options.get("item_separator")):
+        inherited["shape"] = result.summary.shape
+    return inherited
 
 
 def match_options(inherited: Mapping[str, Any], given: Mapping[str, Any]) -> MatchOptions:
@@ -26,4 +41,4 @@ def match_options(inherited: Mapping[str, Any], given: Mapping[str, Any]) -> Mat
             "These rules were mined with an external_utility that the result does not keep. Give it again with "
             "external_utility=... (--external-utility FILE), or external_utility=None to go without."
         )
-    return MatchOptions.from_keywords({**inherited, **given})
+    return MatchOptions.from_keywords({**inherited, **given}, inherited.keys() - given.keys())

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.monitor import Monitor
+from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.options.definitions import Options
 from rsc_spark.options.keywords import (
@@ -25,17 +26,24 @@ from rsc_spark.options.keywords import (
 def mine(
     table: Any,
     *,
-    sequence_col: str = "sequence",
-    order_col: Columns = "order",
-    item_col: str = "item",
+    sequence_col: str | Columns = "sequence",
+    order_col: Columns | None = "order",
+    item_col: str | Columns = "item",
     utility_col: Columns | None = "utility",
+    shape: Literal["events", "baskets", "sequences"] | None = None,
+    item_separator: str | None = None,
     external_utility: Any = None,
     exclude: Items | None = None,
     repeats: Literal["keep", "max", "first"] = "keep",
     on_invalid: Literal["error", "drop"] = "error",
+    on_missing_utility: Literal["invalid", "zero"] = "invalid",
+    on_negative_utility: Literal["invalid", "zero"] = "invalid",
     utility_decimals: int = 6,
     decimal_mark: Literal[".", ","] | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    time_format: str | None = None,
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None,
+    session_gap: Number | timedelta | None = None,
     max_gap: Number | timedelta | None = None,
     max_step_gap: int | None = None,
     min_utility: Number | None = None,
@@ -70,21 +78,35 @@ def mine(
     Args:
         table: A Spark DataFrame, which is mined on its own SparkSession, or a pandas, Polars or Arrow table, which
             is mined in process.
-        sequence_col: Column that identifies the sequence of an event, such as a customer id.
-        order_col: Column or columns that put the events of a sequence in order.
-        item_col: Column that holds the item, or a list of items.
-        utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
-            With none, each row is worth 1.
+        sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
+        order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
+            each is a step.
+        item_col: Column or columns that hold the item, or a list of items.
+        utility_col: Column or columns whose product is the utility of an event, such as quantity and price. With
+            none, each row is worth 1.
+        shape: What a row is: one event (events), one step with a list of items (baskets) or a whole sequence
+            (sequences). It is detected if not given.
+        item_separator: Text that splits a cell into a list of items, such as the > in 'ad > mail > buy'.
         external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
             its item.
         exclude: Items whose rows are left out of the input.
         repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
             valuable (max) or the earliest (first).
         on_invalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        on_missing_utility: Whether a row with a blank utility is invalid (invalid), or is counted and kept at utility
+            0 (zero).
+        on_negative_utility: Whether a row with a negative utility is invalid (invalid), or is counted and kept at
+            utility 0 (zero).
         utility_decimals: Maximum number of decimal places in a utility.
         decimal_mark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
         date_order: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
             given.
+        time_format: The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not
+            given.
+        time_unit: Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not
+            given.
+        session_gap: Cut a sequence wherever the next step is more than this far away, such as 30min. Each piece
+            counts as a sequence.
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
@@ -98,8 +120,8 @@ def mine(
         max_consequent: Maximum number of items in the consequent, which is after the arrow.
         targets: The only items allowed in the consequent.
         starts: The only items that a rule may start with.
-        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support
-            and at least its confidence and utility.
+        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support and at
+            least its confidence and utility.
         max_rules: Fail with no result if more than this many rules qualify.
         timeout: Fail with no result after this many seconds, or a length of time such as 10min.
         variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
@@ -123,5 +145,6 @@ def mine(
 
 def mine_on(engine: Engine, load: Callable[[], Table], options: Options) -> Result:
     """Mine the table that `load` returns. Loading counts towards the run's time and its timeout."""
+    warn_of_options_of_other_engine(options, engine.name)
     with Monitor(options) as monitor:
         return Result(*engine.mine(load, options, monitor))

@@ -10,10 +10,11 @@ from typing import Any, Literal
 from rsc_spark.api.inherited_options import inherited_options, match_options
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
+from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError
 from rsc_spark.options import validators
-from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.definitions import InputOptions, MatchOptions
 from rsc_spark.options.keywords import (
     AS_MINED,
     Columns,
@@ -33,17 +34,24 @@ def recommend(
     k: int = 5,
     *,
     include_seen: bool = False,
-    sequence_col: str | NotGiven = AS_MINED,
-    order_col: Columns | NotGiven = AS_MINED,
-    item_col: str | NotGiven = AS_MINED,
+    sequence_col: str | Columns | NotGiven = AS_MINED,
+    order_col: Columns | NotGiven | None = AS_MINED,
+    item_col: str | Columns | NotGiven = AS_MINED,
     utility_col: Columns | NotGiven | None = AS_MINED,
+    shape: Literal["events", "baskets", "sequences"] | NotGiven | None = AS_MINED,
+    item_separator: str | NotGiven | None = AS_MINED,
     external_utility: Any = AS_MINED,
     exclude: Items | NotGiven | None = AS_MINED,
     repeats: Literal["keep", "max", "first"] | NotGiven = AS_MINED,
     on_invalid: Literal["error", "drop"] | NotGiven = AS_MINED,
+    on_missing_utility: Literal["invalid", "zero"] | NotGiven = AS_MINED,
+    on_negative_utility: Literal["invalid", "zero"] | NotGiven = AS_MINED,
     utility_decimals: int | NotGiven = AS_MINED,
     decimal_mark: Literal[".", ","] | NotGiven | None = AS_MINED,
     date_order: Literal["dmy", "mdy", "ymd"] | NotGiven | None = AS_MINED,
+    time_format: str | NotGiven | None = AS_MINED,
+    time_unit: Literal["s", "ms", "us", "ns"] | NotGiven | None = AS_MINED,
+    session_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_step_gap: int | NotGiven | None = AS_MINED,
     threads: int | None = None,
@@ -61,21 +69,35 @@ def recommend(
             except for those given here. That is what the default AS_MINED stands for.
         k: Maximum recommendations per sequence.
         include_seen: Also recommend items that the sequence already contains.
-        sequence_col: Column that identifies the sequence of an event, such as a customer id.
-        order_col: Column or columns that put the events of a sequence in order.
-        item_col: Column that holds the item, or a list of items.
-        utility_col: Column or columns whose product is the utility of an event, such as quantity and price.
-            With none, each row is worth 1.
+        sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
+        order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
+            each is a step.
+        item_col: Column or columns that hold the item, or a list of items.
+        utility_col: Column or columns whose product is the utility of an event, such as quantity and price. With
+            none, each row is worth 1.
+        shape: What a row is: one event (events), one step with a list of items (baskets) or a whole sequence
+            (sequences). It is detected if not given.
+        item_separator: Text that splits a cell into a list of items, such as the > in 'ad > mail > buy'.
         external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
             its item.
         exclude: Items whose rows are left out of the input.
         repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
             valuable (max) or the earliest (first).
         on_invalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
+        on_missing_utility: Whether a row with a blank utility is invalid (invalid), or is counted and kept at utility
+            0 (zero).
+        on_negative_utility: Whether a row with a negative utility is invalid (invalid), or is counted and kept at
+            utility 0 (zero).
         utility_decimals: Maximum number of decimal places in a utility.
         decimal_mark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
         date_order: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
             given.
+        time_format: The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not
+            given.
+        time_unit: Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not
+            given.
+        session_gap: Cut a sequence wherever the next step is more than this far away, such as 30min. Each piece
+            counts as a sequence.
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
@@ -95,8 +117,15 @@ def recommend_on(
 ) -> OutputTable:
     k, include_seen = validators.integer(1)("k", k), validators.boolean("include_seen", include_seen)
     table = engine.accept(table)
-    inherited = _without_absent_utility(inherited_options(result), given, list(engine.columns(table)))
-    return engine.recommend(result._output, table, match_options(inherited, given), k, include_seen)
+    options = recommend_options(result, given, engine.columns(table))
+    warn_of_options_of_other_engine(options, engine.name)
+    return engine.recommend(result._output, table, options, k, include_seen)
+
+
+def recommend_options(result: Result, given: Mapping[str, Any], columns: Mapping[str, bool]) -> MatchOptions:
+    """The options with which `recommend` reads a table that has these columns."""
+    inherited = inherited_options(result, given, columns)
+    return match_options(_without_absent_utility(inherited, given, list(columns)), given)
 
 
 def _without_absent_utility(inherited: dict[str, Any], given: Mapping[str, Any], columns: list[str]) -> dict[str, Any]:

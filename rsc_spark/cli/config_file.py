@@ -16,6 +16,8 @@ from rsc_spark.errors import InputError
 _MUTUALLY_EXCLUSIVE = (
     ("min_utility", "min_utility_ratio"),
     ("utility_col", "no_utility"),
+    ("order_col", "no_order"),
+    ("time_format", "time_unit"),
     ("master", "remote"),
     ("inputs", "table"),
 )

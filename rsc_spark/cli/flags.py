@@ -10,6 +10,8 @@ import click
 from click.core import ParameterSource
 
 from rsc_spark.cli import config_file
+from rsc_spark.errors import warn
+from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions, Options
 
 Flags = Mapping[str, Any]
@@ -19,6 +21,9 @@ INPUT_OPTIONS = [option.name for option in fields(InputOptions)]
 _METAVARS = {
     "column": "COLUMN",
     "columns": "COLUMN",
+    "compound_columns": "COLUMN",
+    "separator": "TEXT",
+    "time_pattern": "PATTERN",
     "items": "ITEM",
     "lookup": "FILE",
     "path": "FOLDER",
@@ -30,11 +35,28 @@ _METAVARS = {
 
 
 class Flag(click.Option):
-    """A flag that `--help` lists under a heading."""
+    """A flag that `--help` lists under a heading, and that never loses one of its values without a warning.
 
-    def __init__(self, heading: str, *names: str, **settings: Any) -> None:
-        super().__init__(names, **settings)
-        self.heading = heading
+    A `compound` flag gives one value as it is, and several as a tuple.
+    """
+
+    def __init__(self, heading: str, *names: str, compound: bool = False, **settings: Any) -> None:
+        super().__init__(names, **settings, **({"type": click.UNPROCESSED} if compound else {}))  # type: ignore[arg-type]
+        self.heading, self._is_compound = heading, compound
+
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        if self.is_flag or self.multiple:
+            super().add_to_parser(parser, ctx)
+        else:
+            parser.add_option(obj=self, opts=self.opts, dest=self.name, action="append")
+
+    def handle_parse_result(self, ctx: click.Context, opts: Mapping[str, Any], args: list[str]) -> Any:
+        if not self.multiple and isinstance(values := opts.get(str(self.name)), list):
+            value = tuple(values) if self._is_compound and len(values) > 1 else values[-1]
+            if not self._is_compound and len(set(values)) > 1:
+                warn(f"{self.opts[-1]} takes one value, and was given {len(values)}. Only the last is used.")
+            opts = {**opts, str(self.name): value}
+        return super().handle_parse_result(ctx, opts, args)
 
 
 class Command(click.Command):
@@ -83,12 +105,16 @@ def library_options(flags: Flags) -> dict[str, Any]:
     """The options to pass to the library. They are only those that the user gave."""
     options = {name: value for name, value in flags.items() if name in OPTIONS}
     for name, value in options.items():
-        if value == "none" and OPTIONS[name].metadata["none_ok"]:
+        if value in ("none", ("none",)) and OPTIONS[name].metadata["none_ok"]:
             options[name] = None
-    if flags["no_utility"]:
-        if "utility_col" in options:
-            raise click.UsageError("--no-utility and --utility-col exclude each other; give one of them.")
-        options["utility_col"] = None
+    for role in ("utility", "order"):
+        if flags[f"no_{role}"]:
+            if f"{role}_col" in options:
+                raise click.UsageError(f"--no-{role} and --{role}-col exclude each other; give one of them.")
+            options[f"{role}_col"] = None
+    for name in ("format", "header", "encoding", "sheet") if flags["table"] else ():
+        if flags[name] is not None:
+            warn(f"--{name} is unused, since it describes files and the input is a catalog table.")
     return options
 
 
@@ -102,13 +128,14 @@ def _option_flag(heading: str, option: Field[Any], show_default: bool) -> Flag:
         return Flag(heading, f"{flag}/--no-{flag[2:]}", help=text)
     default: Any = option.default
     multiple = kind.startswith("tuple")
-    if multiple:
+    compound = option.metadata["validator"] is validators.compound_columns
+    if multiple or compound:
         text += " Repeat the flag for several."
     if show_default and default is not None:
         text += f"  [default: {default[0] if multiple else default}]"
     metavar = _METAVARS.get(option.metadata["validator"].__name__, "WORD" if kind.startswith("str") else "N")
     # Values stay text for the library to validate, so a wrong flag and a wrong keyword get the same message.
-    return Flag(heading, flag, multiple=multiple, metavar=metavar, help=text)
+    return Flag(heading, flag, multiple=multiple, compound=compound, metavar=metavar, help=text)
 
 
 def result_argument() -> click.Argument:
@@ -125,10 +152,25 @@ def input_flags(*, show_defaults: bool = True) -> list[click.Parameter]:
             "Input",
             "--format",
             metavar="WORD",
-            help="csv, tsv, jsonl, parquet or spmf. It is detected if not given.",
+            help="csv, tsv, jsonl, json, parquet, spmf, excel or xes. It is detected if not given.",
         ),
+        Flag(
+            "Input",
+            "--header/--no-header",
+            default=None,
+            help="Whether the first row names the columns. Without a header they are 1, 2 and so on. It is detected "
+            "if not given.",
+        ),
+        Flag(
+            "Input",
+            "--encoding",
+            metavar="NAME",
+            help="Encoding of text files, such as cp1251. It is detected if not given.",
+        ),
+        Flag("Input", "--sheet", metavar="NAME", help="The sheet to read from an Excel workbook."),
         *options[:after_utility],
         Flag("Input", "--no-utility", is_flag=True, help="Use no utility column, so that each row is worth 1."),
+        Flag("Input", "--no-order", is_flag=True, help="Use no order column: the rows are in order, a step each."),
         *options[after_utility:],
         Flag("Other", "--config", metavar="FILE", help="Read options from this TOML file. Flags override it."),
     ]

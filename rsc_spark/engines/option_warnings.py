@@ -8,7 +8,7 @@ import numpy as np
 
 from rsc_spark.errors import warn
 from rsc_spark.formatting import format_amount
-from rsc_spark.options.definitions import Item, Options
+from rsc_spark.options.definitions import Item, MatchOptions, Options
 from rsc_spark.search.ult import Ult
 
 # A sequence of this many steps holds a thousand patterns.
@@ -21,6 +21,7 @@ _NARROWING_OPTIONS = (
     "max_length",
     "max_antecedent",
     "max_consequent",
+    "session_gap",
     "max_gap",
     "max_step_gap",
 )
@@ -65,6 +66,13 @@ def warn_of_absent_items(option: str, absent: list[Item]) -> None:
     if absent:
         listed = ", ".join(map(repr, absent[:5])) + (f" and {len(absent) - 5:,} more" if len(absent) > 5 else "")
         warn(f"{option} names items that are not in the data: {listed}. Check their spelling and case.")
+
+
+def warn_of_options_of_other_engine(options: MatchOptions, engine: str) -> None:
+    if engine == "spark" and options.threads:
+        options.warn_unused("threads", "Spark decides how many tasks run at once")
+    if engine == "local" and options.task_memory:
+        options.warn_unused("task_memory", "it is for Spark, and this run is in process")
 
 
 def warn_of_empty_result(options: Options, min_utility: float, total_utility: float, sequences: int) -> None:

@@ -83,6 +83,8 @@ class Run:
             rules=rules,
             nodes=sum(task.nodes for task in self._tasks),
             dropped_rows=self._facts.dropped_rows,
+            zeroed_rows=self._facts.zeroed_rows,
+            shape=self._facts.shape,
             seconds=Seconds(**{phase: round(time, 6) for phase, time in self.monitor.seconds.items()}),
             tasks=self._tasks,
         )

@@ -6,12 +6,12 @@ and `ml.py` spell the options out, so that editors and type checkers can read th
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from rsc_spark.errors import InputError
+from rsc_spark.errors import InputError, warn
 from rsc_spark.options import validators
 from rsc_spark.options.keywords import check_keywords
 from rsc_spark.options.validators import Duration, Validator
@@ -30,19 +30,40 @@ def _option(default: Any, validator: Validator, description: str, *, none_ok: bo
 class InputOptions:
     """The options that say how a table becomes sequences of events."""
 
-    sequence_col: str = _option(
-        "sequence", validators.column, "Column that identifies the sequence of an event, such as a customer id."
+    # These two are not options. The first names the options that came from a result, and not from the caller.
+    inherited: ClassVar[frozenset[str]] = frozenset()
+    warns_of_dropped_rows: ClassVar[bool] = False
+
+    sequence_col: str | tuple[str, ...] = _option(
+        "sequence",
+        validators.compound_columns,
+        "Column or columns that identify the sequence of an event, such as a customer id.",
     )
-    order_col: tuple[str, ...] = _option(
-        ("order",), validators.columns, "Column or columns that put the events of a sequence in order."
+    order_col: tuple[str, ...] | None = _option(
+        ("order",),
+        validators.columns,
+        "Column or columns that put the events of a sequence in order. With none, the rows are in order, and each is "
+        "a step.",
+        none_ok=True,
     )
-    item_col: str = _option("item", validators.column, "Column that holds the item, or a list of items.")
+    item_col: str | tuple[str, ...] = _option(
+        "item", validators.compound_columns, "Column or columns that hold the item, or a list of items."
+    )
     utility_col: tuple[str, ...] | None = _option(
         ("utility",),
         validators.columns,
         "Column or columns whose product is the utility of an event, such as quantity and price. With none, "
         "each row is worth 1.",
         none_ok=True,
+    )
+    shape: str | None = _option(
+        None,
+        validators.one_of("events", "baskets", "sequences"),
+        "What a row is: one event (events), one step with a list of items (baskets) or a whole sequence (sequences). "
+        "It is detected if not given.",
+    )
+    item_separator: str | None = _option(
+        None, validators.separator, "Text that splits a cell into a list of items, such as the > in 'ad > mail > buy'."
     )
     external_utility: Any = _option(
         None,
@@ -61,6 +82,16 @@ class InputOptions:
         validators.one_of("error", "drop"),
         "What to do with invalid rows: stop the run (error), or count them and leave them out (drop).",
     )
+    on_missing_utility: str = _option(
+        "invalid",
+        validators.one_of("invalid", "zero"),
+        "Whether a row with a blank utility is invalid (invalid), or is counted and kept at utility 0 (zero).",
+    )
+    on_negative_utility: str = _option(
+        "invalid",
+        validators.one_of("invalid", "zero"),
+        "Whether a row with a negative utility is invalid (invalid), or is counted and kept at utility 0 (zero).",
+    )
     utility_decimals: int = _option(6, validators.integer(0, 18), "Maximum number of decimal places in a utility.")
     decimal_mark: str | None = _option(
         None, validators.one_of(".", ","), "Decimal mark of numbers in text, '.' or ','. It is detected if not given."
@@ -69,6 +100,22 @@ class InputOptions:
         None,
         validators.one_of("dmy", "mdy", "ymd"),
         "Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not given.",
+    )
+    time_format: str | None = _option(
+        None,
+        validators.time_pattern,
+        "The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not given.",
+    )
+    time_unit: str | None = _option(
+        None,
+        validators.one_of("s", "ms", "us", "ns"),
+        "Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not given.",
+    )
+    session_gap: Decimal | Duration | None = _option(
+        None,
+        validators.distance,
+        "Cut a sequence wherever the next step is more than this far away, such as 30min. Each piece counts as a "
+        "sequence.",
     )
     max_gap: Decimal | Duration | None = _option(
         None,
@@ -87,11 +134,25 @@ class InputOptions:
             value = getattr(self, option.name)
             if value is not None or not option.metadata["none_ok"]:
                 object.__setattr__(self, option.name, option.metadata["validator"](option.name, value))
+        if self.time_format and self.time_unit:
+            raise InputError("time_format and time_unit exclude each other; give one of them.")
 
     @classmethod
-    def from_keywords(cls: type[_O], keywords: Mapping[str, Any]) -> _O:
+    def from_keywords(cls: type[_O], keywords: Mapping[str, Any], inherited: Collection[str] = ()) -> _O:
         check_keywords(keywords, [option.name for option in fields(cls)])
-        return cls(**keywords)
+        options = cls(**keywords)
+        object.__setattr__(options, "inherited", frozenset(inherited))
+        return options
+
+    def distances(self) -> dict[str, Decimal | Duration]:
+        """The options that are set and are distances along the order, such as `max_gap`."""
+        names = [option.name for option in fields(self) if option.metadata["validator"] is validators.distance]
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def warn_unused(self, name: str, reason: str) -> None:
+        """Warn that an option has no effect, unless it was inherited: another table may well not need it."""
+        if name not in self.inherited:
+            warn(f"{name} (--{name.replace('_', '-')}) is unused, since {reason}.")
 
     def to_json(self) -> dict[str, Any]:
         """The options as the manifest holds them. All but `external_utility` can be passed back in."""
@@ -101,6 +162,8 @@ class InputOptions:
 @dataclass(frozen=True)
 class MatchOptions(InputOptions):
     """The options of `evaluate`, `recommend` and `explain`: the input options, and the resources to use."""
+
+    warns_of_dropped_rows: ClassVar[bool] = True  # These calls have no summary to count them in.
 
     threads: int | None = _option(
         None, validators.integer(1, 4096), "Number of threads of the in-process engine. The default is one per core."
@@ -113,6 +176,8 @@ class MatchOptions(InputOptions):
 @dataclass(frozen=True)
 class Options(MatchOptions):
     """The options of `mine`: those of `MatchOptions`, plus the thresholds, constraints and search settings."""
+
+    warns_of_dropped_rows: ClassVar[bool] = False
 
     min_utility: Decimal | None = _option(None, validators.non_negative_number, "Minimum utility of a rule.")
     min_utility_ratio: Decimal | None = _option(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import glob
 import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta, timezone
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from rsc_spark.errors import InputError
@@ -113,6 +115,35 @@ def columns(name: str, value: Any) -> tuple[str, ...]:
     return tuple(column(name, each) for each in names)
 
 
+def compound_columns(name: str, value: Any) -> str | tuple[str, ...]:
+    """One column's name as it is, or several as a tuple."""
+    names = columns(name, value)
+    return names if len(names) > 1 else names[0]
+
+
+def separator(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise _invalid(name, "the text between two items, such as ',' or '>'", value)
+    return value
+
+
+def time_pattern(name: str, value: Any) -> str:
+    wanted = "a strptime pattern, such as '%d/%m/%Y %H:%M'"
+    if not isinstance(value, str) or "%" not in value:
+        raise _invalid(name, wanted, value)
+    # strptime would ignore these two without a word.
+    if re.search("%[UW]", value) and not re.search("%[aAuw]", value):
+        raise _invalid(name, "a pattern that has a weekday (%w or %a) if it has a week", value)
+    if "%Z" in value and "%z" not in value:
+        raise _invalid(name, "a pattern that reads zones as offsets (%z), or spells the zone out, as in UTC", value)
+    pattern = value if re.search("%[YyGcx]", value) else f"%Y {value}"
+    try:
+        datetime.strptime(datetime(2024, 1, 31, tzinfo=timezone.utc).strftime(pattern), pattern)
+    except (ValueError, re.error):
+        raise _invalid(name, wanted, value) from None
+    return value
+
+
 def items(name: str, value: Any) -> tuple[str | int, ...]:
     listed = _as_list(value)
     for item in listed:
@@ -136,7 +167,10 @@ def path(name: str, value: Any) -> str:
 
 def lookup(name: str, value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
-        return path(name, value)
+        # A result keeps this path, and may be used from another folder. A path that is not local is left to Spark.
+        given = path(name, value)
+        is_local = os.path.lexists(given) or any(glob.iglob(given))  # noqa: PTH207
+        return str(Path(given).absolute()) if is_local else given
     if not isinstance(value, Mapping) and not hasattr(value, "columns") and not hasattr(value, "to_dict"):
         raise _invalid(name, "a mapping, a table of two columns or a file's path", value)
     return value
@@ -154,13 +188,18 @@ def distance(name: str, value: Any) -> Decimal | Duration:
         return Duration(value // timedelta(microseconds=1) * 1000 + getattr(value, "nanoseconds", 0))
     if (number := _decimal(value)) is not None and number >= 0:
         return number
+    if isinstance(value, str) and re.fullmatch(r"[\d.\s]+M\s*", value):
+        raise InputError(
+            f"{name} is {value!r}, which could mean months or minutes. Write minutes as 'min', and months, whose "
+            "lengths differ, in days, such as '30d'."
+        )
     if (nanoseconds := _amount_with_unit(value, _NANOSECONDS)) is None:
         raise _invalid(name, "a number, 0 or more, or a length of time such as '90s', '12h' or '7d'", value)
     return Duration(nanoseconds)
 
 
 def seconds(name: str, value: Any) -> float:
-    length = distance(name, value)
+    length = distance(name, value.lower() if isinstance(value, str) else value)
     count = length.nanoseconds / 1e9 if isinstance(length, Duration) else float(length)
     if count <= 0:
         raise _invalid(name, "more than 0 seconds", value)

@@ -50,6 +50,8 @@ class Summary:
         pruned_bytes: The size of the database after item pruning, as `task_memory` counts it.
         rules, nodes: The number of rules found, and of patterns visited.
         dropped_rows: The number of invalid rows that were left out, by cause.
+        zeroed_rows: The number of rows kept at utility 0 because theirs was missing or negative, by cause.
+        shape: What a row of the input was read as: "events", "baskets" or "sequences". Release 0.1.0 left it out.
         seconds: The wall time of the phases `read`, `prune`, `search` and `write`.
         tasks: The `round`, `nodes`, `work` and `seconds` of each task of the search.
         item_names: Names to show for items, from SPMF's `@ITEM` lines and from `mine --names`.
@@ -69,6 +71,8 @@ class Summary:
     rules: int
     nodes: int
     dropped_rows: dict[str, int]
+    zeroed_rows: dict[str, int] = field(default_factory=dict)
+    shape: str | None = None
     seconds: Seconds
     tasks: list[TaskSummary] = field(repr=False)
     item_names: dict[str, str] = field(default_factory=dict, repr=False)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.preprocess.column_roles import ColumnRoles
-from rsc_spark.preprocess.encoded_columns import as_array, as_logical_type, is_blank, to_mask
+from rsc_spark.preprocess.encoded_columns import as_array, as_logical_type, is_blank, to_int64, to_mask
 from rsc_spark.preprocess.event_rows import event_counts
 from rsc_spark.preprocess.size_limits import check_sequence_length
 from rsc_spark.search.ult import Int64Array
@@ -35,7 +35,7 @@ def split_into_chunks(
             cuts = _sequence_starts(table, roles) if grouped else np.arange(1, len(table))
             if not len(cuts):
                 if len(table) > 1:
-                    check_sequence_length(events, table[roles.sequence][0].as_py())
+                    check_sequence_length(events, roles.ids_in(table)[0].as_py())
                 break
             before = np.cumsum(events_per_row(table, roles))[cuts - 1]
             last = max(int(np.searchsorted(before, max_events, "right")) - 1, 0)
@@ -46,6 +46,8 @@ def split_into_chunks(
 
 
 def events_per_row(table: pa.Table, roles: ColumnRoles) -> Int64Array:
+    if roles.separator:
+        return to_int64(as_array(pc.count_substring(as_logical_type(table[roles.item]), roles.separator))) + 1
     return event_counts(table[roles.item]) if roles.depth else np.ones(len(table), np.int64)
 
 
@@ -54,5 +56,5 @@ def _sequence_starts(table: pa.Table, roles: ColumnRoles) -> Int64Array:
 
     These are the first row of each sequence, and every row that has no sequence id.
     """
-    keys = as_array(as_logical_type(table[roles.sequence]))
+    keys = as_array(as_logical_type(roles.ids_in(table)))
     return np.flatnonzero(~to_mask(pc.equal(keys[1:], keys[:-1])) | is_blank(keys[1:])) + 1

@@ -3,66 +3,58 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from rsc_spark.preprocess import numbers
+from rsc_spark.preprocess import numbers, suspect_values
+from rsc_spark.preprocess.distances import Coordinates, relative_positions
 from rsc_spark.preprocess.encoded_columns import (
-    NULL_WORDS,
     EncodedColumn,
     encode,
     is_blank,
     is_text,
     missing_as_null,
     rank_values,
-    to_int64,
     to_mask,
 )
 from rsc_spark.preprocess.event_rows import EventRows
 from rsc_spark.preprocess.numbers import ExactDecimals
+from rsc_spark.preprocess.numeric_times import UNIT_PLACES, are_all_months_and_years, count_epoch_units
+from rsc_spark.preprocess.order_values import ParsedOrder, add_times_of_day, parse_order
 from rsc_spark.preprocess.parsing_rules import ColumnFormat, ParsingRules
 from rsc_spark.preprocess.row_counts import CAUSES, RowCounts
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.preprocess.times import DAY_SECONDS, read_times
+from rsc_spark.preprocess.sessions import cut_into_sessions
 from rsc_spark.preprocess.ult_builder import EventOptions, Events, build_ult
 from rsc_spark.preprocess.utility_products import multiply_factors
 from rsc_spark.search.ult import BoolArray, Int32Array
 
-_DECIMAL_PLACES = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _LONGEST_EXAMPLE = 60
 
 _RowCheck = tuple[str, EncodedColumn, BoolArray]  # A cause, a column, and a mask of its invalid values.
 
 
-class _ParsedOrder(NamedTuple):
-    """The values of one order column, as numbers that sort correctly."""
-
-    values: NDArray[Any]  # In units of 10 ** -places. Times are measured in seconds.
-    places: int
-    readable: BoolArray
-
-
 def clean(
-    rows: EventRows, parsing_rules: ParsingRules, *, orders: bool = False
+    rows: EventRows, parsing_rules: ParsingRules, *, orders: bool = False, positions: bool = False
 ) -> tuple[SequenceDatabase | None, RowCounts]:
     """Return the valid rows as a sequence database, with the counts of valid and invalid rows.
 
-    With `orders`, the database also keeps each event's original order value. The database is None if the utilities
-    overflow, which `check_row_counts` then reports.
+    With `orders`, the database also keeps each event's original order value, and with `positions` its distance from
+    the start of its sequence. The database is None if the utilities overflow, which `check_row_counts` then reports.
     """
     checks: list[_RowCheck] = [
         ("missing_sequence", rows.keys, is_blank(rows.keys.values)),
         ("missing_item", rows.items, is_blank(rows.items.values)),
         ("unreadable_item", rows.items, to_mask(rows.item_values.is_null())),
     ]
-    read_orders = _read_orders(rows, parsing_rules, checks)
+    read_orders = _read_orders(rows, parsing_rules, checks, positions or bool(parsing_rules.distances))
     factors = _read_factors(rows, parsing_rules, checks)
-    counts = RowCounts(dict(rows.invalid))
-    valid = _find_valid_rows(rows, checks, counts)
+    counts = replace(rows.counts, invalid=dict(rows.counts.invalid), warnings={})
+    valid = _find_valid_rows(rows, [check for check in checks if check[0] not in parsing_rules.zeroed_causes], counts)
+    counts.zeroed = _count_zeroed_rows([check for check in checks if check[0] in parsing_rules.zeroed_causes], valid)
     kept: Any = slice(None) if valid.all() else valid
     by_row = [ExactDecimals(*(column.per_row(part)[kept] for part in factor)) for column, factor in factors]
     units, counts.scale, counts.total, counts.rounded_to_zero = multiply_factors(
@@ -74,26 +66,39 @@ def clean(
 
     keys, sequences = rank_values(rows.keys.take(kept))
     vocabulary, items = rank_values(EncodedColumn(rows.item_values, rows.items.codes).take(kept))
-    _count_null_ids(EncodedColumn(keys, sequences), counts)
-    gap = None if parsing_rules.max_gap is None else math.floor(parsing_rules.max_gap * 10 ** read_orders[0][1].places)
-    events = Events(sequences, [column.per_row(order.values)[kept] for column, order in read_orders], items, units)
+    counts.null_ids = suspect_values.count_placeholder_ids(
+        EncodedColumn(keys, sequences), bool(rows.roles.sequence_parts)
+    )
+    if not rows.roles.depth and (warning := suspect_values.unsplit_lists_warning(vocabulary, rows.roles.item)):
+        counts.warnings["unsplit lists"] = warning
+    row_orders = [Coordinates(column.per_row(order.values)[kept], order.places) for column, order in read_orders]
+    coordinates = _coordinates(row_orders, rows, parsing_rules, counts)
+    ticks = {name: coordinates.in_ticks(distance) for name, distance in parsing_rules.distances.items()}
+    if "session_gap" in ticks:
+        keys, sequences = cut_into_sessions(keys, sequences, coordinates.values, math.floor(ticks["session_gap"]))
+    sorted_by = [coordinates.values, *(order.values for order in row_orders[1:])]
+    events = Events(sequences, sorted_by, items, units, coordinates.values)
     # "1" and "1.0" are the same order value. The smaller text represents both, so row order does not matter.
     order_values = [rank_values(_encoded(column).take(kept)) for column in rows.orders.values()] if orders else []
-    event_options = EventOptions(parsing_rules.repeats, gap, parsing_rules.max_step_gap)
-    ult, labels = build_ult(events, event_options, [ranks for _, ranks in order_values])
+    max_gap = math.floor(ticks["max_gap"]) if "max_gap" in ticks else None
+    event_options = EventOptions(parsing_rules.repeats, max_gap, parsing_rules.max_step_gap)
+    labels = [ranks for _, ranks in order_values] + ([coordinates.values] if positions else [])
+    ult, labels = build_ult(events, event_options, labels)
+    along = None
+    if positions:
+        along = relative_positions(coordinates._replace(values=labels.pop()), ult.offsets, parsing_rules.scale.unit)
     original = _original_orders([values for values, _ in order_values], labels, rows) if orders else None
-    return SequenceDatabase(ult, vocabulary, keys.cast(rows.roles.key_type), original), counts
+    return SequenceDatabase(ult, vocabulary, keys.cast(rows.roles.key_type), original, along), counts
 
 
 def _read_orders(
-    rows: EventRows, parsing_rules: ParsingRules, checks: list[_RowCheck]
-) -> list[tuple[EncodedColumn, _ParsedOrder]]:
+    rows: EventRows, parsing_rules: ParsingRules, checks: list[_RowCheck], is_measured: bool
+) -> list[tuple[EncodedColumn, ParsedOrder]]:
     """Parse each order column, and append its checks for missing and unreadable values to `checks`."""
-    read: list[tuple[EncodedColumn, _ParsedOrder]] = []
+    read: list[tuple[EncodedColumn, ParsedOrder]] = []
     for name, column in rows.orders.items():
-        values = missing_as_null(column.values)
-        measures_gap = parsing_rules.max_gap is not None and not read
-        order = _parse_order(values, parsing_rules.column_formats.get(name, ColumnFormat()), measures_gap)
+        values, column_format = missing_as_null(column.values), parsing_rules.column_formats.get(name, ColumnFormat())
+        order = parse_order(values, column_format, not read and (is_measured or parsing_rules.joins_date_and_time))
         checks += [
             ("missing_order", column, to_mask(values.is_null())),
             ("unreadable_order", column, ~order.readable),
@@ -102,24 +107,31 @@ def _read_orders(
     return read
 
 
-def _parse_order(values: pa.Array, column_format: ColumnFormat, measures_gap: bool) -> _ParsedOrder:
-    """Parse one order column. `measures_gap` says that `max_gap` applies to it, so differences must be exact."""
-    kind = values.type
-    if pa.types.is_temporal(kind):
-        ticks = to_int64(values.view(pa.int32()) if kind.bit_width == 32 else values)
-        if kind == pa.date32():
-            return _ParsedOrder(ticks * DAY_SECONDS, 0, to_mask(values.is_valid()))
-        return _ParsedOrder(ticks, _DECIMAL_PLACES[getattr(kind, "unit", "ms")], to_mask(values.is_valid()))
-    if pa.types.is_floating(kind) and not measures_gap:  # Floats sort like the decimals that they print as.
-        return _ParsedOrder(values.to_numpy(zero_copy_only=False), 0, to_mask(pc.is_finite(values)))
-    if is_text(kind) and column_format.kind != "numbers":
-        times = read_times(values, column_format.date_order)
-        readable = times.dated if column_format.kind == "dates" else times.timed & ~times.dated
-        if times.nanoseconds.dtype != object and not (times.nanoseconds % 10**9).any():
-            return _ParsedOrder(times.nanoseconds // 10**9, 0, readable)  # Smaller numbers sort in fewer passes.
-        return _ParsedOrder(times.nanoseconds, 9, readable)
-    exact = numbers.to_decimals(values, column_format.mark)
-    return _ParsedOrder(*numbers.to_common_scale(exact), exact.readable)
+def _coordinates(
+    row_orders: list[Coordinates], rows: EventRows, parsing_rules: ParsingRules, counts: RowCounts
+) -> Coordinates:
+    """Return where each valid row lies along its sequence, and note in `counts` what makes that doubtful."""
+    first = row_orders[0]
+    if not rows.roles.orders:
+        return first
+    name = rows.roles.orders[0]
+    column_format, kind = parsing_rules.column_formats.get(name, ColumnFormat()), rows.roles.types[name]
+    if column_format.kind == "numbers" and not pa.types.is_temporal(kind):
+        counts.epoch_units = count_epoch_units(*first)
+        if pa.types.is_floating(kind) and are_all_months_and_years(rows.orders[name].values.drop_null().to_numpy()):
+            counts.warnings["month.year"] = (
+                f"Column {name!r} is sorted as numbers, though its values look like a month and a year, as in 11.2023. "
+                "If they are, pass time_format='%m.%Y' (--time-format %m.%Y)."
+            )
+        first = first._replace(places=first.places + UNIT_PLACES[column_format.time_unit or "s"])
+    if parsing_rules.joins_date_and_time:
+        first, has_own_times = add_times_of_day(first, row_orders[1])
+        if has_own_times and parsing_rules.distances:
+            counts.warnings["two times"] = (
+                f"Column {name!r} has times other than midnight in UTC. For those rows, distances are measured on it "
+                f"alone, and column {rows.roles.orders[1]!r} only breaks ties. If it holds dates, convert it to dates."
+            )
+    return first
 
 
 def _read_factors(
@@ -133,7 +145,7 @@ def _read_factors(
         factor = numbers.to_decimals(values, parsing_rules.column_formats.get(name, ColumnFormat()).mark)
         checks += [
             ("missing_utility", column, to_mask(values.is_null())),
-            ("unreadable_utility", column, ~factor.readable),
+            ("unreadable_utility", column, ~factor.readable & to_mask(values.is_valid())),
         ]
         factors.append((column, factor))
     if parsing_rules.external is not None:
@@ -142,7 +154,19 @@ def _read_factors(
         factors.append((rows.items, factor))
     # Each factor is checked separately, because a return at a price of 0 is still a return.
     checks += [("negative_utility", column, factor.digits < 0) for column, factor in factors]
+    if "negative_utility" in parsing_rules.zeroed_causes:
+        return [(column, factor._replace(digits=np.maximum(factor.digits, 0))) for column, factor in factors]
     return factors
+
+
+def _count_zeroed_rows(checks: list[_RowCheck], valid: BoolArray) -> dict[str, int]:
+    """Count the valid rows that are worth 0 because they fail one of these checks, each under its first cause."""
+    zeroed: dict[str, int] = {}
+    for cause, column, marked in checks:
+        if marked.any() and (failing := column.per_row(marked) & valid).any():
+            zeroed[cause] = zeroed.get(cause, 0) + int(np.count_nonzero(failing))
+            valid = valid & ~failing
+    return zeroed
 
 
 def _find_valid_rows(rows: EventRows, checks: list[_RowCheck], counts: RowCounts) -> BoolArray:
@@ -170,14 +194,6 @@ def _format_cell(cell: pa.Scalar) -> str:
         return f"{np.datetime64(cell.value, cell.type.unit)}{'Z' if cell.type.tz else ''}"
     text = repr(cell.as_py()) if is_text(cell.type) else str(cell)
     return text if len(text) <= _LONGEST_EXAMPLE else text[:_LONGEST_EXAMPLE] + "..."
-
-
-def _count_null_ids(keys: EncodedColumn, counts: RowCounts) -> None:
-    """Count the rows whose sequence id is a word such as NULL, so that the user can be warned."""
-    if is_text(keys.values.type):
-        is_null_word = to_mask(pc.is_in(keys.values, value_set=pa.array(NULL_WORDS, keys.values.type)))
-        for key in np.flatnonzero(is_null_word).tolist():
-            counts.null_ids[keys.values[key].as_py()] = int(np.count_nonzero(keys.codes == key))
 
 
 def _encoded(column: EncodedColumn) -> EncodedColumn:

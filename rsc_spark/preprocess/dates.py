@@ -29,6 +29,11 @@ _PIVOT = 69  # Two-digit years are 1969 to 2068, as in POSIX.
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
+def month_number(name: str) -> int:
+    """Return the number of a month from its name in lower case, or 0 if it is no month."""
+    return _MONTH_NUMBERS.get(name, 0)
+
+
 def strip_date_text(text: str) -> str:
     """Remove a leading weekday from lower-case text, and whatever joined the date to a time, such as "t" or "at"."""
     return _ENDING.sub("", _WEEKDAY.sub("", text))
@@ -52,7 +57,7 @@ def day_number(day: str, order: str) -> int | None:
         return _days_since_epoch(match[1], int(match[2]), "1")
     for pattern in _NAMED:
         if match := pattern.fullmatch(day):
-            return _days_since_epoch(match["y"], _MONTH_NUMBERS.get(match["m"], 0), match["d"])
+            return _days_since_epoch(match["y"], month_number(match["m"]), match["d"])
     return None
 
 

@@ -1,4 +1,4 @@
-"""Flattens a table of either shape into columns that have one row for each event, and removes the excluded items."""
+"""Flattens a table of any shape into columns that have one row for each event, and removes the excluded items."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsc_spark.preprocess import size_limits
-from rsc_spark.preprocess.column_roles import ColumnRoles
+from rsc_spark.errors import InputError
+from rsc_spark.preprocess import compounds, size_limits, spellings
+from rsc_spark.preprocess.column_roles import ColumnRoles, nesting
 from rsc_spark.preprocess.encoded_columns import (
     Column,
     EncodedColumn,
@@ -25,8 +26,9 @@ from rsc_spark.preprocess.encoded_columns import (
     to_int64,
     to_mask,
 )
+from rsc_spark.preprocess.list_cells import split_cells
 from rsc_spark.preprocess.numbers import to_decimals, to_integer_array
-from rsc_spark.preprocess.row_counts import InvalidRows
+from rsc_spark.preprocess.row_counts import InvalidRows, RowCounts
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.readers.delimited import MALFORMED_COLUMN
 from rsc_spark.search.ult import BoolArray, Int64Array, offsets_of
@@ -44,29 +46,45 @@ class EventRows:
     item_values: pa.Array  # `items.values` cast to the item type, with null where missing or unreadable.
     orders: dict[str, EncodedColumn]
     utilities: dict[str, EncodedColumn]
-    invalid: dict[str, InvalidRows]  # The table's rows that could not be flattened into events, by cause.
+    counts: RowCounts  # What flattening found, such as the rows that could not be flattened.
 
     def __len__(self) -> int:
         return 0 if self.keys.codes is None else len(self.keys.codes)
 
 
 def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | int] | None = None) -> EventRows:
-    """Flatten a table into events. Rows that cannot be flattened are left out and counted in `invalid`."""
-    ids = as_logical_type(table[roles.sequence] if roles.sequence else pa.array(np.arange(len(table))))
+    """Flatten a table into events. Rows that cannot be flattened are left out and counted."""
+    ids = as_logical_type(roles.ids_in(table) if roles.sequence else pa.array(np.arange(len(table))))
+    if roles.sequence_parts:
+        compounds.refuse_lookalikes(
+            compounds.doubtful_joins([table[name] for name in roles.sequence_parts]), "sequence_col"
+        )
+    table = table.select(list(roles.types))
+    for name in roles.split:
+        table = table.set_column(table.column_names.index(name), name, split_cells(table[name], str(roles.separator)))
     well_formed, invalid = _well_formed_rows(table, ids, roles)
     if invalid:
-        table, ids = table.select(list(roles.types)).filter(well_formed), ids.filter(well_formed)
-    if roles.depth:
-        owners, positions = _event_positions(table[roles.item], roles.depth)
-        keys, orders = encode(ids).take(owners), {POSITION: pa.array(positions)}
-    else:
-        keys, orders = encode(ids), {name: table[name] for name in roles.orders}
+        table, ids = table.filter(well_formed), ids.filter(well_formed)
+    counts, row_keys, layout = RowCounts(invalid), encode(ids), _Layout(table[roles.item], roles)
+    if roles.shape == "sequences":
+        present = ~is_blank(row_keys.values)
+        counts.overlaid = row_keys.count_rows(present) - int(np.count_nonzero(present))
+    if roles.separator:
+        counts.has_split_cells = bool(_lengths(table[roles.item]).max(initial=0) > 1)
+    keys = row_keys.take(layout.owners) if roles.depth else row_keys
     _check_lengths(keys)
-    items = encode(_flat(table[roles.item]))
-    size_limits.check_item_count(len(items.values) - items.values.null_count)
+    if roles.orders:
+        orders = {name: layout.spread(table[name]) for name in roles.orders}
+    elif roles.shape == "sequences":
+        orders = {POSITION: pa.array(layout.positions())}
+    else:
+        orders = {POSITION: layout.spread(pa.array(_row_positions(row_keys)))}
+    items = _encode_items([layout.spread(table[name]) for name in roles.item_parts or [roles.item]], roles, counts)
     item_values = as_items(items.values)
-    utilities = {name: _flat(table[name]) for name in roles.utilities}
-    if (kept := _not_excluded(items, item_values, exclude)) is not None:
+    utilities = {name: layout.spread(table[name]) for name in roles.utilities}
+    if exclude and (found := item_codes(exclude, item_values) >= 0).any():
+        counts.excluded = {item for item, is_found in zip(exclude, found, strict=True) if is_found}
+        kept = items.per_row(item_codes(item_values, pa.array([str(item) for item in exclude])) < 0)
         keys, items = keys.take(kept), items.take(kept)
         orders, utilities = (
             {name: as_logical_type(column).filter(kept) for name, column in part.items()}
@@ -75,7 +93,58 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
     orders, utilities = (
         {name: encode_if_useful(column) for name, column in part.items()} for part in (orders, utilities)
     )
-    return EventRows(roles, keys, items, item_values, orders, utilities, invalid)
+    return EventRows(roles, keys, items, item_values, orders, utilities, counts)
+
+
+class _Layout:
+    """Where each event lies in the table: `owners` has its row, and `steps` its list entry, counted over all rows."""
+
+    def __init__(self, items: Column, roles: ColumnRoles) -> None:
+        self._depth = roles.depth
+        self._lengths = _lengths(items) if roles.depth else np.empty(0, np.int64)
+        if roles.shape == "baskets" and roles.depth == 2 and self._lengths.max(initial=0) > 1:
+            raise InputError(
+                f"The rows are read as baskets, each of them one step, but column {roles.item!r} has a row of several "
+                "steps. Give each sequence one row, or each step one row."
+            )
+        self.owners = np.repeat(np.arange(len(self._lengths)), self._lengths)
+        self.steps = np.arange(len(self.owners))
+        if roles.depth == 2:
+            self.steps = np.repeat(self.steps, _lengths(pc.list_flatten(items)))
+            self.owners = self.owners[self.steps]
+
+    def positions(self) -> Int64Array:
+        """Return the position of each event's step in its row, counted from 1."""
+        return self.steps - offsets_of(self._lengths)[self.owners] + 1
+
+    def spread(self, column: Column) -> Column:
+        """Return each event's value, from a column that has one for each row, each step or each event."""
+        depth = nesting(column.type)[0]
+        if not depth:
+            return as_logical_type(column).take(self.owners) if self._depth else column
+        if depth < self._depth:
+            return as_logical_type(_flat(column)).take(self.steps)
+        if column.null_count:
+            present = to_mask(as_array(column.is_valid()))[self.owners]
+            return as_logical_type(_flat(column)).take(pa.array(np.cumsum(present) - 1, mask=~present))
+        return _flat(column)
+
+
+def _row_positions(keys: EncodedColumn) -> Int64Array:
+    """Number the rows of each sequence from 1."""
+    assert keys.codes is not None
+    rows, positions = np.argsort(keys.codes, kind="stable"), np.empty(len(keys.codes), np.int64)
+    positions[rows] = np.arange(1, len(rows) + 1) - offsets_of(np.bincount(keys.codes))[keys.codes[rows]]
+    return positions
+
+
+def _encode_items(parts: Sequence[Column], roles: ColumnRoles, counts: RowCounts) -> EncodedColumn:
+    if roles.item_parts:
+        counts.doubtful_items = compounds.doubtful_joins(parts)
+    items = spellings.respell(encode(compounds.join_parts(parts) if roles.item_parts else parts[0]), roles.respellings)
+    size_limits.check_item_count(len(items.values) - items.values.null_count)
+    counts.decomposed_items = spellings.decomposed_items(items.values)
+    return items
 
 
 def as_items(values: pa.Array) -> pa.Array:
@@ -86,21 +155,11 @@ def as_items(values: pa.Array) -> pa.Array:
 
 
 def event_counts(items: Column) -> Int64Array:
-    """Count the events in each row of a table that has the sequences shape."""
+    """Count the events in each row of a column of lists."""
     counts = _lengths(items)
     if is_list(items.type.value_type):
         return np.diff(offsets_of(_lengths(pc.list_flatten(items)))[offsets_of(counts)])
     return counts
-
-
-def _not_excluded(items: EncodedColumn, values: pa.Array, exclude: Sequence[str | int] | None) -> BoolArray | None:
-    """Return a mask of the rows whose item is not excluded, or None if no item here is excluded."""
-    codes = item_codes(exclude, values) if exclude else np.empty(0, np.int32)
-    if not (codes >= 0).any():
-        return None
-    kept = np.ones(len(values), bool)
-    kept[codes[codes >= 0]] = False
-    return items.per_row(kept)
 
 
 def _check_lengths(keys: EncodedColumn) -> None:
@@ -122,17 +181,6 @@ def _lengths(lists: Column) -> Int64Array:
     return to_int64(as_array(as_logical_type(pc.list_value_length(lists))))
 
 
-def _event_positions(items: Column, depth: int) -> tuple[Int64Array, Int64Array]:
-    """Return each event's row in the table, and the position of its step in that row, counted from 1."""
-    steps = _lengths(items)
-    owners = np.repeat(np.arange(len(steps)), steps)
-    positions = np.arange(1, len(owners) + 1) - offsets_of(steps)[owners]
-    if depth == 1:
-        return owners, positions
-    sizes = _lengths(pc.list_flatten(items))
-    return np.repeat(owners, sizes), np.repeat(positions, sizes)
-
-
 def _well_formed_rows(
     table: pa.Table, ids: pa.ChunkedArray, roles: ColumnRoles
 ) -> tuple[BoolArray, dict[str, InvalidRows]]:
@@ -143,8 +191,14 @@ def _well_formed_rows(
     if roles.depth:
         items = table[roles.item]
         causes["missing_item"] = to_mask(as_array(items.is_null()))
-        differing = [_differ_in_shape(items, table[name], roles.depth) for name in roles.utilities]
-        causes["mismatched_utility"] = np.logical_or.reduce([np.zeros(len(table), bool), *differing])
+        aligned = {"utility": roles.utilities, "order": roles.orders, "item": roles.item_parts}
+        for role, names in aligned.items():
+            differing = causes[f"mismatched_{role}"] = np.zeros(len(table), bool)
+            for column in (table[name] for name in names if is_list(table[name].type)):
+                differ = _differ_in_shape(items, column, nesting(column.type)[0])
+                if role == "utility" and roles.allows_blank_utilities:
+                    differ &= to_mask(as_array(column.is_valid()))
+                differing |= differ
     well_formed, invalid = np.ones(len(table), bool), {}
     for cause, marked in causes.items():
         if (failing := marked & well_formed).any():
@@ -156,14 +210,14 @@ def _well_formed_rows(
     return well_formed, invalid
 
 
-def _differ_in_shape(items: pa.ChunkedArray, utilities: pa.ChunkedArray, depth: int) -> BoolArray:
-    """Mark the rows whose lists of items and of utilities have different lengths, at either level."""
+def _differ_in_shape(items: pa.ChunkedArray, values: pa.ChunkedArray, depth: int) -> BoolArray:
+    """Mark the rows whose lists of items and of other values have different lengths, at either level."""
     steps = _lengths(items)
-    differ: BoolArray = steps != _lengths(utilities)
+    differ: BoolArray = steps != _lengths(values)
     if depth == 2:
         alike = np.flatnonzero(~differ)
         if differ.any():
-            items, utilities = items.take(alike), utilities.take(alike)
-        odd_steps = _lengths(pc.list_flatten(items)) != _lengths(pc.list_flatten(utilities))
+            items, values = items.take(alike), values.take(alike)
+        odd_steps = _lengths(pc.list_flatten(items)) != _lengths(pc.list_flatten(values))
         differ[np.repeat(alike, steps[alike])[odd_steps]] = True
     return differ

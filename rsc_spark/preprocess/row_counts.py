@@ -9,15 +9,21 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from rsc_spark.errors import InputError, warn
-from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.definitions import InputOptions, Item
 from rsc_spark.preprocess.column_roles import ColumnRoles
+from rsc_spark.preprocess.compounds import PartsByText, refuse_lookalikes
+from rsc_spark.preprocess.distances import PositionUnit
+from rsc_spark.preprocess.numeric_times import UNIT_NAMES, mixed_epoch_units
 from rsc_spark.preprocess.sequence_database import InputMetadata
+from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY
 
 # A row is counted under the first cause that applies to it. These keys are also the keys of `dropped_rows`.
 CAUSES = {
     "malformed_row": "more or fewer fields than the header",
     "mismatched_utility": "utilities that do not line up with the items",
+    "mismatched_order": "times that do not line up with the items",
+    "mismatched_item": "lists of different lengths in the columns of the item",
     "missing_sequence": "no {sequence}",
     "missing_item": "no {item}",
     "unreadable_item": "an item that is neither text nor a whole number",
@@ -31,7 +37,9 @@ CAUSES = {
 _HINTS = {
     "malformed_row": "A field that holds the delimiter must be in quotes.",
     "unreadable_order": "Order values are never sorted as text. They must be numbers, dates or times, "
-    "in the form that --date-order and --decimal-mark give, if set.",
+    "in the form that --date-order and --decimal-mark give, if set. For any other form, give --time-format.",
+    "missing_utility": "To keep rows that have no utility, each worth 0, pass --on-missing-utility zero.",
+    "negative_utility": "To keep rows that have a negative utility, each worth 0, pass --on-negative-utility zero.",
     "no_external_utility": "Add the missing items to external_utility, or leave them out with --exclude.",
 }
 
@@ -51,6 +59,14 @@ class RowCounts:
     total: int = 0  # The total utility, in units of 10 ** -scale.
     rounded_to_zero: int = 0
     null_ids: Counter[str] = field(default_factory=Counter)  # The rows whose id is a word like NULL, by word.
+    zeroed: dict[str, int] = field(default_factory=dict)  # The rows that are kept at utility 0, by cause.
+    overlaid: int = 0  # The rows that hold a whole sequence, and have the id of an earlier row.
+    has_split_cells: bool = False
+    excluded: set[Item] = field(default_factory=set)  # The items of `exclude` that occur.
+    epoch_units: Counter[str] = field(default_factory=Counter)  # See `numeric_times.count_epoch_units`.
+    doubtful_items: PartsByText = field(default_factory=dict)  # See `compounds.doubtful_joins`.
+    decomposed_items: dict[str, str] = field(default_factory=dict)  # See `spellings.decomposed_items`.
+    warnings: dict[str, str] = field(default_factory=dict)  # By subject, so that each is given once for all batches.
 
     def count(self, cause: str, rows: int, example: str) -> None:
         """Add invalid rows under a cause. The first example of each cause is kept."""
@@ -66,6 +82,15 @@ def merge_counts(batch_counts: Sequence[RowCounts]) -> RowCounts:
         merged.total += counts.total * 10 ** (merged.scale - counts.scale)
         merged.rounded_to_zero += counts.rounded_to_zero
         merged.null_ids.update(counts.null_ids)
+        merged.zeroed = dict(sorted((Counter(merged.zeroed) + Counter(counts.zeroed)).items()))
+        merged.overlaid += counts.overlaid
+        merged.has_split_cells |= counts.has_split_cells
+        merged.excluded |= counts.excluded
+        merged.epoch_units.update(counts.epoch_units)
+        merged.decomposed_items |= counts.decomposed_items
+        merged.warnings = counts.warnings | merged.warnings
+        for text, parts in counts.doubtful_items.items():
+            merged.doubtful_items.setdefault(text, set()).update(parts)
         for cause, invalid in counts.invalid.items():
             merged.count(cause, *invalid)
     merged.invalid = {cause: merged.invalid[cause] for cause in CAUSES if cause in merged.invalid}
@@ -73,10 +98,15 @@ def merge_counts(batch_counts: Sequence[RowCounts]) -> RowCounts:
 
 
 def check_row_counts(
-    batch_counts: Sequence[RowCounts], roles: ColumnRoles, options: InputOptions, text_columns: dict[str, str]
+    batch_counts: Sequence[RowCounts],
+    roles: ColumnRoles,
+    options: InputOptions,
+    text_columns: dict[str, str],
+    position_unit: PositionUnit = None,
 ) -> InputMetadata:
     """Raise or warn about what the batches counted, and return the facts that hold for the entire input."""
     counts = merge_counts(batch_counts)
+    refuse_lookalikes(counts.doubtful_items, "item_col")
     if counts.invalid and options.on_invalid == "error":
         raise InputError(
             f"{_invalid_rows_message(counts, roles)}\nFix these rows, or pass --on-invalid drop (on_invalid='drop') to "
@@ -84,8 +114,45 @@ def check_row_counts(
         )
     if counts.total >= MAX_TOTAL_UTILITY:
         raise InputError(_overflow_message(counts))
+    _check_epoch_units(counts, roles, options)
+    dropped = {cause: each.rows for cause, each in counts.invalid.items()}
     if counts.invalid and not counts.valid:
         warn(f"Every row was dropped. {_invalid_rows_message(counts, roles)}")
+    elif dropped and options.warns_of_dropped_rows:
+        causes = ", ".join(f"{rows:,} {cause.replace('_', ' ')}" for cause, rows in dropped.items())
+        total = sum(dropped.values())
+        warn(f"Dropped {total:,} of {total + counts.valid:,} rows, since on_invalid is 'drop': {causes}.")
+    _warn_of_doubts(counts, roles, options)
+    return InputMetadata(
+        roles.item_type, counts.scale, dropped, text_columns, roles.shape, counts.zeroed, position_unit
+    )
+
+
+def _check_epoch_units(counts: RowCounts, roles: ColumnRoles, options: InputOptions) -> None:
+    if units := mixed_epoch_units(counts.epoch_units):
+        found = " and ".join(f"{counts.epoch_units[unit]:,} in {UNIT_NAMES[unit]}" for unit in units)
+        problem = f"Column {roles.orders[0]!r} seems to mix units of time, with {found}, which would sort wrongly."
+        if not options.time_unit:
+            raise InputError(
+                f"{problem} Convert them to one unit. If they do have one unit, name it with time_unit (--time-unit)."
+            )
+        warn(f"{problem} All are read as {UNIT_NAMES[options.time_unit]}.")
+
+
+def _warn_of_doubts(counts: RowCounts, roles: ColumnRoles, options: InputOptions) -> None:
+    for warning in counts.warnings.values():
+        warn(warning)
+    if counts.overlaid:
+        warn(
+            f"{_rows_have(counts.overlaid)} the id of an earlier row in column {roles.sequence!r}. Each row is read as "
+            "a whole sequence, so the lists of one id are overlaid. If a row is one step, pass shape='baskets' "
+            "(--shape baskets) with order_col (--order-col) or order_col=None (--no-order)."
+        )
+    absent = [str(item) for item in options.exclude or () if item not in counts.excluded]
+    if absent and "exclude" not in options.inherited:
+        warn(f"exclude names items that are not in the data: {quoted_list(absent)}. Check their spelling and case.")
+    if options.item_separator and roles.separator and counts.valid and not counts.has_split_cells:
+        options.warn_unused("item_separator", f"no cell of column {roles.item!r} holds {roles.separator!r}")
     if counts.rounded_to_zero:
         warn(
             f"{_rows_have(counts.rounded_to_zero)} a utility that rounds to zero at {options.utility_decimals} decimal "
@@ -96,9 +163,6 @@ def check_row_counts(
             f"{_rows_have(rows)} the id {word!r} in column {roles.sequence!r}, and that counts as one sequence. "
             "If it means that the id is unknown, blank it or filter it out."
         )
-    return InputMetadata(
-        roles.item_type, counts.scale, {cause: each.rows for cause, each in counts.invalid.items()}, text_columns
-    )
 
 
 def _rows_have(count: int) -> str:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from rsc_spark.preprocess.distances import PositionUnit
 from rsc_spark.search.ult import Ult
 
 
@@ -20,6 +23,8 @@ class SequenceDatabase:
     vocabulary: pa.Array  # The distinct items in ascending order, in the type that the input has.
     keys: pa.Array  # The id of each sequence.
     orders: pa.Array | None = None  # The order value of each event, if it was asked for.
+    # Each event's distance from the first of its sequence, in `InputMetadata.position_unit`, if it was asked for.
+    positions: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True)
@@ -30,3 +35,6 @@ class InputMetadata:
     scale: int  # Each utility is an integer in units of 10 ** -scale.
     dropped_rows: dict[str, int]  # The number of rows dropped for each cause.
     text_columns: dict[str, str]  # A description of how each text column was parsed.
+    shape: str = "events"
+    zeroed_rows: dict[str, int] = field(default_factory=dict)  # The number of rows kept at utility 0 for each cause.
+    position_unit: PositionUnit = None  # None means the order column's own numbers.

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from rsc_spark.preprocess import dates
 from rsc_spark.preprocess.encoded_columns import EncodedColumn, encode, null_unless, to_int64, to_mask
 from rsc_spark.preprocess.numbers import Integers, times_power_of_ten
+from rsc_spark.preprocess.time_dialects import rewrite_dialects
 from rsc_spark.search.ult import BoolArray, Int64Array
 
 _TIME_OF_DAY = (
@@ -46,7 +47,7 @@ def read_times(text: pa.Array, date_order: str | None) -> ParsedTimes:
 
     If `date_order` is None, each date is read in any order that makes it valid. That is enough to collect evidence.
     """
-    return _read_iso(text) or _read_date_and_time(text, date_order)
+    return _read_iso(text) or _read_date_and_time(rewrite_dialects(text), date_order)
 
 
 def _read_iso(text: pa.Array) -> ParsedTimes | None:

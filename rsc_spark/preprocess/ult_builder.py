@@ -20,39 +20,40 @@ class Events(NamedTuple):
     orders: Sequence[NDArray[Any]]
     items: Int32Array
     utilities: Int64Array
+    coordinates: Integers  # What distances are measured on. They never fall as `orders` rise within a sequence.
 
 
 class EventOptions(NamedTuple):
     """The options that decide which events are kept, and which later steps each event can reach."""
 
     repeats: str
-    max_gap: int | None  # In the units of the first order column.
+    max_gap: int | None  # In the units of `Events.coordinates`.
     max_step_gap: int | None
 
 
-def build_ult(events: Events, options: EventOptions, labels: Sequence[Int32Array]) -> tuple[Ult, list[Int32Array]]:
+def build_ult(events: Events, options: EventOptions, labels: Sequence[Integers]) -> tuple[Ult, list[Integers]]:
     """Build the ULT. Rows that have the same sequence, order and item become one event, and their utilities are added.
 
     Each array in `labels` has one entry for each input row. It is returned with one entry for each event of the ULT,
     which is the smallest label among that event's rows.
     """
-    step_keys = _sort_key([events.sequences, *events.orders])
-    event_keys = _sort_key([step_keys, events.items])
+    step_keys = sort_key([events.sequences, *events.orders])
+    event_keys = sort_key([step_keys, events.items])
     rows, utilities = np.arange(len(event_keys)), events.utilities
     if not (event_keys[1:] > event_keys[:-1]).all():
         rows = np.argsort(event_keys)
-        firsts = np.flatnonzero(_run_starts(event_keys[rows]))
+        firsts = np.flatnonzero(run_starts(event_keys[rows]))
         utilities = np.add.reduceat(utilities[rows], firsts)
         labels = [np.minimum.reduceat(column[rows], firsts) for column in labels]
         rows = rows[firsts]
     del event_keys
-    sequences, opens_step = events.sequences[rows], _run_starts(step_keys[rows])
-    offsets = np.append(np.flatnonzero(_run_starts(sequences)), len(rows))
+    sequences, opens_step = events.sequences[rows], run_starts(step_keys[rows])
+    offsets = np.append(np.flatnonzero(run_starts(sequences)), len(rows))
     running_steps = np.cumsum(opens_step, dtype=np.int32) - np.int32(1)
     first_steps = running_steps[offsets[:-1]][sequences]
     reach = np.empty(0, np.int32)
     if options.max_gap is not None or options.max_step_gap is not None:
-        furthest = _furthest_steps(sequences[opens_step], events.orders[0][rows[opens_step]], options)
+        furthest = _furthest_steps(sequences[opens_step], events.coordinates[rows[opens_step]], options)
         reach = furthest[running_steps] - first_steps
     ult = Ult(offsets, events.items[rows], running_steps - first_steps, utilities, reach)
     if options.repeats == "keep" or not ult.events:
@@ -61,14 +62,14 @@ def build_ult(events: Events, options: EventOptions, labels: Sequence[Int32Array
     return ult.keep_events(chosen), [column[chosen] for column in labels]
 
 
-def _run_starts(values: NDArray[Any]) -> BoolArray:
+def run_starts(values: NDArray[Any]) -> BoolArray:
     """Mark the first element of each run of equal values."""
     starts = np.ones(len(values), bool)
     np.not_equal(values[1:], values[:-1], out=starts[1:])
     return starts
 
 
-def _sort_key(columns: Sequence[NDArray[Any]]) -> Int64Array:
+def sort_key(columns: Sequence[NDArray[Any]]) -> Int64Array:
     """Return one integer for each row that sorts as the columns do together. One sort is much faster than several."""
     combined, size = _from_zero(columns[0])
     for column in columns[1:]:
@@ -121,9 +122,9 @@ def _furthest_steps(sequences: Int32Array, times: Integers, options: EventOption
 
 def _one_event_per_item(sequences: Int32Array, ult: Ult, repeats: str) -> BoolArray:
     """Mark one event for each item of each sequence: the first, or for `repeats="max"` the one of highest utility."""
-    groups = _sort_key([sequences, ult.items])
-    preference = _sort_key([groups, -ult.utilities]) if repeats == "max" else groups
+    groups = sort_key([sequences, ult.items])
+    preference = sort_key([groups, -ult.utilities]) if repeats == "max" else groups
     preferred = np.argsort(preference, kind="stable")  # A stable sort lets the earliest event win a tie.
     chosen = np.zeros(ult.events, bool)
-    chosen[preferred[_run_starts(groups[preferred])]] = True
+    chosen[preferred[run_starts(groups[preferred])]] = True
     return chosen

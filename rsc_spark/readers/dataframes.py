@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -69,12 +70,37 @@ def _from_series(values: Any) -> pa.Array | pa.ChunkedArray:
         values = values.dt.to_timestamp()
     if hasattr(values, "sparse"):
         values = values.sparse.to_dense()
+    if values.dtype == object:
+        values = _with_sets_as_steps(values)
     if values.dtype != object or not _has_mixed_time_types(values):
         with suppress(pa.ArrowException, TypeError, ValueError, OverflowError):
             return pa.array(values, from_pandas=True)
     # Values of mixed types, such as a spreadsheet's product codes, become the text that a CSV would hold.
     texts = values.astype(object).map(str).to_numpy(object)
     return pa.array(texts, pa.string(), mask=values.isna().to_numpy())
+
+
+def _with_sets_as_steps(values: Any) -> Any:
+    """Rewrite a column that holds sets as lists of steps. A set has no order, so its items are all in one step."""
+    sets, collections = (set, frozenset), (set, frozenset, list, tuple, np.ndarray)
+    first = next((cell for cell in values if isinstance(cell, (str, *collections))), None)
+    if not isinstance(first, collections):
+        return values
+    lists = (cell for cell in values if isinstance(cell, list | tuple) and cell)
+    if not any(isinstance(cell, sets) for cell in values) and not any(isinstance(cell[0], sets) for cell in lists):
+        return values
+
+    def as_step(entry: Any) -> list[Any]:
+        if isinstance(entry, sets):
+            return sorted(entry, key=str)
+        return list(entry) if isinstance(entry, collections) else [entry]
+
+    def as_steps(cell: Any) -> Any:
+        if isinstance(cell, sets):
+            return [as_step(cell)]
+        return list(map(as_step, cell)) if isinstance(cell, collections) else cell
+
+    return values.map(as_steps)
 
 
 def _has_mixed_time_types(values: Any) -> bool:
@@ -89,11 +115,26 @@ def _has_mixed_time_types(values: Any) -> bool:
 def item_codes(items: Iterable[Any], vocabulary: pa.Array) -> Int32Array:
     """Return each item's index in the vocabulary, or -1 if it is absent.
 
-    Items of different types are compared as text, so "6" and 6 match each other, but "06" matches neither.
+    Items of different types are compared as text, so "6" and 6 match each other, but "06" matches neither. An item
+    that is absent as it is spelled matches one that differs only in whether its accents are composed.
     """
     wanted: Any = items
     if not isinstance(items, pa.Array | pa.ChunkedArray):
         wanted = pa.array([str(item) for item in items], pa.string())
     if wanted.type != vocabulary.type:
         wanted, vocabulary = wanted.cast(pa.string()), vocabulary.cast(pa.string())
-    return np.array(pc.index_in(wanted, value_set=vocabulary).fill_null(-1), np.int32)
+    codes = np.array(pc.index_in(wanted, value_set=vocabulary).fill_null(-1), np.int32)
+    if not (pa.types.is_string(wanted.type) or pa.types.is_large_string(wanted.type)):
+        return codes
+    absent = np.flatnonzero(codes < 0)
+    if accented := _composed_forms(wanted.take(absent)):
+        known = {form: code for code, form in reversed(_composed_forms(vocabulary).items())}
+        codes[absent[list(accented)]] = [known.get(form, -1) for form in accented.values()]
+    return codes
+
+
+def _composed_forms(texts: pa.Array) -> dict[int, str]:
+    """Map the index of each text that is not ASCII to its composed form."""
+    indexes = np.flatnonzero(~np.asarray(pc.string_is_ascii(texts).fill_null(True)))
+    forms = (unicodedata.normalize("NFC", text) for text in texts.take(indexes).to_pylist())
+    return dict(zip(indexes.tolist(), forms, strict=True))

@@ -19,6 +19,8 @@ from tests.support import brute_force
 from tests.support.cases import events_table, random_rows
 from tests.support.prepared import as_lists, prepared, read
 
+pytestmark = pytest.mark.filterwarnings("ignore:exclude names items", "ignore:.*the id of an earlier row")
+
 
 def expected(rows, exclude=None, repeats="keep", max_gap=None, max_step_gap=None):
     """Compute from the definitions what `as_lists` should return."""

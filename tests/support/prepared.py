@@ -1,7 +1,7 @@
 """Helpers that preprocess a table and return the result as plain Python values."""
 
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.prepare import prepare
@@ -34,3 +34,11 @@ def as_lists(database, facts):
 def read(table, **options):
     """Preprocess a table, and map each sequence id to its events, as (step, item, utility)."""
     return {key: [e[:3] for e in events] for key, events in as_lists(*prepared(table, **options)).items()}
+
+
+def steps(table, **options):
+    """Preprocess a table without utilities, and map each sequence id to the items of each of its steps."""
+    return {
+        key: [[event[1] for event in step] for _, step in groupby(events, lambda event: event[0])]
+        for key, events in read(table, utility_col=None, **options).items()
+    }

@@ -10,16 +10,19 @@ from __future__ import annotations
 import struct
 from itertools import accumulate, pairwise
 
+import numpy as np
 import pyarrow as pa
 
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search.ult import Ult
 
-_HEADER = struct.Struct("<BB6x4Q")
+_HEADER = struct.Struct("<BB6x5Q")
 
 
 def to_block(database: SequenceDatabase, scale: int = 0) -> bytes:
-    parts = [*map(_array_to_bytes, (database.vocabulary, database.keys, database.orders)), database.ult.to_bytes()]
+    positions = None if database.positions is None else pa.array(database.positions)
+    arrays = (database.vocabulary, database.keys, database.orders, positions)
+    parts = [*map(_array_to_bytes, arrays), database.ult.to_bytes()]
     return b"".join([_HEADER.pack(scale, scale, *map(len, parts)), *parts])
 
 
@@ -31,7 +34,8 @@ def from_block(block: bytes | memoryview) -> SequenceDatabase:
     ult = Ult.from_bytes(events)
     if wanted != written:
         ult = ult._replace(utilities=ult.utilities * 10 ** (wanted - written))
-    return SequenceDatabase(ult, *map(_array_from_bytes, arrays))
+    vocabulary, keys, orders, positions = map(_array_from_bytes, arrays)
+    return SequenceDatabase(ult, vocabulary, keys, orders, None if positions is None else np.array(positions))
 
 
 def at_scale(column: str, scale: int) -> str:

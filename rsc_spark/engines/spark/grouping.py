@@ -69,7 +69,7 @@ def _read_chunks(roles: ColumnRoles, batches: jobs.Batches) -> Iterator[pa.Table
             yield table
         else:
             # Sorting by id makes the chunks the same in whatever order the packs arrive.
-            by_sequence = np.argsort(rank_values(encode(table[roles.sequence]))[1], kind="stable")
+            by_sequence = np.argsort(rank_values(encode(roles.ids_in(table)))[1], kind="stable")
             yield from split_into_chunks([table.take(by_sequence)], roles, grouped=True)
 
 
@@ -87,7 +87,7 @@ def _buffered(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 
 def _split_by_bucket(table: pa.Table, roles: ColumnRoles, buckets: int) -> Iterator[tuple[int, pa.Table]]:
     """Split rows by the hash of their ids. Rows that have no id are dealt out to all buckets."""
-    keys = encode_if_useful(table[roles.sequence])
+    keys = encode_if_useful(roles.ids_in(table))
     # Narrow integers sort faster.
     numbers = keys.per_row((_hash_ids(keys.values) % np.uint32(buckets)).astype(np.min_scalar_type(buckets)))
     without_id = np.flatnonzero(keys.per_row(is_blank(keys.values)))
@@ -134,6 +134,6 @@ def _gather(tables: Iterable[pa.Table], roles: ColumnRoles) -> tuple[pa.Table, i
 
 
 def _check_longest_sequence(table: pa.Table, roles: ColumnRoles) -> None:
-    keys = encode(table[roles.sequence])
+    keys = encode(roles.ids_in(table))
     lengths = np.bincount(np.asarray(keys.codes), events_per_row(table, roles)) * ~is_blank(keys.values)
     size_limits.check_sequence_length(int(lengths.max()), keys.values[int(lengths.argmax())].as_py())

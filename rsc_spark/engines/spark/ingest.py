@@ -2,7 +2,8 @@
 
 One Spark job cleans the rows and persists the blocks. An earlier job collects format evidence from the text columns or,
 if there are none, counts the rows to size the shuffle. A table that has one row for each sequence needs no shuffle
-unless its ids repeat, and if it has no text to parse it needs no earlier job either.
+unless its ids repeat, and if it has no text to parse it needs no earlier job either. Items that have decomposed accents
+cost one more job, and a second cleaning if the input also has them composed.
 """
 
 from __future__ import annotations
@@ -10,9 +11,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from inspect import signature
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,33 +20,32 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_type
 
 from rsc_spark.engines.option_warnings import heaviest_long_sequence
 from rsc_spark.engines.spark import grouping, jobs
 from rsc_spark.engines.spark.blocks import at_scale, from_block, to_block
+from rsc_spark.engines.spark.frame_columns import resolve_frame_columns, select_by_position
 from rsc_spark.engines.spark.input.arrow_scan import Scan, scan_files
-from rsc_spark.errors import InputError
 from rsc_spark.options.definitions import InputOptions, Item
+from rsc_spark.preprocess import spellings
 from rsc_spark.preprocess.chunking import split_into_chunks
 from rsc_spark.preprocess.clean import clean
-from rsc_spark.preprocess.column_roles import ColumnRoles, resolve_columns
-from rsc_spark.preprocess.event_rows import to_event_rows
+from rsc_spark.preprocess.column_roles import ColumnRoles
+from rsc_spark.preprocess.event_rows import EventRows, to_event_rows
 from rsc_spark.preprocess.external_utility import load_external_utility
+from rsc_spark.preprocess.format_evidence import FormatEvidence
+from rsc_spark.preprocess.numeric_times import FIRST_COMPACT_DATE, LAST_COMPACT_DATE
 from rsc_spark.preprocess.parsing_rules import (
     EvidenceByColumn,
-    ParsingRules,
     collect_evidence,
     decide_parsing_rules,
     merge_evidence,
 )
-from rsc_spark.preprocess.row_counts import RowCounts, check_row_counts
+from rsc_spark.preprocess.row_counts import RowCounts, check_row_counts, merge_counts
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.readers.dataframes import is_spark
 
 _ROW_ID = "row id"
-# Newer releases of pyspark require the time zone that older ones assume.
-_IN_UTC: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arrow_type).parameters else {}
 
 
 @dataclass(frozen=True)
@@ -91,13 +90,12 @@ class _SelectedColumns(NamedTuple):
     exclude: tuple[Item, ...] | None
     has_own_ids: bool
 
-    @property
-    def key(self) -> str:
-        return f"c{list(self.roles.types).index(str(self.roles.sequence))}"
+    def renamed(self, name: str) -> str:
+        return f"c{list(self.roles.types).index(name)}"
 
 
-def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> IngestedInput:
-    """Clean a DataFrame into persisted blocks. With `orders`, the blocks also keep each event's order value."""
+def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False, positions: bool = False) -> IngestedInput:
+    """Clean a DataFrame into persisted blocks, which keep each event's `orders` and `positions` if asked to."""
     source = _select_columns(frame, options)
     roles = source.roles
     external = load_external_utility(_collect_lookup(options.external_utility, frame), options.decimal_mark)
@@ -106,22 +104,28 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
         jobs.persist(source.frame)  # Both jobs must see the same rows.
     try:
         with jobs.job_description(frame.sparkSession, "read and clean the input"):
-            batch_evidence, events = _scan_text_columns(source) if roles.has_text_to_parse else ([], None)
+            batch_evidence, events = _gather_evidence(source, positions or bool(options.distances()))
             parsing_rules = decide_parsing_rules(batch_evidence, roles, options, external)
-            if roles.depth:
-                persisted = _clean_into_blocks(source, parsing_rules, orders)
+            cleaner = functools.partial(clean, parsing_rules=parsing_rules, orders=orders, positions=positions)
+            if roles.shape == "sequences":
+                persisted = _clean_into_blocks(source, cleaner)
                 summaries = _collect_pickled(persisted, "summary")
                 if repeats := _ids_repeat(source, summaries):
                     jobs.unpersist(persisted)
                     events = sum(summary.counts.valid for summary in summaries)
-            if not roles.depth or repeats:
+            if roles.shape != "sequences" or repeats:
                 events = source.frame.count() if events is None else events
                 shuffled = grouping.shuffle_into_buckets(_scan_rows(frame, source), roles, events)
-                persisted = _clean_into_blocks(source, parsing_rules, orders, shuffled)
+                persisted = _clean_into_blocks(source, cleaner, shuffled)
                 summaries = _collect_pickled(persisted, "summary")
-        facts = check_row_counts(
-            [summary.counts for summary in summaries], roles, options, parsing_rules.describe_formats()
-        )
+            if respellings := _decide_respellings(source, summaries):
+                assert persisted is not None
+                jobs.unpersist(persisted)
+                respelled = source._replace(roles=replace(roles, respellings=respellings))
+                persisted = _clean_into_blocks(respelled, cleaner, shuffled)
+                summaries = _collect_pickled(persisted, "summary")
+        counts = [summary.counts for summary in summaries]
+        facts = check_row_counts(counts, roles, options, parsing_rules.describe_formats(), parsing_rules.scale.unit)
     except BaseException:
         if persisted is not None:
             jobs.unpersist(persisted)
@@ -140,10 +144,12 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False) -> 
 
 
 @contextlib.contextmanager
-def ingested(frame: DataFrame, options: InputOptions, job: str, orders: bool = False) -> Iterator[IngestedInput]:
+def ingested(
+    frame: DataFrame, options: InputOptions, job: str, orders: bool = False, positions: bool = False
+) -> Iterator[IngestedInput]:
     """Ingest a DataFrame for the duration of a `with` block, whose Spark jobs are described as `job`."""
     with jobs.job_description(frame.sparkSession, job):
-        data = ingest(frame, options, orders=orders)
+        data = ingest(frame, options, orders=orders, positions=positions)
         try:
             yield data
         finally:
@@ -158,22 +164,8 @@ def read_blocks(batches: jobs.Batches) -> Iterator[SequenceDatabase]:
 
 
 def _select_columns(frame: DataFrame, options: InputOptions) -> _SelectedColumns:
-    if frame.isStreaming:
-        raise InputError("A streaming DataFrame cannot be mined, since it never ends. Use spark.read instead.")
-    schema = frame.schema
-
-    def type_of(name: str) -> pa.DataType:
-        try:
-            return to_arrow_type(schema[name].dataType, **_IN_UTC)
-        except TypeError:
-            raise InputError(
-                f"Column {name!r} is {schema[name].dataType.simpleString()}, which Arrow cannot hold. Cast it."
-            ) from None
-
-    roles = resolve_columns(schema.names, type_of, options)
-    # Columns are selected by position, because Spark would confuse names that differ only in case.
-    numbered = frame.toDF(*(f"p{position}" for position in range(len(schema))))
-    columns = [f"p{schema.names.index(name)}" for name in roles.types]
+    roles = resolve_frame_columns(frame, options)
+    numbered, columns = select_by_position(frame, list(roles.types)), [f"c{index}" for index in range(len(roles.types))]
     has_own_ids = roles.sequence is not None
     if not has_own_ids:
         roles = replace(roles, sequence=_ROW_ID, types={**roles.types, _ROW_ID: pa.int64()})
@@ -191,7 +183,24 @@ def _collect_lookup(lookup: Any, frame: DataFrame) -> Any:
     return jobs.collect(lookup) if is_spark(lookup) else lookup
 
 
-def _scan_text_columns(source: _SelectedColumns) -> tuple[list[EvidenceByColumn], int]:
+def _gather_evidence(source: _SelectedColumns, is_measured: bool) -> tuple[list[EvidenceByColumn], int | None]:
+    """Return the format evidence by the cheapest job that gives it, and the number of events if that job counts them."""
+    roles = source.roles
+    if roles.has_text_to_parse or roles.shape == "baskets":
+        return _scan_for_evidence(source, is_measured)
+    if not is_measured or not roles.orders or pa.types.is_temporal(roles.types[roles.orders[0]]):
+        return [], None
+    if not roles.depth and not source.exclude:
+        number = f"nanvl(cast({source.renamed(roles.orders[0])} as double), null)"
+        rows, least, most = source.frame.selectExpr("count(1)", f"min({number})", f"max({number})").collect()[0]
+        if least is None:
+            return [], rows
+        if most < FIRST_COMPACT_DATE or least > LAST_COMPACT_DATE:
+            return [{roles.orders[0]: FormatEvidence(least=least, most=most)}], rows
+    return _scan_for_evidence(source, is_measured)
+
+
+def _scan_for_evidence(source: _SelectedColumns, is_measured: bool) -> tuple[list[EvidenceByColumn], int]:
     """Run a job that returns the format evidence of each partition, and the total number of events."""
     roles, exclude = source.roles, source.exclude
 
@@ -200,11 +209,28 @@ def _scan_text_columns(source: _SelectedColumns) -> tuple[list[EvidenceByColumn]
         events = 0
         for chunk in _chunks_in_place(batches, roles):
             rows = to_event_rows(chunk, roles, exclude)
-            found, events = merge_evidence([found, collect_evidence(rows)]), events + len(rows)
+            found = merge_evidence([found, collect_evidence(rows, is_measured=is_measured)])
+            events += len(rows)
         yield jobs.binary_row(evidence=pickle.dumps((found, events)))
 
     results = _collect_pickled(jobs.map_batches(source.frame, scan_partition, "evidence binary"), "evidence")
     return [found for found, _ in results], sum(events for _, events in results)
+
+
+def _decide_respellings(source: _SelectedColumns, summaries: list[_BlockSummary]) -> dict[str, str]:
+    """If some items have decomposed accents, run a job that looks for their composed forms in all partitions."""
+    roles, decomposed = source.roles, merge_counts([summary.counts for summary in summaries]).decomposed_items
+    if not decomposed:
+        return {}
+
+    def scan_partition(batches: jobs.Batches) -> jobs.Batches:
+        found: set[str] = set()
+        for chunk in _chunks_in_place(batches, roles):
+            found |= spellings.items_among(to_event_rows(chunk, roles).item_values, decomposed.values())
+        yield jobs.binary_row(items=pickle.dumps(found))
+
+    results = _collect_pickled(jobs.map_batches(source.frame, scan_partition, "items binary"), "items")
+    return spellings.decide_respellings(decomposed, set().union(*results))
 
 
 def _scan_rows(frame: DataFrame, source: _SelectedColumns) -> Scan:
@@ -215,7 +241,9 @@ def _scan_rows(frame: DataFrame, source: _SelectedColumns) -> Scan:
 
 
 def _clean_into_blocks(
-    source: _SelectedColumns, parsing_rules: ParsingRules, orders: bool, shuffled: Scan | None = None
+    source: _SelectedColumns,
+    cleaner: Callable[[EventRows], tuple[SequenceDatabase | None, RowCounts]],
+    shuffled: Scan | None = None,
 ) -> DataFrame:
     """Return a persisted DataFrame that has a block and its pickled summary for each chunk of the input."""
     roles, exclude, may_repeat = source.roles, source.exclude, source.has_own_ids and shuffled is None
@@ -223,7 +251,7 @@ def _clean_into_blocks(
 
     def clean_partition(batches: jobs.Batches) -> jobs.Batches:
         for chunk in to_chunks(batches):
-            database, counts = clean(to_event_rows(chunk, roles, exclude), parsing_rules, orders=orders)
+            database, counts = cleaner(to_event_rows(chunk, roles, exclude))
             if database is None or not database.ult.events:
                 yield jobs.binary_row(block=None, summary=pickle.dumps(_BlockSummary(counts, 0, 0, 0, -1, None)))
                 continue
@@ -239,9 +267,15 @@ def _clean_into_blocks(
 def _ids_repeat(source: _SelectedColumns, summaries: list[_BlockSummary]) -> bool:
     """Tell whether a sequence may have rows in two blocks. No job is needed if the blocks' id ranges do not overlap."""
     ranges = sorted(summary.key_range for summary in summaries if summary.key_range)
-    if all(before[1] < after[0] for before, after in pairwise(ranges)):
+    # The ids of sessions do not show the range of the ids that they were made from.
+    if not ranges or (
+        not source.roles.has_sessions and all(before[1] < after[0] for before, after in pairwise(ranges))
+    ):
         return False
-    counts = source.frame.where(f"{source.key} is not null").groupBy(source.key).agg(F.expr("count(1) as n"))
+    if source.roles.sequence_parts:
+        return True  # Only a shuffle brings together different ids that read alike.
+    key = source.renamed(str(source.roles.sequence))
+    counts = source.frame.where(f"{key} is not null").groupBy(key).agg(F.expr("count(1) as n"))
     return bool(counts.where("n > 1").take(1))
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rsc_spark import InputError, read
+from rsc_spark import InputError, mine, read
 from rsc_spark.engines.option_warnings import heaviest_long_sequence
 from rsc_spark.engines.spark.blocks import from_block
 from rsc_spark.options.definitions import InputOptions
@@ -103,6 +103,50 @@ def test_lists_are_shuffled_only_when_ids_repeat_and_share_one_scale(spark, keys
     )
     databases, _ = assert_agrees(frame_of(spark, table), table)
     assert (len(databases) == 1) == (len(set(keys)) < 4)
+
+
+def test_baskets_in_cells_with_compound_ids_are_cut_into_sessions(spark):
+    cells = ["caf\u00e9, tea", "jam", "tea", "jam, x", "tea", "jam", "tea, jam", "cafe\u0301"]
+    days = [20240131, 20240201, 20240301, 20240302] * 2
+    table = pa.table({"user": list("uuuuvvvv"), "shop": [1] * 8, "order": days, "item": cells})
+    options = {"sequence_col": ["user", "shop"], "item_separator": ",", "session_gap": "7d", "utility_col": None}
+    (database,), facts = assert_agrees(frame_of(spark, table), table, max_gap=1, exclude=["x"], **options)
+    assert (facts.shape, database.vocabulary.to_pylist()) == ("baskets", ["caf\u00e9", "jam", "tea"])
+    assert database.keys.to_pylist() == ["u / 1 / 1", "u / 1 / 2", "v / 1 / 1", "v / 1 / 2"]
+    with pytest.raises(InputError, match="rows of a Spark DataFrame have none"):
+        ingested(frame_of(spark, table_of()), order_col=None)
+
+
+def test_accents_and_compound_items_are_judged_over_all_blocks(spark):
+    table = pa.table({"item": [["caf\u00e9"], ["a / b"], ["a"], ["cafe\u0301"]], "kind": ["k", "c", "b / c", "k"]})
+    databases, _ = ingested(frame_of(spark, table), utility_col=None)
+    assert len(databases) > 1
+    assert {item for each in databases for item in each.vocabulary.to_pylist()} == {"a", "a / b", "caf\u00e9"}
+    with pytest.raises(InputError, match="would both read 'a / b / c'"):
+        ingested(frame_of(spark, table), item_col=["item", "kind"], utility_col=None)
+
+
+def test_blocks_keep_positions(spark):
+    from rsc_spark.engines.spark.ingest import ingested
+
+    frame = frame_of(spark, table_of([1700000000000, 1700000000500, 1700000060000]))
+    with ingested(frame, InputOptions(max_gap="1s"), "test", positions=True) as data:
+        (database,) = (from_block(row.block) for row in data.blocks.collect())
+    assert (data.facts.position_unit, database.positions.tolist()) == ("seconds", [0, 0.5, 60])
+    assert database.ult.reach.tolist() == [1, 1, 2]
+
+
+def test_transform_gives_each_row_the_prediction_of_its_session(spark):
+    from rsc_spark.ml import RSCModel
+
+    columns = {"user": ["u"] * 3, "shop": [1] * 3, "order": [0, 1, 50], "line": [1] * 3, "item": list("aba")}
+    options = {"sequence_col": ["user", "shop"], "order_col": ["order", "line"], "session_gap": 9, "utility_col": None}
+    model = RSCModel(mine(pa.table(columns), top_k=1, min_confidence=0, **options))
+    found = model.transform(frame_of(spark, pa.table(columns)))
+    assert found.columns == [*columns, "prediction"]
+    assert sorted((row.order, row.prediction) for row in found.collect()) == [(0, []), (1, []), (50, ["b"])]
+    lists = pa.table({"order": [[0, 1, 50]], "line": [[1] * 3], "item": [list("aba")]})
+    assert [row.prediction for row in model.transform(frame_of(spark, lists)).collect()] == [["b"]]
 
 
 def test_lists_without_ids_and_empty_frames(spark):

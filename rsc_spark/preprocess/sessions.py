@@ -1,0 +1,33 @@
+"""Cuts sequences into sessions wherever the next step is more than `session_gap` away."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from rsc_spark.preprocess.compounds import join_parts
+from rsc_spark.preprocess.distances import differences
+from rsc_spark.preprocess.encoded_columns import encode, rank_values
+from rsc_spark.preprocess.numbers import Integers
+from rsc_spark.preprocess.ult_builder import run_starts, sort_key
+from rsc_spark.search.ult import Int32Array
+
+
+def cut_into_sessions(
+    keys: pa.Array, sequences: Int32Array, coordinates: Integers, gap: int
+) -> tuple[pa.Array, Int32Array]:
+    """Return the sessions' ids in ascending order, and each row's index among them.
+
+    A session's id is its sequence's id and its number in that sequence, counted from 1, as in `c7 / 2`.
+    """
+    rows = np.argsort(sort_key([sequences, coordinates]))
+    owners, times = sequences[rows], coordinates[rows]
+    opens_sequence = run_starts(owners)
+    opens_session = opens_sequence.copy()
+    opens_session[1:] |= differences(times[1:], times[:-1]) > gap
+    running = np.cumsum(opens_session) - 1
+    numbers = running[opens_session] - running[opens_sequence][owners[opens_session]] + 1
+    ids, ranks = rank_values(encode(join_parts([keys.take(owners[opens_session]), pa.array(numbers)])))
+    sessions = np.empty_like(sequences)
+    sessions[rows] = ranks[running]
+    return ids, sessions

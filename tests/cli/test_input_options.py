@@ -1,0 +1,73 @@
+"""The flags that say how a table becomes sequences."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import rsc_spark as rsc
+from rsc_spark.cli import commands, main
+
+LOG = "user,visit,time,page,stage\nu1,1,2,home,in\nu1,1,1,pay,in\nu2,1,3,none,out\n"
+
+
+@pytest.fixture
+def mine(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYSPARK_GATEWAY_PORT", raising=False)
+    Path("log.csv").write_text(LOG)
+
+    def call(flags):
+        usual = "mine log.csv -o out --overwrite --json --no-utility --top-k 9 --sequence-col user --item-col page"
+        main(f"{usual} {flags}".split())
+        out, err = capsys.readouterr()
+        rules = [(*rule["antecedent"], *rule["consequent"]) for rule in rsc.load("out").rules.to_pylist()]
+        return rules, json.loads(out)["options"], err
+
+    return call
+
+
+def test_a_repeated_column_flag_makes_a_compound(mine):
+    rules, options, _ = mine("--order-col time --sequence-col visit --item-col stage")
+    assert (rules, options["sequence_col"]) == ([("pay / in", "home / in")], ["user", "visit"])
+
+
+def test_another_repeated_flag_is_warned_of(mine):
+    _, options, err = mine("--order-col time --top-k 3")
+    assert (options["top_k"], options["item_col"]) == (3, "page")
+    assert "--top-k takes one value, and was given 2" in err
+
+
+@pytest.mark.parametrize("flags", ["--no-order", "--order-col none", "--no-order --config options.toml"])
+def test_the_rows_can_give_the_order(mine, flags):
+    Path("options.toml").write_text('order_col = "time"')
+    rules, options, _ = mine(flags)
+    assert (rules, options["order_col"]) == ([("home", "pay")], None)
+
+
+def test_none_unsets_a_list_of_items(mine):
+    Path("options.toml").write_text('targets = ["pay"]\nexclude = ["none"]')
+    rules, options, _ = mine("--order-col time --config options.toml --targets none")
+    assert (rules, options["targets"], options["exclude"]) == ([("pay", "home")], None, ["none"])
+
+
+def test_a_relative_external_utility_is_the_same_file_from_another_folder(mine, tmp_path, monkeypatch):
+    Path("other").mkdir()
+    for folder, price in ((tmp_path, 2), (tmp_path / "other", 100)):
+        (folder / "prices.csv").write_text(f"item,price\nhome,{price}\npay,3\nnone,1\n")
+    mine("--order-col time --external-utility prices.csv")
+    monkeypatch.chdir("other")
+    assert rsc.evaluate(rsc.load("../out"), rsc.read("../log.csv"))["utility"].to_pylist() == [5]
+
+
+@pytest.mark.parametrize(
+    ("flags", "values"),
+    [
+        ("", [None, None, None]),
+        ("--header", [True, None, None]),
+        ("--no-header --encoding gbk --sheet May", [False, "gbk", "May"]),
+    ],
+)
+def test_the_flags_of_files_are_unset_unless_given(flags, values):
+    given = commands.commands["inspect"].make_context("inspect", flags.split()).params
+    assert [given[name] for name in ("header", "encoding", "sheet")] == values
