@@ -185,7 +185,10 @@ def _shape_of_lists(
         if options.order_col != InputOptions.order_col:
             if are_baskets():
                 _find(absent[0], [name for name in names if name != item], "order_col")
-            options.warn_unused("order_col", f"there is no column {absent[0]!r}. Each list is read in its own order")
+            if distances := " and ".join(options.distances()):
+                warn(f"There is no column {absent[0]!r}, so positions in the lists are what {distances} will measure.")
+            else:
+                options.warn_unused("order_col", f"there is no column {absent[0]!r}. Each list keeps its own order")
         return "sequences", ()
     orders = _find_all(options.order_col, names, "order_col")
     if any(map(holds_lists, orders)):

@@ -80,7 +80,8 @@ def column_evidence(column: EncodedColumn, *, times: bool) -> FormatEvidence:
         marked = {"dates": read.dated, "clocks": read.timed & ~read.dated, "timed": read.timed & read.dated}
         found.rows.update({kind: column.count_rows(mask) for kind, mask in marked.items()})
         found.rows["zoned"], found.ambiguous_dates = column.count_rows(read.zoned & read.dated), read.ambiguous_dates
-        _record_yearless(found, column, text, read.dated)
+        if not read.is_all_iso:
+            _record_yearless(found, column, text, read.dated)
         if (read.dated | read.timed | to_mask(text.is_null())).all():
             return found
     stripped = text if plain else numbers.strip_currency(text)

@@ -33,6 +33,7 @@ class ParsedTimes(NamedTuple):
     timed: BoolArray  # The text has a time of day, with or without a date.
     zoned: BoolArray
     ambiguous_dates: set[str]  # The dates whose meaning depends on the date order.
+    is_all_iso: bool = False
 
 
 class _TimesOfDay(NamedTuple):
@@ -64,7 +65,7 @@ def _read_iso(text: pa.Array) -> ParsedTimes | None:
             stamps = text.cast(pa.timestamp("ns", zone))
         except pa.ArrowInvalid:
             continue
-        return ParsedTimes(to_int64(stamps), present, timed, present & bool(zone), set())
+        return ParsedTimes(to_int64(stamps), present, timed, present & bool(zone), set(), is_all_iso=True)
     return None
 
 

@@ -71,6 +71,29 @@ def test_a_result_remembers_its_shape_but_still_reads_events():
     assert {rule["antecedent"][0]: rule["support"] for rule in measured} == {"mat": 0, "tent": 1}
 
 
+def test_lists_that_lack_the_times_of_mining_are_warned_of():
+    table = pa.table({"item": [["a", "b"]], "time": [[0, 5]]})
+    result = rsc.mine(table, order_col="time", utility_col=None, max_gap=9, top_k=1)
+    with pytest.warns(RscWarning, match="no column 'time'.*max_gap"):
+        assert rsc.evaluate(result, table.drop(["time"]))["support"].to_pylist() == [1]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"session_gap": "1h"},
+        {"time_format": "%Y%m%d", "max_gap": 1},
+        {"order_col": None, "session_gap": 1},
+        {"item_separator": ",", "shape": "baskets"},
+        {"sequence_col": ["sequence", "order"], "item_col": ["item", "order"]},
+    ],
+)
+def test_an_empty_table_has_no_sequences_under_any_option(options):
+    table = pa.table(dict.fromkeys(["sequence", "order", "item", "utility"], pa.chunked_array([], pa.string())))
+    database, _ = prepare(table, InputOptions(**options), positions=True)
+    assert (len(database.keys), len(database.positions)) == (0, 0)
+
+
 def test_each_step_of_nested_lists_may_have_a_time():
     table = pa.table({"item": [[["a", "b"], ["c"], ["d"]]], "order": [[0, 5, 50]]})
     assert prepared(table, utility_col=None, max_gap=10)[0].ult.reach.tolist() == [1, 1, 1, 2]

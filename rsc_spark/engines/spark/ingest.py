@@ -184,7 +184,7 @@ def _collect_lookup(lookup: Any, frame: DataFrame) -> Any:
 
 
 def _gather_evidence(source: _SelectedColumns, is_measured: bool) -> tuple[list[EvidenceByColumn], int | None]:
-    """Return the format evidence by the cheapest job that gives it, and the number of events if that job counts them."""
+    """Return the format evidence by the cheapest job that gives it, and the number of events if it counts them."""
     roles = source.roles
     if roles.has_text_to_parse or roles.shape == "baskets":
         return _scan_for_evidence(source, is_measured)
