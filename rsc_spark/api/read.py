@@ -10,16 +10,28 @@ from rsc_spark.engines.choice import engine_for_session
 from rsc_spark.options.keywords import PathLike
 
 
-def read(path: PathLike | Sequence[PathLike], spark: Any = None, format: str | None = None) -> Any:
-    """Read SPMF, CSV, TSV, JSON Lines or Parquet files as a table that `mine` accepts.
+def read(
+    path: PathLike | Sequence[PathLike],
+    spark: Any = None,
+    format: str | None = None,
+    *,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Any:
+    """Read CSV, TSV, Excel, JSON, Parquet, SPMF or XES files, also from zip archives, as a table that `mine` accepts.
 
     Args:
         path: A file, a folder or a glob, or a list of them. With `spark` it may be a URI.
         spark: A SparkSession to read with.
-        format: "csv", "tsv", "jsonl", "parquet" or "spmf". It is detected if not given.
+        format: "csv", "tsv", "excel", "json", "jsonl", "parquet", "spmf" or "xes". It is detected if not given.
+        header: Whether CSV, TSV or Excel input has a header. Without one, the columns are named "1", "2" and so on.
+            It is detected if not given.
+        encoding: The encoding of text files, such as "cp1251" or "gbk". UTF-8, UTF-16 and Windows-1252 are detected.
+        sheet: The name of an Excel sheet, or its number counted from 1. By default it is the one with the most rows.
 
     Returns:
         A Spark DataFrame if `spark` is given, and otherwise an Arrow table.
     """
     inputs = [os.fspath(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
-    return engine_for_session(spark).read(inputs, format)[0]
+    return engine_for_session(spark).read(inputs, format, header=header, encoding=encoding, sheet=sheet)[0]

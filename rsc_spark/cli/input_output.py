@@ -36,11 +36,14 @@ def require_output(given: Flags) -> None:
 
 def read_input(given: Flags, engine: Engine) -> tuple[Table, dict[str, Any]]:
     """The input table, and what was detected about its files."""
+    header, encoding, sheet = given.get("header"), given.get("encoding"), given.get("sheet")
     if given["table"]:
         from rsc_spark.engines.spark.catalog import read_table
+        from rsc_spark.readers.read_options import ReadOptions
 
+        ReadOptions(header, encoding, sheet).warn_if_unused((), "a table of the catalog")
         return read_table(engine.session, given["table"]), {}
-    return engine.read(given["inputs"], given["format"])
+    return engine.read(given["inputs"], given["format"], header=header, encoding=encoding, sheet=sheet)
 
 
 def open_result(given: Flags, engine: Engine) -> Result:

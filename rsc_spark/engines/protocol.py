@@ -61,8 +61,16 @@ class Engine(Protocol):
     def session(self) -> Any:
         """The SparkSession, or None in process."""
 
-    def read(self, inputs: Sequence[str], format: str | None) -> tuple[Table, dict[str, Any]]:
-        """Read files as one table. The second value says what was detected about them, where the engine can tell."""
+    def read(
+        self,
+        inputs: Sequence[str],
+        format: str | None,
+        *,
+        header: bool | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> tuple[Table, dict[str, Any]]:
+        """Read files as one table. The second value says what was detected about them."""
 
     def accept(self, table: Any) -> Table:
         """Convert a user's table to this engine's own kind."""

@@ -7,11 +7,12 @@ pizza`. In both of those cases, the text after it is outside quotes.
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.readers.text_lines import BadLine
+from rsc_spark.readers.text_lines import BadLine, is_number_or_date
 from rsc_spark.search.ult import BoolArray, Int64Array
 
 MAX_MULTILINE_ROW_BYTES = 1 << 20  # The longest row that may span several lines.
@@ -19,6 +20,13 @@ UNCLOSED_QUOTE = (
     f"a quote opens a field that is not closed properly within {MAX_MULTILINE_ROW_BYTES >> 20} MiB. "
     'Close it, and write a quote inside a quoted field as "".'
 )
+_SWALLOWED_ROWS = (
+    "a quote opens a field that runs on for {lines:,} more lines, which look like rows of the table. "
+    'If the quote is part of the text, write it as "" inside a quoted field. '
+    "If the field really holds those lines, save the table as JSON Lines or Parquet."
+)
+_MIN_ROWS_OF_TEXT = 6  # Without numbers to compare, this many lines must have a row's number of fields.
+_SPACES = re.compile(rb" *")
 _LINE_FEED = ord("\n")
 
 
@@ -65,22 +73,41 @@ def end_of_rows(chunk: bytes, delimiter: str) -> int:
     return int(_row_ends(data, _quote_runs(data, delimiter)).max(initial=0))
 
 
-def check_line_breaks(rows: bytes, delimiter: str) -> None:
-    """Refuse a multi-line field that is too long or that continues after its closing quote.
+def check_line_breaks(rows: bytes, delimiter: str, width: int) -> None:
+    """Refuse a multi-line field that is too long, continues after its closing quote, or holds rows of `width` fields.
 
     Such a field nearly always comes from two stray quotes, which would swallow the rows between them.
     """
     data = np.frombuffer(rows, np.uint8)
     runs = _quote_runs(data, delimiter)
     feeds = np.flatnonzero(data == _LINE_FEED)
-    opening = np.flatnonzero(runs.inside)
-    lines = np.searchsorted(feeds, runs.starts[opening])
-    closing = runs.ends[opening + 1]
-    stray = ~np.isin(data[closing], [ord(delimiter), _LINE_FEED, ord(" ")])
-    stray |= closing - runs.starts[opening] > MAX_MULTILINE_ROW_BYTES
-    wrong = lines[stray & (np.searchsorted(feeds, closing) > lines)]
-    if len(wrong):
-        raise BadLine(int(wrong[0]), UNCLOSED_QUOTE)
+    opening = np.flatnonzero(runs.inside[:-1])
+    starts, ends = runs.starts[opening], runs.ends[opening + 1]
+    first, last = np.searchsorted(feeds, starts), np.searchsorted(feeds, ends)
+    starts, ends, first, last = (each[last > first] for each in (starts, ends, first, last))
+    if not len(first):
+        return
+    for at in np.flatnonzero(data[ends] == ord(" ")):
+        ends[at] = _SPACES.match(rows, ends[at]).end()  # type: ignore[union-attr]
+    stray = ~np.isin(data[ends], [ord(delimiter), _LINE_FEED]) | (ends - starts > MAX_MULTILINE_ROW_BYTES)
+    if stray.any():
+        raise BadLine(int(first[stray][0]), UNCLOSED_QUOTE)
+    fields = np.diff(np.searchsorted(np.flatnonzero(data == ord(delimiter)), feeds), prepend=0) + 1
+    fitting = np.concatenate(([0], np.cumsum(fields == width)))
+    line_starts = np.concatenate(([0], feeds + 1))
+    for at in np.flatnonzero(fitting[last + 1] - fitting[first] >= 0.8 * (last + 1 - first)):
+        lines = rows[line_starts[first[at]] : feeds[last[at]]].decode().split("\n")
+        if width > 1 and _look_like_rows([line.replace('"', "").split(delimiter) for line in lines]):
+            raise BadLine(int(first[at]), _SWALLOWED_ROWS.format(lines=len(lines) - 1))
+
+
+def _look_like_rows(lines: list[list[str]]) -> bool:
+    """Prose has a row's number of commas now and then, but not line after line, nor numbers in the same places."""
+    if len(lines) >= _MIN_ROWS_OF_TEXT:
+        return True
+    if any(sum(bool(cell.strip()) for cell in cells) < 3 for cells in lines):
+        return False
+    return any(all(map(is_number_or_date, column)) for column in zip(*lines, strict=False))
 
 
 class RowJoiner:

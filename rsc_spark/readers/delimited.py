@@ -1,111 +1,21 @@
-"""Parses CSV and other delimited text. It detects the delimiter and the header, and reads every column as text."""
+"""Parses CSV and other delimited text. Every column is read as text."""
 
 from __future__ import annotations
 
 import csv
 import functools
-import re
-from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from rsc_spark.readers.csv_layout import CsvLayout
 from rsc_spark.readers.csv_quoting import check_line_breaks
 from rsc_spark.readers.text_lines import BadLine, count_lines, excerpt
 
-HEAD_LINES = 100  # The header must be within this many lines of the start.
-MAX_COLUMNS = 20_000
 # A row that does not fit the header is kept, with nulls in all columns but this one, which gives its line and text.
 MALFORMED_COLUMN = "_malformed_row"
-_NUMBER_OR_DATE = re.compile(r"[\W\d_TZ]*")
-
-
-class CsvLayout(NamedTuple):
-    """The delimiter and the header of one file."""
-
-    delimiter: str
-    names: tuple[str, ...]  # One name for each field of a row. Fields beyond the header have an empty name.
-    header_line: int  # Lines are counted from 0.
-    first_row_line: int
-    space_after_delimiter: bool  # If so, a space may also come before an opening quote.
-
-
-class _Row(NamedTuple):
-    cells: list[str]
-    line: int
-    next_line: int
-
-
-def sniff(head: bytes, delimiters: str) -> CsvLayout | None:
-    """Detect the layout of a file from its first lines. Return None if those lines are all empty."""
-    lines = [line[:100_000].decode(errors="ignore") + "\n" for line in head.split(b"\n", HEAD_LINES)[:-1]]
-    text = "".join(lines)
-    delimiters = "".join(delimiter for delimiter in delimiters if delimiter in text) or delimiters[-1]
-    readings = {delimiter: _split_rows(lines, delimiter) for delimiter in delimiters}
-    if not all(readings.values()):
-        return None
-    delimiter = max(delimiters, key=lambda delimiter: _delimiter_score(readings[delimiter]))
-    rows = readings[delimiter]
-    width, header = _usual_width(rows), _find_header(rows)
-    if max(width, len(header.cells)) > MAX_COLUMNS:
-        raise BadLine(header.line, f"there are more columns than the limit of {MAX_COLUMNS:,}.")
-    cells = header.cells
-    while len(cells) > width and not cells[-1]:
-        cells = cells[:-1]
-    names = _column_names(cells) + ("",) * (width - len(cells))
-    return CsvLayout(delimiter, names, header.line, header.next_line, f"{delimiter} " in lines[header.line])
-
-
-def _split_rows(lines: list[str], delimiter: str) -> list[_Row]:
-    """Split the lines into their non-empty rows of trimmed cells."""
-    rows, line = [], 0
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(cells := [cell.strip() for cell in cells]):
-                rows.append(_Row(cells, line, reader.line_num))
-            line = reader.line_num
-    except csv.Error:  # A field is too long for the csv module. The rows before it are enough.
-        return rows or [_Row([""], line, line + 1)]
-    return rows
-
-
-def _usual_width(rows: list[_Row]) -> int:
-    """Return the most common number of fields in a row, preferring any number above one."""
-    counts = Counter(len(row.cells) for row in rows)
-    return max(counts, key=lambda width: (width > 1, counts[width], width))
-
-
-def _delimiter_score(rows: list[_Row]) -> tuple[bool, int, int]:
-    """Score a delimiter by whether it splits the header, then by how many rows it splits into equally many fields."""
-    width = _usual_width(rows)
-    return len(_find_header(rows).cells) > 1, sum(len(row.cells) == width for row in rows), width
-
-
-def _find_header(rows: list[_Row]) -> _Row:
-    """Return the first of the rows that have the most cells that look like column names.
-
-    A title above the header has fewer such cells, and a data row has no more than the header.
-    """
-    width = _usual_width(rows)
-
-    def header_score(row: _Row) -> tuple[int, bool]:
-        names = sum(not _NUMBER_OR_DATE.fullmatch(cell) or cell.isalpha() for cell in row.cells[:width])
-        unnamed_index = not row.cells[0] and names == width - 1  # pandas leaves its index column unnamed.
-        return names + unnamed_index, len(row.cells) <= width
-
-    return rows[0] if header_score(rows[0]) == (width, True) else max(rows, key=header_score)
-
-
-def _column_names(cells: list[str]) -> tuple[str, ...]:
-    """Name the columns. An empty or repeated name gets its position added, so that every name is unique."""
-    counts = Counter(cells)
-    return tuple(
-        " ".join(cell.split()) if cell and counts[cell] == 1 else f"{cell or 'column'} ({position})"
-        for position, cell in enumerate(cells, 1)
-    )
 
 
 def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
@@ -120,7 +30,7 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
         table = _read(rows, layout._replace(names=layout.names[:width]), ragged_rows)
     may_span_lines = b'"' in rows and len(table) + len(ragged_rows) < count_lines(rows)
     if may_span_lines:
-        check_line_breaks(rows, layout.delimiter)
+        check_line_breaks(rows, layout.delimiter, len(layout.names))
     table = table.select(range(width)).rename_columns(layout.names[:width])
     if layout.space_after_delimiter and b' "' in rows:
         table = pa.table(list(map(_unquoted, table.columns)), table.column_names)
@@ -135,7 +45,30 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
         table = pa.table([_trimmed(column, rows.isascii()) for column in table.columns], table.column_names)
     if all(column.null_count for column in table.columns):
         table = table.filter(functools.reduce(pc.or_, (column.is_valid() for column in table.columns)))
+    if layout.header_line is not None and width > 1 and max(layout.names, key=len).encode() in rows:
+        table = _mark_repeated_headers(table, rows, layout, (path, line))
     return table
+
+
+def _mark_repeated_headers(table: pa.Table, rows: bytes, layout: CsvLayout, start: tuple[str, int]) -> pa.Table:
+    """Mark as malformed the header of a second export in the file. Refuse it if its columns are in another order."""
+    names = list(filter(None, layout.names))
+    repeated = pc.is_in(table[0], pa.array(names))
+    if not pc.any(repeated).as_py():
+        return table
+    repeated = functools.reduce(pc.and_, (pc.equal(table[name], name) for name in names)).fill_null(False)
+    (path, first_line), longest, notes = start, max(names, key=len), []
+    for number, text in enumerate(rows.decode().split("\n")):
+        if longest in text:
+            cells = [cell.strip() for cell in _split_cells(text, layout.delimiter) if cell.strip()]
+            if cells == names:
+                notes.append(f"{path}, line {first_line + number + 1} repeats the header: {excerpt(text)}")
+            elif sorted(cells) == sorted(names):
+                raise BadLine(number, "the header comes again in another order. Keep each export in its own file.")
+    if not (notes := notes[: pc.sum(repeated).as_py()]):
+        return table
+    marked = pa.table({MALFORMED_COLUMN: notes + notes[-1:] * (pc.sum(repeated).as_py() - len(notes))})
+    return pa.concat_tables([table.filter(pc.invert(repeated)), marked], promote_options="default")
 
 
 def _read(rows: bytes, layout: CsvLayout, ragged_rows: list[str] | None = None) -> pa.Table:

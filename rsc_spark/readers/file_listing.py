@@ -6,6 +6,7 @@ import glob
 import os
 import re
 from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
@@ -14,7 +15,7 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.readers.column_names import normalized_name, quoted_list
-from rsc_spark.readers.formats import FORMATS, PARQUET, Format, format_by_ending
+from rsc_spark.readers.formats import FORMATS, PARQUET, ZIP, Format, format_by_ending
 from rsc_spark.readers.table_formats import refuse_local_tables
 
 
@@ -22,6 +23,11 @@ class File(NamedTuple):
     path: str
     size: int
     relative_path: str = ""  # The path below the folder that was given. It is empty if the file itself was named.
+    is_member: bool = False  # The file is inside an archive.
+
+    @property
+    def is_archive(self) -> bool:
+        return self.ending in ZIP.endings and not self.is_member
 
     @property
     def ending(self) -> str:
@@ -61,7 +67,7 @@ def choose_files(
     chosen: dict[str, File] = {}
     for source in inputs:
         for file in _data_files(sorted(find(os.fspath(source))), format):
-            chosen.setdefault(file.path if "://" in file.path else os.path.normpath(file.path), file)
+            chosen.setdefault(_identity(file), file)
     files = list(chosen.values())
     examples = {kind: file.path for file in files if (kind := format_by_ending(file.ending))}
     if format is None and len(examples) > 1:
@@ -72,10 +78,21 @@ def choose_files(
     return files, format or next(iter(examples), None)
 
 
+def _identity(file: File) -> str:
+    """Return a path that is the same for every link to the file and every spelling of its path."""
+    path = re.sub(r"^file:(//(?=/))?", "", file.path)
+    return path if file.is_member or re.match(r"\w\w+:/", path) else os.path.realpath(path)
+
+
 def _data_files(files: list[File], format: Format | None) -> list[File]:
     """Leave out, with a warning, the files in a folder of data that are not data, such as a README."""
-    wanted = {ending for each in ([format] if format else FORMATS) for ending in each.endings}
-    if not any(file.ending in wanted for file in files):
+    # A workbook or an archive beside other data files is more often a note or a backup than a part of the data.
+    choices = [[format]] if format else [[each for each in FORMATS if not each.is_read_whole], list(FORMATS)]
+    for formats in choices:
+        wanted = {ending for each in formats for ending in each.endings}
+        if any(file.ending in wanted for file in files):
+            break
+    else:
         return files
     others = {file for file in files if file.relative_path and file.ending not in wanted}
     if others:
@@ -86,6 +103,22 @@ def _data_files(files: list[File], format: Format | None) -> list[File]:
 def is_hidden(name: str) -> bool:
     """Tell whether Spark would skip a file of this name, as it skips `_SUCCESS` and `.crc` files."""
     return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
+def without_hidden_matches(pattern: str, files: list[File]) -> list[File]:
+    """Leave out the hidden names that only a wildcard matched, as `out/*` matches `out/_temporary`."""
+    parts = os.path.normpath(pattern).split(os.sep)  # noqa: PTH206
+    fixed = next((at for at, part in enumerate(parts) if re.search(r"[*?[{]", part)), len(parts))
+
+    def is_wanted(file: File) -> bool:
+        names = os.path.normpath(file.path.removesuffix(file.relative_path)).split(os.sep)  # noqa: PTH206
+        matched = names[fixed if "**" in parts else len(names) - len(parts) + fixed :]
+        asked_for = [part for part in parts[fixed:] if is_hidden(part)]
+        return all(any(fnmatchcase(name, part) for part in asked_for) for name in matched if is_hidden(name))
+
+    if skipped := [file.path for file in files if file.size and format_by_ending(file.ending) and not is_wanted(file)]:
+        warn(f"Not read, because a name in the path starts with _ or a dot: {quoted_list(sorted(skipped))}")
+    return list(filter(is_wanted, files))
 
 
 def local_files(source: str) -> list[File]:
@@ -99,6 +132,8 @@ def local_files(source: str) -> list[File]:
         paths = [source] if os.path.lexists(source) else glob.glob(source, recursive=True)  # noqa: PTH207
         files = [file for path in paths for file in _files_at(Path(path))]
         refuse_local_tables([file.path for file in files if file.may_be_in_table] if files else paths)
+        if not os.path.lexists(source):
+            files = without_hidden_matches(source, files)
     except OSError as error:
         raise unreadable_error(error.filename or source, error) from None
     if not files:

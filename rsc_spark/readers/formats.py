@@ -1,19 +1,20 @@
 """The table of input formats. The rest of the readers, on both engines, consult it.
 
 To add a text format that has one record on each line, write a module like `json_lines.py` and add an entry to
-`FORMATS`. Both engines then read it. A binary format gives `read_file` instead of `parse_lines`, as `parquet.py`
-does, and also needs a reader for Spark, which is chosen in `engines/spark/input/read_frame.py`.
+`FORMATS`. Both engines then read it. A format that cannot be split into lines also needs a branch in
+`file_reading.read_file`, and Spark then reads each of its files in one task.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
-from rsc_spark.readers import parquet, spmf
+from rsc_spark.readers import archives, excel, parquet, spmf, xes
 from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.text_lines import decode_head
 
@@ -23,7 +24,7 @@ DELIMITERS = "\t;|,"
 
 @dataclass(frozen=True)
 class Format:
-    """One input format. Exactly one of `delimiters`, `parse_lines` and `read_file` says how it is parsed."""
+    """One input format. It can be split into lines if it has `delimiters` or `parse_lines`."""
 
     name: str  # The value of `--format` that selects it.
     endings: tuple[str, ...]  # File name endings, in lower case and without the dot or a final ".gz".
@@ -32,17 +33,30 @@ class Format:
     delimiters: str = ""
     # Parses a chunk of complete UTF-8 lines, and raises BadLine for a line that it cannot read.
     parse_lines: Callable[[bytes], pa.Table] | None = None
-    # Reads a binary file from its path, or from its content if that came through a pipe.
-    read_file: Callable[[str, bytes | None], pa.Table] | None = None
+    options: tuple[str, ...] = ()  # The read options that apply to it.
     # Returns the columns that even an empty input has, given the (path, schema) of each part of the input.
     base_schema: Callable[[list[tuple[str, pa.Schema]]], pa.Schema] | None = None
     # The name of an added column that numbers the rows from 0 across all files. `base_schema` must include it.
     row_number_column: str | None = None
 
+    @property
+    def is_text(self) -> bool:
+        return "encoding" in self.options
 
-def _looks_like_json(head: bytes) -> bool:
-    """A JSON array also matches, so that the parser can explain why it is not JSON Lines."""
-    return decode_head(head).lstrip().startswith(("{", "[{", "[\n"))
+    @property
+    def is_read_whole(self) -> bool:
+        return not (self.delimiters or self.parse_lines or self == PARQUET)
+
+    def matches(self, head: bytes) -> bool:
+        return bool(self.matches_content and self.matches_content(head))
+
+
+def _looks_like_json_lines(head: bytes) -> bool:
+    return decode_head(head).lstrip().startswith("{")
+
+
+def _looks_like_json_array(head: bytes) -> bool:
+    return bool(re.match(r"\s*\[(\s*[{\]\[]|[ \t]*\n)", decode_head(head)))
 
 
 def _parse_json_lines(chunk: bytes) -> pa.Table:
@@ -51,21 +65,33 @@ def _parse_json_lines(chunk: bytes) -> pa.Table:
     return json_lines.parse(chunk)
 
 
-CSV = Format("csv", ("csv", "tsv", "tab", "psv"), delimiters=DELIMITERS)
-PARQUET = Format("parquet", ("parquet", "parq", "pq"), parquet.looks_like_parquet, read_file=parquet.read)
+CSV = Format("csv", ("csv", "tsv", "tab", "psv"), delimiters=DELIMITERS, options=("header", "encoding"))
+JSON_LINES = Format(
+    "jsonl", ("jsonl", "ndjson", "json"), _looks_like_json_lines, parse_lines=_parse_json_lines, options=("encoding",)
+)
+JSON = Format("json", JSON_LINES.endings, _looks_like_json_array, options=("encoding",))
+PARQUET = Format("parquet", ("parquet", "parq", "pq"), parquet.looks_like_parquet)
+EXCEL = Format("excel", ("xlsx", "xlsm", "xls"), excel.looks_like_excel, options=("header", "sheet"))
+XES = Format("xes", ("xes",), xes.looks_like_xes)
+ZIP = Format("zip", ("zip",), archives.looks_like_zip)
 
 # The first entry that matches a file's ending or content wins. A ".tsv" file is therefore read as "csv", with its
 # delimiter detected, and only `--format tsv` insists on tabs. Content that matches no entry is read as CSV.
 FORMATS = (
     CSV,
-    Format("tsv", CSV.endings, delimiters="\t"),
-    Format("jsonl", ("jsonl", "ndjson", "json"), _looks_like_json, parse_lines=_parse_json_lines),
+    Format("tsv", CSV.endings, delimiters="\t", options=CSV.options),
+    JSON_LINES,
+    JSON,
     PARQUET,
+    EXCEL,
+    ZIP,
+    XES,
     Format(
         "spmf",
         ("spmf",),
         spmf.looks_like_spmf,
         parse_lines=spmf.parse,
+        options=("encoding",),
         base_schema=spmf.base_schema,
         row_number_column="sequence",
     ),
@@ -73,8 +99,6 @@ FORMATS = (
 
 # The first bytes of files that are refused, and what the error calls each.
 _UNSUPPORTED = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"\xfd7zXZ": "compressed with xz",
     b"BZh91AY": "compressed with bzip2",
@@ -96,12 +120,18 @@ def format_by_ending(ending: str) -> Format | None:
     return next((format for format in FORMATS if ending in format.endings), None)
 
 
+def settle_format(named: Format | None, path: str, head: Callable[[], bytes]) -> Format:
+    """Return the format of the input, given what its names or the user say, and a way to see its first bytes."""
+    if named in (JSON, JSON_LINES) and not path.lower().endswith(".zip"):  # Both go by the name "json".
+        return JSON if JSON.matches(head()) else JSON_LINES
+    return named or format_by_content(path, head())
+
+
 def format_by_content(path: str, head: bytes) -> Format:
     """Return the format of a file that starts with the bytes `head`, after any gzip compression is undone."""
     for magic, description in _UNSUPPORTED.items():
         if head.startswith(magic):
             raise InputError(
-                f"{path} is {description}. Unpack it, or save it as CSV. "
-                "The only compression that is read directly is gzip."
+                f"{path} is {description}. Unpack it, or save it as CSV. Only gzip and zip are read directly."
             )
-    return next((format for format in FORMATS if format.matches_content and format.matches_content(head)), CSV)
+    return next((format for format in FORMATS if format.matches(head)), CSV)

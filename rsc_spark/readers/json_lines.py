@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,18 +12,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
+from rsc_spark.readers.schema_merging import LEFT_OUT_KEY
 from rsc_spark.readers.text_lines import BadLine, excerpt, split_lines
 
 _MAX_BRACKETS = 200
+# Objects such as `cart: {sku: n}` have data as their keys, and a column for each would be nearly all nulls.
+MAX_RARE_KEYS = 200
+_RARE_SHARE = 0.02
+_KEY = re.compile(rb'"([^"]*)"\s*:')
+_SAMPLES, _SAMPLE_BYTES = 16, 8192
 
 
 def parse(chunk: bytes) -> pa.Table:
     """Parse a chunk of complete lines.
 
     Strings stay text, even if they look like times. A column that mixes types becomes text, and a column that holds
-    lists of objects is left out.
+    lists of objects is left out. So are the rare keys of nested objects, if there are many.
     """
-    if _is_safe_for_arrow(split_lines(chunk)):
+    lines = split_lines(chunk)
+    if _is_safe_for_arrow(lines) and not (chunk.count(b"{") > len(lines) and _may_have_many_rare_keys(chunk)):
         try:
             table = _read(chunk)
             exact = pa.schema([(field.name, _timestamps_as_strings(field.type)) for field in table.schema])
@@ -35,6 +44,14 @@ def parse(chunk: bytes) -> pa.Table:
         except pa.ArrowException:
             pass
     return _parse_with_python(chunk)
+
+
+def _may_have_many_rare_keys(chunk: bytes) -> bool:
+    """Judge from samples across the chunk, before Arrow builds a column for every key."""
+    step = max(len(chunk) // _SAMPLES, _SAMPLE_BYTES)
+    sample = b"".join(chunk[at : at + _SAMPLE_BYTES] for at in range(0, len(chunk), step))
+    rare = max(1, _RARE_SHARE * sample.count(b"\n"))
+    return sum(count <= rare for count in Counter(_KEY.findall(sample)).values()) > MAX_RARE_KEYS // 2
 
 
 def _is_safe_for_arrow(lines: pa.Array) -> bool:
@@ -78,6 +95,7 @@ def _may_be_rounded(column: pa.Array | pa.ChunkedArray) -> bool:
 def _parse_with_python(chunk: bytes) -> pa.Table:
     """Parse line by line. This is slow, but it reads what Arrow refuses or would misread, and can name a bad line."""
     records = []
+    top_level: set[str] = set()
     for number, line in enumerate(chunk.decode().split("\n")):
         if not line.strip():
             continue
@@ -85,15 +103,21 @@ def _parse_with_python(chunk: bytes) -> pa.Table:
             record = json.loads(line)
             json.dumps(record, ensure_ascii=False).encode()  # This raises on an unpaired surrogate.
             records.append(dict(_flattened(record)))
+            top_level.update(record)
         except (ValueError, AttributeError, RecursionError):
             raise BadLine(
                 number,
                 f"{excerpt(line)} is not a JSON object. JSON Lines has one whole object on each line, "
                 "with no array around them.",
             ) from None
-    names = dict.fromkeys(name for record in records for name in record)
-    columns = {name: _column([record.get(name) for record in records]) for name in names}
-    return pa.table({name: column for name, column in columns.items() if _has_no_structs(column.type)})
+    counts = Counter(name for record in records for name in record)
+    rare = {name for name, count in counts.items() if count <= max(1, _RARE_SHARE * len(records))} - top_level
+    left_out = rare if len(rare) > MAX_RARE_KEYS and len(records) > 1 else set()
+    columns = {name: _column([record.get(name) for record in records]) for name in counts if name not in left_out}
+    return pa.table(
+        {name: column for name, column in columns.items() if _has_no_structs(column.type)},
+        metadata={LEFT_OUT_KEY: json.dumps(sorted(left_out))} if left_out else None,
+    )
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -10,10 +10,12 @@ from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
-from rsc_spark.errors import InputError
+from rsc_spark.errors import InputError, warn
 from rsc_spark.readers.column_names import normalized_name, quoted_list
 from rsc_spark.readers.formats import Format
 from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets, row_numbers
+
+LEFT_OUT_KEY = b"rsc_spark.left_out"  # In a part's metadata, the names of the columns that it did not build.
 
 
 def input_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str) -> pa.Schema:
@@ -22,7 +24,16 @@ def input_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str
         return merge_schemas([("", format.base_schema(parts)), *parts])
     if not parts:
         raise InputError(f"{source} is empty: it has neither rows nor a header.")
-    return merge_schemas(parts)
+    schema = merge_schemas(parts)
+    # A column that one part left out would be incomplete, so it is left out of all.
+    left_out = {name for _, part in parts for name in json.loads((part.metadata or {}).get(LEFT_OUT_KEY, "[]"))}
+    if not left_out:
+        return schema
+    warn(
+        f"{len(left_out):,} rare keys of nested objects, such as {quoted_list(sorted(left_out)[:3])}, are not made "
+        "into columns. To use one, move it to the top level of each row."
+    )
+    return pa.schema([field for field in schema if field.name not in left_out])
 
 
 def conform_part(table: pa.Table, schema: pa.Schema, format: Format, rows_before: int) -> pa.Table:

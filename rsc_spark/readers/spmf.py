@@ -1,6 +1,7 @@
 """Parses SPMF sequence files, with lines like `1[5] 2[3] -1 4[1] -1 -2 SUtility:9` or `1 2 -1 4 -1 -2`.
 
 A number in brackets is the utility of the item before it. -1 ends a step (an itemset), and -2 ends the sequence.
+A step may start with its time, as in `<0> 1 -1 <5> 2 -1 -2`.
 """
 
 from __future__ import annotations
@@ -24,6 +25,8 @@ NO_EVENTS = pa.list_(pa.null())
 _ITEM = r"[0-9]{1,19}"
 _NUMBER = r"-?(?:[0-9]{1,19}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 _EVENT = rf"{_ITEM}[ \t]*\[[ \t]*{_NUMBER}[ \t]*\]"
+_TIME = rf"<[ \t]*({_NUMBER})[ \t]*>"
+_TIMED_STEP = rf"{_TIME}[ \t]*(?:(?:{_EVENT}|{_ITEM})[ \t]+)+"
 _END = r"-2(?:[ \t]+(?i:SUtility)[ \t]*:[ \t]*[-+.,0-9eE]+)?[ \t]*\n"
 _COMMENT = r"^[ \t]*[#%@\n]"
 _ITEM_NAME = re.compile(r"^[ \t]*@ITEM=([0-9]{1,19})=(.*)$", re.MULTILINE)
@@ -46,8 +49,12 @@ def parse(chunk: bytes) -> pa.Table:
     with_events = np.flatnonzero(~_matches(lines, r"^(?:\s*-1\s)*\s*-2"))
     has_utilities = not len(with_events) or "[" in lines[with_events[0]].as_py()
     try:
+        times = {}
+        if b"<" in chunk and _matches(lines, _TIME).any():
+            times = {"order": _step_times(lines)}
+            lines = pc.replace_substring_regex(lines, _TIME, "")
         _check_syntax(lines, has_utilities)
-        columns = _parse_columns(lines, has_utilities)
+        columns = _parse_columns(lines, has_utilities) | times
     except BadLine as bad_line:
         raise BadLine(int(numbers[bad_line.line]), bad_line.reason) from None
     if not len(with_events):
@@ -58,16 +65,33 @@ def parse(chunk: bytes) -> pa.Table:
 
 
 def base_schema(parts: list[tuple[str, pa.Schema]]) -> pa.Schema:
-    """Return the columns that every SPMF input has, after checking that all parts have utilities or none does."""
-    # A part without events does not show whether the file has utilities, so it is not counted.
-    paths = {"utility" in schema.names: path for path, schema in parts if schema.types[0] != NO_EVENTS}
-    if len(paths) > 1:
-        raise InputError(
-            f"Sequences in {paths[True]} have utilities, but some in {paths[False]} have none. "
-            "Give utilities to all sequences or to none."
+    """Return the columns that every SPMF input has, after checking that all parts have utilities and times, or none."""
+    columns = ["item"]
+    for column, meaning in (("utility", "utilities"), ("order", "times")):
+        # A part without events does not show what the file has, so it is not counted.
+        paths = {column in schema.names: path for path, schema in parts if schema.types[0] != NO_EVENTS}
+        if len(paths) > 1:
+            raise InputError(
+                f"Sequences in {paths[True]} have {meaning}, but some in {paths[False]} have none. "
+                f"Give {meaning} to all sequences or to none."
+            )
+        if True in paths or (column == "utility" and not paths):
+            columns.append(column)
+    return pa.schema([("sequence", pa.int64()), *((name, pa.list_(pa.int64())) for name in columns)])
+
+
+def _step_times(lines: pa.Array) -> pa.Array:
+    """Return the list of each sequence's times, after checking that every step has exactly one."""
+    wrong = np.flatnonzero(~_matches(lines, rf"^[ \t]*(?:{_TIMED_STEP}-1[ \t]+)*(?:{_TIMED_STEP})?{_END}$"))
+    if len(wrong):
+        raise BadLine(
+            int(wrong[0]),
+            f"cannot read {excerpt(lines[wrong[0]].as_py())}. In an SPMF file with times, every step has a time and "
+            "then its items, as in '<0> 1 2 -1 <5> 4 -1 -2'.",
         )
-    lists = ["item"] if False in paths else ["item", "utility"]
-    return pa.schema([("sequence", pa.int64()), *((name, pa.list_(pa.int64())) for name in lists)])
+    times = [re.findall(_TIME, line) for line in lines.to_pylist()]
+    sequences = offsets_of(np.array(list(map(len, times)), np.int64))
+    return _lists(sequences, _parse_numbers(pa.array([time for each in times for time in each]), sequences))
 
 
 def _matches(lines: pa.Array, pattern: str) -> BoolArray:

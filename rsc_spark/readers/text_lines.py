@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import codecs
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -25,6 +26,11 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+NAME_THE_ENCODING = (
+    "Name the file's encoding with encoding (--encoding), such as cp1252 for Western, cp1250 for Central European, "
+    "cp1251 for Cyrillic, gbk for Chinese, cp932 for Japanese or cp949 for Korean text."
+)
+_NUMBER_OR_DATE = re.compile(r"[\W_]*\d[\W\d_TZ]*")
 _GZIP = b"\x1f\x8b"
 
 
@@ -43,7 +49,7 @@ class BadLine(Exception):
 
 
 class NotUtf8(Exception):
-    """Signals that the file is not UTF-8 and must be read again as Windows-1252."""
+    """Signals that the file is not UTF-8. Its argument is the line, counted from the start of the chunk."""
 
 
 def read_byte_blocks(stream: Any) -> Iterator[bytes]:
@@ -74,15 +80,20 @@ def is_splittable(head: bytes) -> bool:
     return not head.startswith(_GZIP) and detect_wide_encoding(head) is None
 
 
-def line_chunks(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+def can_split(encoding: str) -> bool:
+    """Tell whether each line of text in this encoding can be decoded by itself."""
+    return "\n".encode(encoding) == b"\n" and not encoding.startswith(("iso2022", "utf-7", "hz"))
+
+
+def line_chunks(blocks: Iterable[bytes], encoding: str, longest_line: int) -> Iterator[bytes]:
     """Turn blocks of bytes into chunks. The line number of a BadLine counts from the end of the last chunk yielded."""
     pending = b""
     for block in _normalize_line_ends(_as_utf8(blocks, encoding)):
         end = block.rfind(b"\n") + 1
-        if len(pending) + (block.find(b"\n") if end else len(block)) > MAX_LINE_BYTES:
+        if len(pending) + (block.find(b"\n") if end else len(block)) > longest_line:
             raise BadLine(
                 0,
-                f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
+                f"the line is longer than the limit of {longest_line >> 20} MiB. "
                 "Check that this is a text file with one row or sequence on each line.",
             )
         if end:
@@ -101,9 +112,10 @@ def _as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
         for block in itertools.chain(blocks, [b""]):
             yield decoder.decode(block, final=not block).encode()
     except UnicodeError as error:
-        lines = error.object[: error.start].decode(encoding, "replace").count("\n")  # type: ignore[attr-defined]
+        before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+        lines = before.decode(encoding, "replace").count("\n")
         wanted = "UTF-8 or Windows-1252" if encoding == WINDOWS_1252 else encoding.upper()
-        raise BadLine(lines, f"the text is not {wanted}. Save the file as UTF-8.") from None
+        raise BadLine(lines, f"the text is not {wanted}. {NAME_THE_ENCODING}") from None
 
 
 def _normalize_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
@@ -120,7 +132,7 @@ def _validate_text(chunk: bytes) -> bytes:
     if (zero := chunk.find(b"\0")) >= 0:
         raise BadLine(
             chunk.count(b"\n", 0, zero),
-            "it holds a zero byte, so this is not text. Give CSV, TSV, JSON Lines, Parquet or SPMF.",
+            "it holds a zero byte, so this is not text. Check the file, or give its format (--format).",
         )
     if chunk.endswith(b"\x1a\n"):  # This is the DOS end-of-file mark.
         chunk = chunk[:-2] + b"\n"
@@ -128,8 +140,8 @@ def _validate_text(chunk: bytes) -> bytes:
         return chunk
     try:
         chunk.decode()
-    except UnicodeDecodeError:
-        raise NotUtf8 from None
+    except UnicodeDecodeError as error:
+        raise NotUtf8(chunk.count(b"\n", 0, error.start)) from None
     # Concatenated files have a byte-order mark at the start of each part.
     return chunk.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
 
@@ -153,6 +165,10 @@ def join_columns(*parts: str | pa.Array) -> pa.Array:
 def join_lines(lines: pa.Array) -> pa.Buffer:
     """Concatenate an array of strings into one buffer."""
     return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
+
+
+def is_number_or_date(cell: str) -> bool:
+    return bool(_NUMBER_OR_DATE.fullmatch(cell))
 
 
 def excerpt(text: str) -> str:

@@ -16,7 +16,7 @@ from rsc_spark.readers.text_lines import MAX_LINE_BYTES
 from tests.support import file_forms as forms
 from tests.support.file_forms import in_any_order, save
 
-pytestmark = pytest.mark.filterwarnings("ignore:Read as Windows-1252")
+pytestmark = pytest.mark.filterwarnings("ignore:Read as Windows-1252", "ignore:Skipped as a title")
 
 
 @pytest.fixture
@@ -203,6 +203,7 @@ def test_what_was_detected_is_described(tmp_path):
         "encoding": "utf-16",
         "delimiter": ";",
         "header_line": 3,
+        "skipped_title_lines": ["Title"],
     }
 
 

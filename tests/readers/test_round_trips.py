@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rsc_spark.readers import text_lines
-from rsc_spark.readers.delimited import HEAD_LINES
+from rsc_spark.readers.csv_layout import HEAD_LINES
 from rsc_spark.readers.read_table import read_table
 from tests.support import file_forms as forms
 

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+import zipfile
 from datetime import datetime, timezone
 from decimal import Decimal
 
@@ -154,3 +155,17 @@ def random_rows(rng, count):
     """Return rows of three awkward cells, which are neither empty nor padded."""
     bits = ["a", "b", "é", "€", "1", ",", ";", "|", "\t", '"', '""', "\n", " ", "\\", "'"]
     return [[f"x{''.join(rng.choices(bits, k=rng.randint(0, 4)))}y" for _ in range(3)] for _ in range(count)]
+
+
+def zipped(files):
+    sink = io.BytesIO()
+    with zipfile.ZipFile(sink, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return sink.getvalue()
+
+
+XES = (
+    '<log><trace><string key="concept:name" value="c1"/>'
+    '<event><string key="concept:name" value="tent"/></event></trace></log>'
+)

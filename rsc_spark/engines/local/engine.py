@@ -18,6 +18,7 @@ from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_acc
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.encoded_columns import is_list
 from rsc_spark.readers import dataframes, read_table
+from rsc_spark.readers.read_options import read_options
 
 if TYPE_CHECKING:
     from rsc_spark.preprocess.data_profile import DataProfile
@@ -33,8 +34,16 @@ class LocalEngine:
         """With `as_pandas`, users get their answers as pandas DataFrames."""
         self.as_pandas = as_pandas
 
-    def read(self, inputs: Sequence[str], format: str | None) -> tuple[pa.Table, dict[str, Any]]:
-        return read_table.read_and_describe(inputs, format)
+    def read(
+        self,
+        inputs: Sequence[str],
+        format: str | None,
+        *,
+        header: bool | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> tuple[pa.Table, dict[str, Any]]:
+        return read_table.read_and_describe(inputs, format, read_options(header, encoding, sheet))
 
     def accept(self, table: Any) -> pa.Table:
         return dataframes.to_arrow(table)

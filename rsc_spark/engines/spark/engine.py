@@ -12,13 +12,14 @@ from pyspark.sql import DataFrame, SparkSession
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import OutputTable
 from rsc_spark.engines.spark import jobs, matching, mining, output_files
-from rsc_spark.engines.spark.input.read_frame import read_frame
+from rsc_spark.engines.spark.input.read_frame import read_and_describe
 from rsc_spark.engines.spark.output_table import SparkOutput, try_output
 from rsc_spark.engines.spark.profiling import profile_frame
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.data_profile import DataProfile
+from rsc_spark.readers.read_options import read_options
 from rsc_spark.readers.read_table import item_names
 
 
@@ -30,8 +31,16 @@ class SparkEngine:
     def __init__(self, session: SparkSession) -> None:
         self.session = session
 
-    def read(self, inputs: Sequence[str], format: str | None) -> tuple[DataFrame, dict[str, Any]]:
-        return read_frame(self.session, inputs, format), {}
+    def read(
+        self,
+        inputs: Sequence[str],
+        format: str | None,
+        *,
+        header: bool | None = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> tuple[DataFrame, dict[str, Any]]:
+        return read_and_describe(self.session, inputs, format, read_options(header, encoding, sheet))
 
     def accept(self, table: DataFrame) -> DataFrame:
         return table

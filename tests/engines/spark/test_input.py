@@ -6,7 +6,7 @@ from datetime import datetime, timezone
 
 import pytest
 
-from rsc_spark import InputError, RscError, RscWarning
+from rsc_spark import InputError, RscError, RscWarning, read
 from rsc_spark.readers.read_table import item_names, read_table
 from tests.support import file_forms as forms
 from tests.support.file_forms import in_any_order, save
@@ -134,3 +134,15 @@ def test_bad_files_get_the_message_that_they_get_in_process(spark, tmp_path, nam
     save(tmp_path, {name: content})
     with pytest.raises(InputError, match=message):
         read_frame(spark, tmp_path / name)
+
+
+def test_whole_files_and_read_options_give_the_rows_that_they_give_in_process(spark, tmp_path):
+    files = {
+        "a.zip": (forms.zipped({"a.csv": forms.CLEAN}), {}),
+        "a.json": ('[{"a": 1},\n{"a": 2}]', {}),
+        "a.xes": (forms.XES, {}),
+        "a.csv": ("1,палатка\n".encode("cp1251"), {"header": False, "encoding": "cp1251"}),
+    }
+    for name, (content, options) in files.items():
+        path = f"{save(tmp_path, {name: content})}/{name}"
+        assert rows_of(read(path, spark, **options)) == in_any_order(read(path, **options).to_pylist())

@@ -4,7 +4,8 @@ read_frame       is the entry point, and chooses the reader for the format.
 cluster_listing  lists the files through Spark.
 parquet_files    reads Parquet.
 arrow_scan       lets ingestion decode those Parquet files with Arrow.
-text_files       reads every text format, in two passes.
+text_files       reads the formats made of lines, in two passes.
+whole_files      reads the formats that cannot be split, such as workbooks and archives.
 file_splits      delivers the raw lines of each file split to both passes.
 split_scan       is the first pass, which finds what the second needs to know about each split.
 """

@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.errors import InputError, warn
-from rsc_spark.readers.file_listing import File, local_files, not_found_error
+from rsc_spark.readers.file_listing import File, local_files, not_found_error, without_hidden_matches
 from rsc_spark.readers.table_formats import LOG_PATTERNS, refuse_local_tables, table_error
 
 # This SQL identifies the file of a row in 8 bytes, where its path would take about a hundred.
@@ -58,6 +58,8 @@ class ClusterListing:
         if sizes:
             files = [File(path, size, _relative_path(source, path)) for path, size in sizes.items()]
             self._refuse_tables([file.path for file in files if file.may_be_in_table])
+            if not os.path.lexists(source) and not (files := without_hidden_matches(source, files)):
+                raise not_found_error(source, exists=True)
             return files
         if is_uri and not source.startswith("file:"):
             raise not_found_error(source)

@@ -16,6 +16,7 @@ from pyspark.sql import DataFrame, SparkSession
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, literal_paths
 from rsc_spark.readers.file_listing import File
+from rsc_spark.readers.read_options import DETECT_ALL, ReadOptions
 from rsc_spark.readers.text_lines import BLOCK_BYTES, UTF8, read_byte_blocks
 
 _MIN_SPLIT_BYTES = 4 << 20  # With its default settings, Spark does not split a smaller file.
@@ -27,6 +28,7 @@ class TextSource(NamedTuple):
     file: File
     encoding: str = UTF8
     unsplittable: bool = False  # If so, as for UTF-16, Spark delivers the entire file as one value.
+    options: ReadOptions = DETECT_ALL
 
     @property
     def may_be_split(self) -> bool:

@@ -5,28 +5,44 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input import parquet_files, text_files
+from rsc_spark.engines.spark.input import parquet_files, text_files, whole_files
 from rsc_spark.engines.spark.input.cluster_listing import ClusterListing
 from rsc_spark.errors import InputError
 from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.file_listing import File, choose_files
-from rsc_spark.readers.formats import PARQUET, format_by_name
+from rsc_spark.readers.findings import Findings, common_format, report
+from rsc_spark.readers.formats import PARQUET, format_by_name, settle_format
+from rsc_spark.readers.read_options import DETECT_ALL, ReadOptions
 
 
 def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
     """Return the same rows that `readers.read_table.read_table` returns for these files."""
+    return read_and_describe(spark, inputs, format, DETECT_ALL)[0]
+
+
+def read_and_describe(
+    spark: SparkSession, inputs: Sequence[str], format: str | None, options: ReadOptions
+) -> tuple[DataFrame, dict[str, Any]]:
+    """Read as `read_frame` does, and also return what was detected about the files."""
     with jobs.job_description(spark, "look at the input files"):
         listing = ClusterListing(spark)
         files, file_format = choose_files(inputs, format_by_name(format), listing.find)
         with _naming_unreadable_files(files):
-            file_format = file_format or text_files.detect_format(spark, files[0])
-            if file_format is PARQUET:
-                return parquet_files.read(spark, listing.by_id(files))
-            return text_files.read(spark, listing.by_id(files), file_format)
+            first = next((file for file in files if file.size), files[0])
+            file_format = settle_format(file_format, first.path, lambda: text_files.first_bytes(spark, first))
+            findings: list[Findings] = []
+            if file_format.is_read_whole or any(file.is_archive for file in files):
+                frame, findings = whole_files.read(spark, listing.by_id(files), file_format, options)
+            elif file_format is PARQUET:
+                frame = parquet_files.read(spark, listing.by_id(files))
+            else:
+                frame, findings = text_files.read(spark, listing.by_id(files), file_format, options)
+    return frame, report(files, common_format(findings, file_format), findings, options)
 
 
 @contextlib.contextmanager

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.file_splits import FileSplit, TextSource, group_by_split
+from rsc_spark.readers.csv_layout import HEAD_LINES, CsvLayout
 from rsc_spark.readers.csv_quoting import RowJoiner
-from rsc_spark.readers.delimited import HEAD_LINES, CsvLayout
 from rsc_spark.readers.file_listing import unreadable_error
 from rsc_spark.readers.formats import DELIMITERS, Format
 from rsc_spark.readers.text_lines import BadLine, NotUtf8, is_splittable
@@ -39,6 +39,7 @@ class SplitScan:
     not_utf8: bool = False
     bad_line: BadLine | None = None  # Its line number counts from the start of the split.
     has_line_breaks: bool = False  # Some quoted field contains a line break.
+    encoding: str | None = None
     lines: int = 0
     rows: int = 0
     layout: CsvLayout | None = None
@@ -55,7 +56,7 @@ def scan_splits(sources: dict[int, TextSource], format: Format, batches: jobs.Ba
             first = next(blocks, b"")
             scan.is_unsplittable = split.start == 0 and not source.unsplittable and not is_splittable(first)
             if not scan.is_unsplittable:
-                reader = TextReader(source.file, format, source.encoding)
+                reader = TextReader(source.file, format, source.encoding, source.options)
                 _scan_split(reader, itertools.chain([first], blocks), scan)
         except NotUtf8:
             scan.not_utf8 = True
@@ -82,7 +83,7 @@ def _scan_split(reader: TextReader, blocks: Iterator[bytes], scan: SplitScan) ->
         if reader.layout:
             scan.open_rows = {(reader.layout.delimiter, False): OpenRow(reader.pending, False)}
         scan.is_unsplittable = is_delimited and not is_last and reader.line < HEAD_LINES
-    scan.lines, scan.layout = reader.line, reader.layout
+    scan.lines, scan.layout, scan.encoding = reader.line, reader.layout, reader.encoding
 
 
 def _possible_open_rows(chunks: Iterator[bytes], delimiters: Iterable[str]) -> dict[tuple[str, bool], OpenRow]:

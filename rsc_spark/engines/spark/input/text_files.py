@@ -20,6 +20,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import StructType
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FilesById
@@ -32,14 +33,17 @@ from rsc_spark.engines.spark.input.file_splits import (
 )
 from rsc_spark.engines.spark.input.split_scan import SplitScan, scan_splits
 from rsc_spark.errors import RscError
+from rsc_spark.readers.csv_layout import CsvLayout
 from rsc_spark.readers.csv_quoting import UNCLOSED_QUOTE
-from rsc_spark.readers.delimited import MALFORMED_COLUMN, CsvLayout
+from rsc_spark.readers.delimited import MALFORMED_COLUMN
 from rsc_spark.readers.file_listing import File
-from rsc_spark.readers.formats import Format, format_by_content
+from rsc_spark.readers.findings import Findings
+from rsc_spark.readers.formats import Format
+from rsc_spark.readers.read_options import ReadOptions
 from rsc_spark.readers.schema_merging import conform_part, input_schema
 from rsc_spark.readers.spmf import NAMES_KEY
-from rsc_spark.readers.text_lines import WINDOWS_1252, BadLine, is_splittable
-from rsc_spark.readers.text_reader import TextReader, warn_about_guessed_encoding
+from rsc_spark.readers.text_lines import UTF8, WINDOWS_1252, BadLine, can_split, is_splittable
+from rsc_spark.readers.text_reader import TextReader
 
 ScansByFile = dict[int, list[SplitScan]]  # The scans of each file's splits, in order, by file id.
 _SPLITS_CHANGED = (
@@ -56,8 +60,8 @@ class _SplitStart(NamedTuple):
     ends_file: bool
 
 
-def detect_format(spark: SparkSession, file: File) -> Format:
-    """Detect a file's format from its first lines."""
+def first_bytes(spark: SparkSession, file: File) -> bytes:
+    """Return enough of the start of a file to detect its format."""
     head = b""
     if file.size:
         lines = read_raw_lines(spark, [TextSource(file)]).selectExpr("substring(text, 1, 10000)").limit(10_000)
@@ -65,36 +69,44 @@ def detect_format(spark: SparkSession, file: File) -> Format:
     if not is_splittable(head):
         start = read_raw_lines(spark, [TextSource(file, unsplittable=True)]).selectExpr("substring(text, 1, 8000000)")
         head = next(decompressed_blocks(bytes(start.collect()[0][0])), b"")
-    return format_by_content(file.path, head)
+    return head
 
 
-def read(spark: SparkSession, files: FilesById, format: Format) -> DataFrame:
+def read(
+    spark: SparkSession, files: FilesById, format: Format, options: ReadOptions
+) -> tuple[DataFrame, list[Findings]]:
     """Run the first pass now, and return a DataFrame that runs the second pass when it is evaluated."""
     if not files:
-        return spark.createDataFrame([], from_arrow_schema(input_schema([], format, "The input")))
-    lines, sources, scans = _scan_files(spark, files, format)
-    warn_about_guessed_encoding({source.file.path: source.encoding for source in sources.values()})
+        return spark.createDataFrame([], from_arrow_schema(input_schema([], format, "The input"))), []
+    lines, sources, scans = _scan_files(spark, files, format, options)
     starts = _split_starts(sources, scans, format)
     parts = [(files[file_id].path, each) for file_id in files for s in scans[file_id] for each in s.schemas]
     schema = input_schema(parts, format, next(iter(files.values())).path)
     if format.delimiters and MALFORMED_COLUMN not in schema.names and any(split.start for split in starts):
         schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))  # Later splits are not parsed yet.
-    spark_schema = from_arrow_schema(schema)
-    if schema.metadata:
-        spark_schema["item"].metadata = {NAMES_KEY.decode(): schema.metadata[NAMES_KEY].decode()}
     layouts = {file_id: file_scans[0].layout for file_id, file_scans in scans.items() if file_scans}
     parse = functools.partial(_parse, sources, layouts, starts, schema.remove_metadata())
-    return jobs.map_batches(lines, parse, spark_schema)
+    findings = [Findings(files[n].path, format, scans[n][0].encoding, layout) for n, layout in layouts.items()]
+    return jobs.map_batches(lines, parse, spark_schema(schema)), findings
+
+
+def spark_schema(schema: pa.Schema) -> StructType:
+    """Convert the schema of the input, keeping the item names of an SPMF file."""
+    converted = from_arrow_schema(schema)
+    if schema.metadata:
+        converted["item"].metadata = {NAMES_KEY.decode(): schema.metadata[NAMES_KEY].decode()}
+    return converted
 
 
 def _scan_files(
-    spark: SparkSession, files: FilesById, format: Format
+    spark: SparkSession, files: FilesById, format: Format, options: ReadOptions
 ) -> tuple[DataFrame, dict[int, TextSource], ScansByFile]:
     """Run the first pass, and return the raw lines, the way to read each file, and the scans.
 
     The pass is repeated if it shows that a file must be read in another way, or that the lines must be persisted.
     """
-    sources = {file_id: TextSource(file) for file_id, file in files.items()}
+    encoding = options.encoding or UTF8
+    sources = {file_id: TextSource(file, encoding, not can_split(encoding), options) for file_id, file in files.items()}
     needs_persist = bool(format.row_number_column) and any(source.may_be_split for source in sources.values())
     while True:
         lines, persisted = read_raw_lines(spark, sources.values()), needs_persist
@@ -119,6 +131,8 @@ def _revise_source(source: TextSource, scans: list[SplitScan]) -> TextSource:
     """Return the way to read a file, given what the scans of its splits found."""
     if any(scan.is_unsplittable for scan in scans):
         return source._replace(unsplittable=True)
+    if source.options.encoding and scans and scans[0].encoding == UTF8:  # A byte-order mark holds for every split.
+        return source._replace(encoding=UTF8)
     return source._replace(encoding=WINDOWS_1252) if any(scan.not_utf8 for scan in scans) else source
 
 
@@ -126,7 +140,7 @@ def _split_starts(sources: dict[int, TextSource], scans: ScansByFile, format: Fo
     """Work out the state at the start of every split, and raise the first error that a scan found."""
     starts, rows = {}, 0
     for file_id, source in sources.items():
-        reader = TextReader(source.file, format, source.encoding)
+        reader = TextReader(source.file, format, source.encoding, source.options)
         for scan in scans[file_id]:
             if scan.bad_line:
                 raise scan.bad_line.after(reader.line).in_file(source.file.path)
