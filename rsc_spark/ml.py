@@ -43,6 +43,7 @@ _TRANSFORM_PARAMS: dict[str, tuple[Any, validators.Validator, str]] = {
     "predictionCol": ("prediction", validators.column, "Column of recommended items that transform adds."),
     "k": (5, validators.integer(1), "Maximum recommendations per sequence."),
     "includeSeen": (False, validators.boolean, "Also recommend items that the sequence already contains."),
+    "live": (False, validators.boolean, "Leave out the rules whose gap or span has already run out."),
 }
 
 
@@ -110,19 +111,28 @@ class _RSCParams(Params, MLReadable, MLWritable):
         sessionGap: Number | timedelta | None = None,
         maxGap: Number | timedelta | None = None,
         maxStepGap: int | None = None,
+        minGap: Number | timedelta | None = None,
+        maxSpan: Number | timedelta | None = None,
         minUtility: Number | None = None,
         minUtilityRatio: Number | None = None,
         topK: int | None = None,
         minConfidence: Number = 0.6,
         minSupport: int = 1,
+        minLength: int = 2,
         maxLength: int | None = None,
         maxAntecedent: int | None = None,
         maxConsequent: int | None = None,
         targets: Items | None = None,
         starts: Items | None = None,
+        itemsets: bool = False,
+        distinctItems: bool = True,
+        measures: bool = False,
+        minLift: Number | None = None,
+        minImprovement: Number | None = None,
         closed: bool = False,
         maxRules: int | None = 50_000_000,
         timeout: Number | timedelta | None = None,
+        timeBudget: Number | timedelta | None = None,
         variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
         partitions: int | None = None,
         checkpointDir: PathLike | None = None,
@@ -130,6 +140,7 @@ class _RSCParams(Params, MLReadable, MLWritable):
         predictionCol: str = "prediction",
         k: int = 5,
         includeSeen: bool = False,
+        live: bool = False,
         itemsCol: str = "item",
         numPartitions: int | None = None,
     ) -> _P:
@@ -207,20 +218,32 @@ class RSC(Estimator["RSCModel"], _RSCParams):
         maxGap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         maxStepGap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        minGap: Minimum distance between consecutive items of a rule, in the units of max_gap.
+        maxSpan: Maximum distance from the first item of a rule to its last, in the units of max_gap.
         minUtility: Minimum utility of a rule.
         minUtilityRatio: Minimum utility of a rule, as a share of the total utility of the input.
         topK: Find only this many rules, those of the highest utility.
         minConfidence: Minimum confidence of a rule, from 0 to 1.
         minSupport: Minimum number of sequences that contain a rule.
+        minLength: Minimum number of items in a rule.
         maxLength: Maximum number of items in a rule.
         maxAntecedent: Maximum number of items in the antecedent, which is before the arrow.
         maxConsequent: Maximum number of items in the consequent, which is after the arrow.
         targets: The only items allowed in the consequent.
         starts: The only items that a rule may start with.
+        itemsets: Let a rule have sets of items that occur in one step, as in {tent, mat}, stove -> gas.
+        distinctItems: Whether a rule has each item only once. If not, there are rules such as a -> a.
+        measures: Add the columns consequent_support, lift and improvement.
+        minLift: Minimum lift: the confidence of a rule divided by the share of all sequences that contain its
+            consequent.
+        minImprovement: Minimum amount by which the confidence of a rule exceeds that of every rule with the same
+            consequent and one item fewer in the antecedent.
         closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support and at
             least its confidence and utility.
         maxRules: Fail with no result if more than this many rules qualify.
         timeout: Fail with no result after this many seconds, or a length of time such as 10min.
+        timeBudget: Search longer and longer rules for this many seconds, or a length of time such as 2min, and give
+            the exact result for the greatest max_length that was finished.
         variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
             rules.
         partitions: Number of tasks that the search is split into. The default depends on the number of cores.
@@ -229,6 +252,7 @@ class RSC(Estimator["RSCModel"], _RSCParams):
         predictionCol: Column of recommended items that transform adds.
         k: Maximum recommendations per sequence.
         includeSeen: Also recommend items that the sequence already contains.
+        live: Leave out the rules whose gap or span has already run out.
         itemsCol: FPGrowth's name for itemCol.
         numPartitions: FPGrowth's name for partitions.
     """
@@ -258,19 +282,28 @@ class RSC(Estimator["RSCModel"], _RSCParams):
         sessionGap: Number | timedelta | None = None,
         maxGap: Number | timedelta | None = None,
         maxStepGap: int | None = None,
+        minGap: Number | timedelta | None = None,
+        maxSpan: Number | timedelta | None = None,
         minUtility: Number | None = None,
         minUtilityRatio: Number | None = None,
         topK: int | None = None,
         minConfidence: Number = 0.6,
         minSupport: int = 1,
+        minLength: int = 2,
         maxLength: int | None = None,
         maxAntecedent: int | None = None,
         maxConsequent: int | None = None,
         targets: Items | None = None,
         starts: Items | None = None,
+        itemsets: bool = False,
+        distinctItems: bool = True,
+        measures: bool = False,
+        minLift: Number | None = None,
+        minImprovement: Number | None = None,
         closed: bool = False,
         maxRules: int | None = 50_000_000,
         timeout: Number | timedelta | None = None,
+        timeBudget: Number | timedelta | None = None,
         variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
         partitions: int | None = None,
         checkpointDir: PathLike | None = None,
@@ -278,6 +311,7 @@ class RSC(Estimator["RSCModel"], _RSCParams):
         predictionCol: str = "prediction",
         k: int = 5,
         includeSeen: bool = False,
+        live: bool = False,
         itemsCol: str = "item",
         numPartitions: int | None = None,
     ) -> None:
@@ -326,7 +360,8 @@ class RSCModel(Model, _RSCParams):
 
         def recommendations(frame: DataFrame, sequence_col: str, shape: str) -> DataFrame:
             given: dict[str, Any] = changed | {"sequence_col": sequence_col, "shape": shape}
-            return recommend(self._result, frame, self.getK(), include_seen=self.getIncludeSeen(), **given)
+            given |= {"include_seen": self.getIncludeSeen(), "live": self.getLive()}
+            return recommend(self._result, frame, self.getK(), **given)
 
         columns = engine_for_table(_require_frame(dataset)).columns(dataset)
         settings = recommend_options(self._result, changed, columns)

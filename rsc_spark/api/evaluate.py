@@ -10,7 +10,9 @@ from rsc_spark.api.inherited_options import inherited_options, match_options
 from rsc_spark.api.result import Result, require_result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
-from rsc_spark.engines.protocol import Engine, OutputTable
+from rsc_spark.engines.protocol import Engine, Evaluation
+from rsc_spark.matching.requests import EvaluateSettings
+from rsc_spark.options import validators
 from rsc_spark.options.keywords import (
     AS_MINED,
     Columns,
@@ -27,6 +29,7 @@ def evaluate(
     result: Result,
     table: Any,
     *,
+    timing: bool = False,
     sequence_col: str | Columns | NotGiven = AS_MINED,
     order_col: Columns | NotGiven | None = AS_MINED,
     item_col: str | Columns | NotGiven = AS_MINED,
@@ -47,6 +50,8 @@ def evaluate(
     session_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_step_gap: int | NotGiven | None = AS_MINED,
+    min_gap: Number | timedelta | NotGiven | None = AS_MINED,
+    max_span: Number | timedelta | NotGiven | None = AS_MINED,
     threads: int | None = None,
     task_memory: int | str | NotGiven | None = AS_MINED,
 ) -> Any:
@@ -56,6 +61,8 @@ def evaluate(
         result: What `mine` or `load` returned.
         table: A Spark, pandas, Polars or Arrow table. It is read with the options that `result` was mined with,
             except for those given here. That is what the default AS_MINED stands for.
+        timing: Also give `median_delay` and `p90_delay`, the distance from the end of the antecedent to the end of the
+            consequent. It is in days if the order is dates, in seconds if it is times, and otherwise in its own units.
         sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
         order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
             each is a step.
@@ -88,6 +95,8 @@ def evaluate(
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        min_gap: Minimum distance between consecutive items of a rule, in the units of max_gap.
+        max_span: Maximum distance from the first item of a rule to its last, in the units of max_gap.
         threads: Number of threads of the in-process engine. The default is one per core.
         task_memory: Bytes of data that one Spark task may hold. The default is 64m.
 
@@ -96,13 +105,16 @@ def evaluate(
         It has the columns of the rules as measured on `table`, and also `consequent_support` and `lift`.
         Confidence and lift are null where their divisor is 0. In process, the rows are in the order of `result.rules`.
     """
-    given = given_options(locals(), "result", "table")
-    return evaluate_on(engine_for_table(table), result, table, given).for_user()
+    given = given_options(locals(), "result", "table", *EvaluateSettings._fields)
+    return evaluate_on(engine_for_table(table), result, table, given, EvaluateSettings(timing)).rows.for_user()
 
 
-def evaluate_on(engine: Engine, result: Result, table: Any, given: Mapping[str, Any]) -> OutputTable:
+def evaluate_on(
+    engine: Engine, result: Result, table: Any, given: Mapping[str, Any], settings: EvaluateSettings
+) -> Evaluation:
     require_result(result)
+    settings = EvaluateSettings(validators.boolean("timing", settings.timing))
     table = engine.accept(table)
     options = match_options(inherited_options(result, given, engine.columns(table)), given)
     warn_of_options_of_other_engine(options, engine.name)
-    return engine.evaluate(result._output, table, options)
+    return engine.evaluate(result._output, table, options, settings)

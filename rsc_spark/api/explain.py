@@ -30,8 +30,8 @@ from rsc_spark.options.keywords import (
 def explain(
     result: Result,
     table: Any,
-    antecedent: Items,
-    consequent: Items,
+    antecedent: Items | Iterable[Items],
+    consequent: Items | Iterable[Items],
     *,
     sequence_col: str | Columns | NotGiven = AS_MINED,
     order_col: Columns | NotGiven | None = AS_MINED,
@@ -53,6 +53,8 @@ def explain(
     session_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_step_gap: int | NotGiven | None = AS_MINED,
+    min_gap: Number | timedelta | NotGiven | None = AS_MINED,
+    max_span: Number | timedelta | NotGiven | None = AS_MINED,
     threads: int | None = None,
     task_memory: int | str | NotGiven | None = AS_MINED,
 ) -> Any:
@@ -62,8 +64,9 @@ def explain(
         result: What `mine` or `load` returned.
         table: A Spark, pandas, Polars or Arrow table. It is read with the options that `result` was mined with,
             except for those given here. That is what the default AS_MINED stands for.
-        antecedent: The item or items before the arrow, in order.
-        consequent: The item or items after the arrow, in order.
+        antecedent: The item or items before the arrow, in order. A list inside the list is a set of items that
+            occur in one step, as in `[["tent", "mat"], "stove"]`.
+        consequent: The item or items after the arrow, in the same form.
         sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
         order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
             each is a step.
@@ -96,6 +99,8 @@ def explain(
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        min_gap: Minimum distance between consecutive items of a rule, in the units of max_gap.
+        max_span: Maximum distance from the first item of a rule to its last, in the units of max_gap.
         threads: Number of threads of the in-process engine. The default is one per core.
         task_memory: Bytes of data that one Spark task may hold. The default is 64m.
 
@@ -109,23 +114,33 @@ def explain(
 
 
 def explain_on(
-    engine: Engine, result: Result, table: Any, given: Mapping[str, Any], antecedent: Items, consequent: Items
+    engine: Engine, result: Result, table: Any, given: Mapping[str, Any], antecedent: Any, consequent: Any
 ) -> OutputTable:
     require_result(result)
     table = engine.accept(table)
     options = match_options(inherited_options(result, given, engine.columns(table)), given)
     pattern = [*_side("antecedent", antecedent), *_side("consequent", consequent)]
-    if len(set(map(str, pattern))) < len(pattern):
-        raise InputError(f"A rule never repeats an item; got {pattern}.")
+    items = [item for step in pattern for item in step]
+    if result.summary.options.get("distinct_items", True) and len(set(map(str, items))) < len(items):
+        raise InputError(
+            "A rule never repeats an item, unless it was mined with distinct_items=False (--no-distinct-items); "
+            f"got {items}."
+        )
     warn_of_options_of_other_engine(options, engine.name)
     return engine.explain(pattern, table, options)
 
 
-def _side(name: str, items: Any) -> list[str | int]:
-    """The items of one side of a rule, in the order given. A single item stands for a list of one."""
-    items = items.as_py() if isinstance(items, pa.Scalar) else items
-    items = items.to_pylist() if isinstance(items, pa.Array) else items
-    listed = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
-    if not listed:
-        raise InputError(f"{name} is empty; a rule has at least one item on each side.")
-    return [validators.items(name, [item])[0] for item in listed]
+def _side(name: str, side: Any) -> list[list[str | int]]:
+    """The sets of one side of a rule, in the order given. A single item stands for a list, or a set, of one."""
+    sets = [[validators.items(name, [item])[0] for item in _listed(step)] for step in _listed(side)]
+    if not sets or not all(sets):
+        raise InputError(f"{name} is empty or has an empty set; a rule has at least one item on each side.")
+    if repeated := next((items for items in sets if len(set(map(str, items))) < len(items)), None):
+        raise InputError(f"A set has each item only once; got {repeated} in {name}.")
+    return sets
+
+
+def _listed(value: Any) -> list[Any]:
+    value = value.as_py() if isinstance(value, pa.Scalar) else value
+    value = value.to_pylist() if isinstance(value, pa.Array) else value
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]

@@ -53,6 +53,8 @@ def inspect(
     session_gap: Number | timedelta | NotGiven | None = AUTO,
     max_gap: Number | timedelta | NotGiven | None = AUTO,
     max_step_gap: int | NotGiven | None = AUTO,
+    min_gap: Number | timedelta | NotGiven | None = AUTO,
+    max_span: Number | timedelta | NotGiven | None = AUTO,
 ) -> Inspection:
     """Describe a table, or the files at a path, and suggest options to mine it with.
 
@@ -93,6 +95,8 @@ def inspect(
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        min_gap: Minimum distance between consecutive items of a rule, in the units of max_gap.
+        max_span: Maximum distance from the first item of a rule to its last, in the units of max_gap.
 
     Returns:
         An `Inspection`. Print it, or pass its `options` to `mine`.

@@ -46,19 +46,28 @@ def mine(
     session_gap: Number | timedelta | None = None,
     max_gap: Number | timedelta | None = None,
     max_step_gap: int | None = None,
+    min_gap: Number | timedelta | None = None,
+    max_span: Number | timedelta | None = None,
     min_utility: Number | None = None,
     min_utility_ratio: Number | None = None,
     top_k: int | None = None,
     min_confidence: Number = 0.6,
     min_support: int = 1,
+    min_length: int = 2,
     max_length: int | None = None,
     max_antecedent: int | None = None,
     max_consequent: int | None = None,
     targets: Items | None = None,
     starts: Items | None = None,
+    itemsets: bool = False,
+    distinct_items: bool = True,
+    measures: bool = False,
+    min_lift: Number | None = None,
+    min_improvement: Number | None = None,
     closed: bool = False,
     max_rules: int | None = 50_000_000,
     timeout: Number | timedelta | None = None,
+    time_budget: Number | timedelta | None = None,
     variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
     partitions: int | None = None,
     checkpoint_dir: PathLike | None = None,
@@ -110,20 +119,32 @@ def mine(
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        min_gap: Minimum distance between consecutive items of a rule, in the units of max_gap.
+        max_span: Maximum distance from the first item of a rule to its last, in the units of max_gap.
         min_utility: Minimum utility of a rule.
         min_utility_ratio: Minimum utility of a rule, as a share of the total utility of the input.
         top_k: Find only this many rules, those of the highest utility.
         min_confidence: Minimum confidence of a rule, from 0 to 1.
         min_support: Minimum number of sequences that contain a rule.
+        min_length: Minimum number of items in a rule.
         max_length: Maximum number of items in a rule.
         max_antecedent: Maximum number of items in the antecedent, which is before the arrow.
         max_consequent: Maximum number of items in the consequent, which is after the arrow.
         targets: The only items allowed in the consequent.
         starts: The only items that a rule may start with.
+        itemsets: Let a rule have sets of items that occur in one step, as in {tent, mat}, stove -> gas.
+        distinct_items: Whether a rule has each item only once. If not, there are rules such as a -> a.
+        measures: Add the columns consequent_support, lift and improvement.
+        min_lift: Minimum lift: the confidence of a rule divided by the share of all sequences that contain its
+            consequent.
+        min_improvement: Minimum amount by which the confidence of a rule exceeds that of every rule with the same
+            consequent and one item fewer in the antecedent.
         closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support and at
             least its confidence and utility.
         max_rules: Fail with no result if more than this many rules qualify.
         timeout: Fail with no result after this many seconds, or a length of time such as 10min.
+        time_budget: Search longer and longer rules for this many seconds, or a length of time such as 2min, and give
+            the exact result for the greatest max_length that was finished.
         variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
             rules.
         partitions: Number of tasks that the search is split into. The default depends on the number of cores.
@@ -136,7 +157,7 @@ def mine(
 
     Raises:
         InputError: The data or the options are wrong.
-        LimitError: The run passed `max_rules` or `timeout`.
+        LimitError: The run passed `max_rules` or `timeout`, or not even the shortest rules fit `time_budget`.
     """
     options = Options(**given_options(locals(), "table"))
     engine = engine_for_table(table)

@@ -13,6 +13,7 @@ from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError
+from rsc_spark.matching.requests import RecommendSettings
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions, MatchOptions
 from rsc_spark.options.keywords import (
@@ -34,6 +35,7 @@ def recommend(
     k: int = 5,
     *,
     include_seen: bool = False,
+    live: bool = False,
     sequence_col: str | Columns | NotGiven = AS_MINED,
     order_col: Columns | NotGiven | None = AS_MINED,
     item_col: str | Columns | NotGiven = AS_MINED,
@@ -54,21 +56,25 @@ def recommend(
     session_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_gap: Number | timedelta | NotGiven | None = AS_MINED,
     max_step_gap: int | NotGiven | None = AS_MINED,
+    min_gap: Number | timedelta | NotGiven | None = AS_MINED,
+    max_span: Number | timedelta | NotGiven | None = AS_MINED,
     threads: int | None = None,
     task_memory: int | str | NotGiven | None = AS_MINED,
 ) -> Any:
     """Recommend the next items for each sequence of a table.
 
     A rule applies to a sequence when its antecedent occurs there and the whole rule does not yet. It proposes the
-    first item of its consequent that is not yet matched. An item's score is the confidence x utility / support of
-    the best rule that proposes it. Of two items with equal scores, the item that sorts first ranks first.
+    first item of its consequent that is not yet matched, or with itemsets the missing items of the first such set. An
+    item's score is the confidence x utility / support of the best rule that proposes it. Of two items with equal
+    scores, the item that sorts first ranks first.
 
     Args:
         result: What `mine` or `load` returned.
         table: A Spark, pandas, Polars or Arrow table. It is read with the options that `result` was mined with,
             except for those given here. That is what the default AS_MINED stands for.
         k: Maximum recommendations per sequence.
-        include_seen: Also recommend items that the sequence already contains.
+        include_seen: Also recommend items that the sequence already contains. Rules such as `a -> a` need it.
+        live: Leave out the rules whose gap or span has already run out at the sequence's last step.
         sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
         order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
             each is a step.
@@ -101,6 +107,8 @@ def recommend(
         max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
             length of time such as 7d.
         max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
+        min_gap: Minimum distance between consecutive items of a rule, in the units of max_gap.
+        max_span: Maximum distance from the first item of a rule to its last, in the units of max_gap.
         threads: Number of threads of the in-process engine. The default is one per core.
         task_memory: Bytes of data that one Spark task may hold. The default is 64m.
 
@@ -108,18 +116,25 @@ def recommend(
         A Spark DataFrame for a Spark table, a pandas DataFrame for pandas, and otherwise an Arrow table.
         Its columns are `sequence`, `rank`, `item`, `score`, `antecedent` and `consequent`.
     """
-    given = given_options(locals(), "result", "table", "k", "include_seen")
-    return recommend_on(engine_for_table(table), result, table, given, k, include_seen).for_user()
+    given = given_options(locals(), "result", "table", *RecommendSettings._fields)
+    settings = RecommendSettings(k, include_seen, live)
+    return recommend_on(engine_for_table(table), result, table, given, settings).for_user()
 
 
 def recommend_on(
-    engine: Engine, result: Result, table: Any, given: Mapping[str, Any], k: int, include_seen: bool
+    engine: Engine, result: Result, table: Any, given: Mapping[str, Any], settings: RecommendSettings
 ) -> OutputTable:
-    k, include_seen = validators.integer(1)("k", k), validators.boolean("include_seen", include_seen)
+    settings = RecommendSettings(
+        validators.integer(1)("k", settings.k),
+        validators.boolean("include_seen", settings.include_seen),
+        validators.boolean("live", settings.live),
+    )
     table = engine.accept(table)
     options = recommend_options(result, given, engine.columns(table))
     warn_of_options_of_other_engine(options, engine.name)
-    return engine.recommend(result._output, table, options, k, include_seen)
+    if settings.live and all(limit is None for limit in (options.max_gap, options.max_step_gap, options.max_span)):
+        options.warn_unused("live", "there is no max_gap, max_step_gap or max_span that could run out")
+    return engine.recommend(result._output, table, options, settings)
 
 
 def recommend_options(result: Result, given: Mapping[str, Any], columns: Mapping[str, bool]) -> MatchOptions:

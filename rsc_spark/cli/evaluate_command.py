@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 from rsc_spark.cli import flags, input_output
-from rsc_spark.cli.flags import Flags
+from rsc_spark.cli.flags import Flag, Flags
+from rsc_spark.matching.requests import EvaluateSettings
+
+if TYPE_CHECKING:
+    from rsc_spark.api.result import Result
+    from rsc_spark.engines.protocol import Engine, OutputTable, Table
 
 
-@flags.matching_command(*flags.output_flags("measured rules"), *flags.printing_flags())
+@flags.matching_command(
+    Flag(
+        "Measuring", "--timing", is_flag=True, help="Also give the median and the 90th percentile of each rule's delay."
+    ),
+    *flags.output_flags("measured rules"),
+    *flags.printing_flags(),
+)
 def evaluate(given: Flags) -> None:
     """Measure the rules in OUT on INPUT, such as held-out weeks.
 
@@ -15,4 +28,11 @@ def evaluate(given: Flags) -> None:
     """
     from rsc_spark.api.evaluate import evaluate_on
 
-    input_output.write_and_print(given, "evaluation", evaluate_on, lambda answer: answer.best(given["top"]))
+    settings = EvaluateSettings(*(given[name] for name in EvaluateSettings._fields))
+
+    def compute(engine: Engine, result: Result, table: Table, options: Flags) -> tuple[OutputTable, dict[str, Any]]:
+        rows, facts, sequences = evaluate_on(engine, result, table, options, settings)
+        counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
+        return rows, settings._asdict() | counts | ({"delay_unit": facts.position_unit} if settings.timing else {})
+
+    input_output.write_and_print(given, "evaluation", compute, lambda answer: answer.best(given["top"]))

@@ -31,6 +31,7 @@ _METAVARS = {
     "distance": "DISTANCE",
     "seconds": "TIME",
     "fraction": "SHARE",
+    "signed_fraction": "SHARE",
 }
 
 

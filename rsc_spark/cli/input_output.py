@@ -80,11 +80,10 @@ def destinations(given: Flags) -> str:
 def write_and_print(
     given: Flags,
     kind: str,
-    compute: Callable[[Engine, Result, Table, dict[str, Any]], OutputTable],
+    compute: Callable[[Engine, Result, Table, dict[str, Any]], tuple[OutputTable, dict[str, Any]]],
     rows_to_print: Callable[[OutputTable], pa.Table],
-    **settings: Any,
 ) -> None:
-    """The body of `evaluate` and `recommend`. `kind` and `settings` go into the manifest of what `compute` gives."""
+    """The body of `evaluate` and `recommend`. `compute` gives the rows, and details for their manifest."""
     from rsc_spark.engines.choice import write_catalog_table
     from rsc_spark.output.manifest import dumps, new_manifest
 
@@ -94,10 +93,10 @@ def write_and_print(
     with engine_choice.open_engine(given) as engine, contextlib.ExitStack() as cleanup:
         check_output_folder(given, engine, kind)
         result = open_result(given, engine)
-        answer = compute(engine, result, read_input(given, engine)[0], options)
+        answer, details = compute(engine, result, read_input(given, engine)[0], options)
         cleanup.callback(answer.release)
         rows = answer.count()
-        manifest = new_manifest(kind) | {"engine": engine.name, "rows": rows, **settings}
+        manifest = new_manifest(kind, result.summary.format_version) | {"engine": engine.name, "rows": rows, **details}
         if given["output"]:
             manifest = answer.write_folder(given["output"], kind, given["overwrite"], manifest.copy)
         if given["output_table"]:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rsc_spark.output.manifest import Summary
 
 
-_RUNNING = ("max_rules", "timeout", "variant", "threads", "partitions", "task_memory", "checkpoint_dir")
+_RUNNING = ("max_rules", "timeout", "time_budget", "variant", "threads", "partitions", "task_memory", "checkpoint_dir")
 _RULES = [name for name in flags.OPTIONS if name not in (*flags.INPUT_OPTIONS, *_RUNNING)]
 
 
@@ -47,7 +47,7 @@ def mine(given: Flags) -> None:
     options = Options.from_keywords(flags.library_options(given))
     names = input_output.item_names(given)
     with engine_choice.open_engine(given) as engine:
-        _check_outputs(given, engine)
+        _check_outputs(given, engine, options)
         result = mine_on(engine, lambda: input_output.read_input(given, engine)[0], options)
         result.summary = replace(result.summary, item_names=result.summary.item_names | names)
         manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
@@ -58,7 +58,7 @@ def mine(given: Flags) -> None:
     terminal.note(_timings(result.summary))
 
 
-def _check_outputs(given: Flags, engine: Engine) -> None:
+def _check_outputs(given: Flags, engine: Engine, options: Options) -> None:
     from rsc_spark.output.manifest import RULES
 
     input_output.check_output_folder(given, engine, RULES)
@@ -68,7 +68,8 @@ def _check_outputs(given: Flags, engine: Engine) -> None:
         from rsc_spark.engines.spark.catalog import check_table
         from rsc_spark.output.rule_table import schema
 
-        check_table(engine.session, given["output_table"], schema(pa.null()).names, given["overwrite"])
+        columns = schema(pa.null(), measures=options.has_measures).names
+        check_table(engine.session, given["output_table"], columns, given["overwrite"])
 
 
 def _timings(summary: Summary) -> str:

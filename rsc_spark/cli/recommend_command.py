@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-
 from rsc_spark.cli import flags, input_output
 from rsc_spark.cli.flags import Flag, Flags
+from rsc_spark.matching.requests import RecommendSettings
 
 
 @flags.matching_command(
@@ -21,6 +20,7 @@ from rsc_spark.cli.flags import Flag, Flags
     Flag(
         "Recommending", "--include-seen", is_flag=True, help="Also recommend items that the sequence already contains."
     ),
+    Flag("Recommending", "--live", is_flag=True, help="Leave out the rules whose gap or span has already run out."),
     *flags.output_flags("recommendations"),
     *flags.printing_flags(),
 )
@@ -32,11 +32,13 @@ def recommend(given: Flags) -> None:
     """
     from rsc_spark.api.recommend import recommend_on
 
-    settings = {"k": given["k"], "include_seen": given["include_seen"]}
+    settings = RecommendSettings(*(given[name] for name in RecommendSettings._fields))
     input_output.write_and_print(
         given,
         "recommendations",
-        functools.partial(recommend_on, **settings),
+        lambda engine, result, table, options: (
+            recommend_on(engine, result, table, options, settings),
+            settings._asdict(),
+        ),
         lambda answer: answer.first(given["top"], [("sequence", "ascending"), ("rank", "ascending")]),
-        **settings,
     )

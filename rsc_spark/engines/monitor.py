@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 import shutil
 import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from rsc_spark.errors import LimitError
 from rsc_spark.options.definitions import Options
+from rsc_spark.search.query import UNLIMITED
 
+_T = TypeVar("_T")
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LOG_LINES = 10.0
 _BAR_WIDTH = 20
 _HOW_TO_NARROW = (
     "Raise min_utility (--min-utility), or add min_support (--min-support) or max_length (--max-length), "
     "which stop single long sequences from yielding rules without end; `rsc-spark inspect` suggests values."
+)
+_TIME_BUDGET_HINT = (
+    " With time_budget (--time-budget 2min), a run gives the exact rules up to the length that it reaches."
 )
 
 
@@ -31,7 +38,9 @@ class Monitor:
         self._options, self._started = options, time.monotonic()
         # Gives the finished and total tasks, for an engine that would otherwise learn them only when a round ends.
         self.live_tasks: Callable[[], tuple[int, int] | None] = lambda: None
-        self._phase = "read"
+        self._phase, self._length = "read", 0
+        # This is when the time budget ends, or the part of it that the current attempt may use.
+        self._deadline = self._started + (options.time_budget or math.inf)
         self._round = self._tasks = self._tasks_done = self._nodes = self.rules = 0
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._reporter = threading.Thread(target=self._report, daemon=True)
@@ -48,8 +57,23 @@ class Monitor:
     def phase(self, name: str) -> Iterator[None]:
         self.check_time()
         self._phase, started = name, time.perf_counter()
-        yield
-        self.seconds[name] += time.perf_counter() - started
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.perf_counter() - started
+
+    @contextlib.contextmanager
+    def attempt(self, length: int, share: float) -> Iterator[None]:
+        """Count rules afresh for a search of this `max_length`, which may use a share of what is left of the budget."""
+        deadline, self._length, self.rules = self._deadline, length, 0
+        self._deadline -= (1 - share) * self.seconds_left()
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
+    def seconds_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 0)
 
     def start_round(self, tasks: int) -> None:
         self._round, self._tasks, self._tasks_done = self._round + 1, tasks, 0
@@ -66,28 +90,48 @@ class Monitor:
         return float("inf") if self._options.max_rules is None else self._options.max_rules - self.rules
 
     def is_timed_out(self) -> bool:
-        return self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout
+        return time.monotonic() > min(self._deadline, self._started + (self._options.timeout or math.inf))
 
-    def check_time(self) -> None:
-        if self.is_timed_out():
+    def check_timeout(self) -> None:
+        if self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout:
             raise LimitError(
                 f"The run passed its timeout of {self._options.timeout:g} s ({self._status()}), so there is "
-                f"no result. {_HOW_TO_NARROW} Or allow more time with timeout (--timeout)."
+                f"no result. {_HOW_TO_NARROW} Or allow more time with timeout (--timeout).{self._hint()}"
             )
+
+    def check_time(self) -> None:
+        self.check_timeout()
+        if time.monotonic() > self._deadline:
+            raise LimitError(
+                f"Not even the shortest rules fit the time_budget of {self._options.time_budget:g} s "
+                f"({self._status()}), so there is no result. Allow more time with time_budget (--time-budget), or "
+                "raise min_support (--min-support) or min_utility (--min-utility)."
+            )
+
+    def checked(self, parts: Iterable[_T]) -> Iterator[_T]:
+        """Yield the parts of a long computation, and check the time after each."""
+        for part in parts:
+            yield part
+            self.check_time()
 
     def check_rules(self, rules: int) -> None:
         if self._options.max_rules is not None and rules > self._options.max_rules:
+            fewer = "lower top_k" if self._options.top_k else "ask for the best few with top_k"
             raise LimitError(
                 f"More than max_rules = {self._options.max_rules:,} rules qualify, so there is no result. "
-                f"{_HOW_TO_NARROW} Or ask for the best few with top_k (--top-k), or raise max_rules (--max-rules)."
+                f"{_HOW_TO_NARROW} Or {fewer} (--top-k), or raise max_rules (--max-rules).{self._hint()}"
             )
+
+    def _hint(self) -> str:
+        return "" if self._options.time_budget else _TIME_BUDGET_HINT
 
     def _status(self) -> str:
         if self._phase != "search":
             return {"read": "reading", "prune": "pruning"}[self._phase]
         rules = "" if self._options.top_k else f", {self.rules:,} rules"
         done, tasks = self._task_counts()
-        return f"round {self._round}, {done}/{tasks} tasks, {self._nodes:,} patterns{rules}"
+        length = f"up to {self._length} items, " if 0 < self._length < UNLIMITED else ""
+        return f"{length}round {self._round}, {done}/{tasks} tasks, {self._nodes:,} patterns{rules}"
 
     def _task_counts(self) -> tuple[int, int]:
         return self.live_tasks() or (self._tasks_done, self._tasks)

@@ -24,6 +24,8 @@ _NARROWING_OPTIONS = (
     "session_gap",
     "max_gap",
     "max_step_gap",
+    "min_gap",
+    "max_span",
 )
 
 
@@ -51,13 +53,13 @@ def warn_if_one_sequence_can_qualify(options: Options, threshold: Fraction, heav
     """`heaviest` is what `heaviest_long_sequence` gave. Return whether a warning was given."""
     sides = options.max_antecedent and options.max_consequent and options.max_antecedent + options.max_consequent
     is_short = any(limit and limit <= SAFE_LENGTH for limit in (options.max_length, sides))
-    if heaviest < threshold or options.min_support > 1 or is_short:
+    if heaviest < threshold or options.min_support > 1 or is_short or options.time_budget:
         return False
     reached = "be among the best" if options.top_k else f"reach min_utility = {format_amount(threshold)}"
     warn(
         f"A single sequence is worth up to {format_amount(heaviest)}, so it can {reached} on its own, and each such "
         "sequence can yield exponentially many rules. If the run is slow, add min_support (--min-support 5) or "
-        "max_length (--max-length 4)."
+        "max_length (--max-length 4), or give it a time_budget (--time-budget 2min)."
     )
     return True
 
@@ -89,6 +91,9 @@ def warn_of_empty_result(options: Options, min_utility: float, total_utility: fl
             ),
             ("min_confidence", options.min_confidence, options.min_confidence > 0),
             ("min_support", f"{options.min_support:,}, of {sequences:,} sequences", options.min_support > 1),
+            ("min_length", options.min_length, options.min_length > 2),
+            ("min_lift", options.min_lift, bool(options.min_lift)),
+            ("min_improvement", options.min_improvement, options.min_improvement is not None),
         )
         if is_limiting
     ]

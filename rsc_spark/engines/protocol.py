@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import pyarrow as pa
 
 from rsc_spark.engines.monitor import Monitor
+from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest, Summary
 
 if TYPE_CHECKING:
     from rsc_spark.preprocess.data_profile import DataProfile
+    from rsc_spark.preprocess.sequence_database import InputMetadata
 
 # An engine's own kind of table: an Arrow table in process, and a DataFrame on Spark.
 Table = Any
@@ -52,6 +54,14 @@ class OutputTable(Protocol):
         """Free what the engine holds for these rows."""
 
 
+class Evaluation(NamedTuple):
+    """Rules as measured on a table, with what was found out about that table."""
+
+    rows: OutputTable
+    facts: InputMetadata
+    sequences: int
+
+
 class Engine(Protocol):
     """Carries data from reading to output. Both engines use the same readers, cleaning, planner and kernel."""
 
@@ -87,13 +97,15 @@ class Engine(Protocol):
     def mine(self, load: Callable[[], Table], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
         """Mine the table that `load` returns. The engine calls it, so that reading is timed and can time out."""
 
-    def evaluate(self, rules: OutputTable, table: Table, options: MatchOptions) -> OutputTable: ...
+    def evaluate(
+        self, rules: OutputTable, table: Table, options: MatchOptions, settings: EvaluateSettings
+    ) -> Evaluation: ...
 
     def recommend(
-        self, rules: OutputTable, table: Table, options: MatchOptions, k: int, include_seen: bool
+        self, rules: OutputTable, table: Table, options: MatchOptions, settings: RecommendSettings
     ) -> OutputTable: ...
 
-    def explain(self, pattern: Sequence[str | int], table: Table, options: MatchOptions) -> OutputTable: ...
+    def explain(self, pattern: Pattern, table: Table, options: MatchOptions) -> OutputTable: ...
 
     def file_access(self, path: str) -> FileAccess:
         """The way to list, rename and delete the files that this engine writes under `path`."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +12,16 @@ import pyarrow as pa
 from rsc_spark.engines import option_warnings
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.options.definitions import Item, Options
-from rsc_spark.output.manifest import Seconds, Summary, TaskSummary
+from rsc_spark.output.manifest import Seconds, Summary, TaskSummary, format_version
+from rsc_spark.output.rule_table import Decoding
 from rsc_spark.preprocess.sequence_database import InputMetadata
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.search.kernel.layout import Limits
-from rsc_spark.search.query import UNLIMITED, VARIANTS, Query, smallest_fraction_at_least, utility_threshold
+from rsc_spark.search.query import UNLIMITED, VARIANTS, Interest, Query, smallest_fraction_at_least, utility_threshold
 from rsc_spark.search.tasks import TaskResult
-from rsc_spark.search.ult import BoolArray
+from rsc_spark.search.ult import BoolArray, bytes_per_event
+
+_RulesT = TypeVar("_RulesT")
 
 
 class Sizes(NamedTuple):
@@ -27,6 +31,20 @@ class Sizes(NamedTuple):
     events: int
     total_utility: int
     heaviest_long_sequence: int
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[_RulesT]):
+    """What a finished search gives. Each engine has its own form of `rules`."""
+
+    rules: _RulesT
+    size: int
+    # Under top_k, this is the utility of the k-th rule. It is 0 if there is no such rule.
+    kth_utility: int
+    plan: str
+    pruned_events: int
+    # If `time_budget` stopped the search, this is the `max_length` for which the rules are exact.
+    complete_length: int | None = None
 
 
 class Run:
@@ -40,6 +58,7 @@ class Run:
             Fraction(options.min_utility_ratio or 0) * sizes.total_utility * self._unit,
         )
         self.limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
+        self.decoding = Decoding(facts.scale, sizes.sequences, options.itemsets, options.has_measures)
         # The engine sets this to the number of distinct items, which Spark knows only later.
         self.items = 0
         self._tasks: list[TaskSummary] = []
@@ -52,7 +71,17 @@ class Run:
         )
         targets, starts = (_item_mask(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
         top_k = options.top_k and min(options.top_k, 2**62)
-        return Query(self.limits, targets, starts, VARIANTS[options.variant].prunes_by_seu, top_k)
+        filters = (None if least is None else Fraction(least) for least in (options.min_lift, options.min_improvement))
+        interest = Interest(self._sizes.sequences, *filters) if options.has_measures else None
+        prunes_by_seu = VARIANTS[options.variant].prunes_by_seu
+        query = Query(
+            self.limits, targets, starts, prunes_by_seu, top_k, options.itemsets, options.distinct_items, interest
+        )
+        return query.with_max_length(self.limits.max_length)
+
+    @property
+    def work(self) -> int:
+        return sum(task.work for task in self._tasks)
 
     def before_pass(self, query: Query) -> None:
         """Warn, once, if one sequence alone can qualify. Under top_k only a late pass shows how low the bound is."""
@@ -66,21 +95,23 @@ class Run:
         number = self._tasks[-1].round + 1 if self._tasks else 0
         self._tasks += [TaskSummary(number, task.nodes, task.work, round(task.seconds, 6)) for task in results]
 
-    def summary(self, *, engine: str, plan: str, pruned_bytes: int, rules: int, kth_utility: int) -> Summary:
+    def summary(self, engine: str, outcome: Outcome[Any]) -> Summary:
         sizes, total_utility = self._sizes, float(self._sizes.total_utility * self._unit)
-        if not rules:
+        if not outcome.size and outcome.complete_length is None:
             option_warnings.warn_of_empty_result(self.options, float(self._min_utility), total_utility, sizes.sequences)
         return Summary(
+            format_version=format_version(self.options.itemsets),
             engine=engine,
-            plan=plan,
+            plan=outcome.plan,
             options=self.options.to_json(),
             sequences=sizes.sequences,
             events=sizes.events,
             items=self.items,
             total_utility=total_utility,
-            min_utility=float(max(self._min_utility, kth_utility * self._unit)),
-            pruned_bytes=pruned_bytes,
-            rules=rules,
+            min_utility=float(max(self._min_utility, outcome.kth_utility * self._unit)),
+            pruned_bytes=outcome.pruned_events * event_bytes(self.options),
+            rules=outcome.size,
+            complete_length=outcome.complete_length,
             nodes=sum(task.nodes for task in self._tasks),
             dropped_rows=self._facts.dropped_rows,
             zeroed_rows=self._facts.zeroed_rows,
@@ -91,7 +122,9 @@ class Run:
 
 
 def limits_of(options: Options, min_utility: int) -> Limits:
-    variant, confidence = VARIANTS[options.variant], smallest_fraction_at_least(Fraction(options.min_confidence))
+    # No confidence is negative, so a rule's improvement is at most its own confidence.
+    confidence = smallest_fraction_at_least(Fraction(max(options.min_confidence, options.min_improvement or 0)))
+    variant = VARIANTS[options.variant]
     length, antecedent, consequent = (
         min(limit or UNLIMITED, UNLIMITED)
         for limit in (options.max_length, options.max_antecedent, options.max_consequent)
@@ -102,12 +135,18 @@ def limits_of(options: Options, min_utility: int) -> Limits:
         min_support=min(options.min_support, UNLIMITED),
         confidence_numerator=confidence.numerator,
         confidence_denominator=confidence.denominator,
+        min_length=min(options.min_length, UNLIMITED),
         max_length=min(length, antecedent + consequent),
         max_antecedent=antecedent,
         max_consequent=consequent,
         remaining_bound=variant.remaining_bound,
         prunes_by_rrs=variant.prunes_by_rrs,
     )
+
+
+def event_bytes(options: Options) -> int:
+    has_reach = options.max_gap is not None or options.max_step_gap is not None
+    return bytes_per_event(has_reach + (options.min_gap is not None) + (options.max_span is not None), options.itemsets)
 
 
 def _item_mask(option: str, items: tuple[Item, ...] | None, vocabulary: pa.Array) -> BoolArray | None:

@@ -1,7 +1,7 @@
 """The `closed` option, which keeps only the rules that no longer rule covers.
 
 One rule covers another when the other's antecedent and consequent are subsequences of its own, and it has equal support
-and at least the same confidence and utility.
+and at least the same confidence and utility. With itemsets, each of its sets is contained in a set of the longer rule.
 
 Limits and `top_k` leave rules out of a result, so the only cover of a rule may be any number of items longer. Each rule
 therefore visits all of its subsequences that are in a prefix tree of the rules. It skips a subtree whose rules are all
@@ -10,10 +10,12 @@ covered already, are too long, or have too high a utility.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rsc_spark.matching.covering import RulePaths, initial_state, mark_covered
-from rsc_spark.matching.prefix_tree import Paths, prefix_tree
+from rsc_spark.matching.prefix_tree import NONE, Paths, prefix_tree
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.ult import BoolArray, Int64Array
 
@@ -21,9 +23,9 @@ from rsc_spark.search.ult import BoolArray, Int64Array
 _RULES_PER_CALL = 20_000
 
 
-def closed_mask(rules: Rules) -> BoolArray:
-    """Return which of these distinct rules are not covered by any of the others."""
-    candidates = ClosedCandidates(rules)
+def closed_mask(rules: Rules, check_time: Callable[[], None] = lambda: None) -> BoolArray:
+    """Return which of these distinct rules are not covered by any of the others. `check_time` is called often."""
+    candidates = ClosedCandidates(rules, check_time)
     candidates.mark_covered_by_each_other()
     return candidates.uncovered()
 
@@ -31,10 +33,10 @@ def closed_mask(rules: Rules) -> BoolArray:
 class ClosedCandidates:
     """A set of rules, each of which counts as closed until a rule that covers it is found."""
 
-    def __init__(self, rules: Rules) -> None:
-        self._supports = np.unique(rules.support)
+    def __init__(self, rules: Rules, check_time: Callable[[], None] = lambda: None) -> None:
+        self._supports, self._check_time = np.unique(rules.support), check_time
         self._candidates = self._paths_of(rules)
-        self._tree, nodes = prefix_tree(self._candidates.paths, self._candidates.roots)
+        self._tree, nodes = prefix_tree(self._candidates.paths, self._candidates.roots, check_time)
         self._ends = nodes[self._candidates.paths.offsets[1:] - 1]
         self._state = initial_state(self._tree, self._ends, self._candidates.utility)
 
@@ -57,8 +59,10 @@ class ClosedCandidates:
 
     def _mark_covered(self, others: RulePaths, which: Int64Array) -> None:
         offsets = others.paths.offsets
-        stack = np.empty(((offsets[which + 1] - offsets[which]).max(initial=1), 2), np.int64)
+        stack = np.empty(((offsets[which + 1] - offsets[which]).max(initial=1), 4), np.int64)
+        self._state.reached_at[:] = NONE
         for first in range(0, len(which), _RULES_PER_CALL):
+            self._check_time()
             mark_covered(
                 self._tree, self._candidates, others, which[first : first + _RULES_PER_CALL], stack, self._state
             )

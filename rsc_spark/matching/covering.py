@@ -8,7 +8,11 @@ import numpy as np
 
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, child_of
 from rsc_spark.search.jit import inline_kernel, kernel
+from rsc_spark.search.rules import JOINS_SET
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
+
+# A path has item i as 2i in the antecedent and as 2i + 1 in the consequent, so JOINS_SET is doubled too.
+JOINS_PATH_SET = 2 * JOINS_SET
 
 
 class RulePaths(NamedTuple):
@@ -32,6 +36,8 @@ class CoverState(NamedTuple):
     min_distance: Int32Array
     # This is the lowest utility of a rule at or below the node.
     min_utility: Int64Array
+    # This is the earliest position in the covers' items at which the current cover reached the node, if it has.
+    reached_at: Int64Array
 
 
 def initial_state(tree: Tree, ends: Int32Array, utility: Int64Array) -> CoverState:
@@ -43,6 +49,7 @@ def initial_state(tree: Tree, ends: Int32Array, utility: Int64Array) -> CoverSta
         np.zeros(size, np.int32),
         np.full(size, 2**30, np.int32),
         np.full(size, np.iinfo(np.int64).max),
+        np.empty(size, np.int64),
     )
     state.rule[ends] = np.arange(len(ends))
     state.uncovered[ends], state.min_distance[ends], state.min_utility[ends] = 1, 0, utility
@@ -66,19 +73,22 @@ def mark_covered(
 ) -> None:
     """Mark each candidate that one of others[which] covers.
 
-    `stack` is working space with a row for each item of the longest rule. A row holds a node of the tree, and the
-    position of the next item to try below it.
+    `stack` is working space with a row for each item of the longest rule. A row holds a node of the tree, the position
+    of the next item to try below it, the end of the set of the node's own item, and the end of the items to try.
     """
+    items = others.paths.items
     for longer in which:
         start, end = others.paths.offsets[longer], others.paths.offsets[longer + 1]
-        depth, stack[0, 0], stack[0, 1] = 0, others.roots[longer], start
+        depth, stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, others.roots[longer], start, start, end
         while depth >= 0:
             parent, position = stack[depth, 0], stack[depth, 1]
-            if position == end:
+            if position == stack[depth, 3]:
                 depth -= 1
                 continue
             stack[depth, 1] = position + 1
-            node = child_of(tree, parent, others.paths.items[position])
+            # In the shorter rule, the item joins the set of the one before only if they share a set in the longer rule.
+            joins = JOINS_PATH_SET if position < stack[depth, 2] else 0
+            node = child_of(tree, parent, items[position] & (JOINS_PATH_SET - 1) | joins)
             # A covered rule must fit in the items that are left, and must be at least one item shorter than its cover.
             room = min(end - position - 1, end - start - depth - 2)
             if node == NONE or not _may_hold_covered_rule(state, node, room, others.utility[longer]):
@@ -86,8 +96,15 @@ def mark_covered(
             shorter = state.rule[node]
             if shorter != NONE and not state.covered[node] and _is_dominated(candidates, shorter, others, longer):
                 _cover(tree, node, state)
+            set_end = position + 1
+            while set_end < end and items[set_end] >= JOINS_PATH_SET:
+                set_end += 1
+            # If items repeat, a node can be reached again at a later item. Then only the rest of its set is new.
+            is_again = start <= state.reached_at[node] <= position
+            state.reached_at[node] = state.reached_at[node] if is_again else position
             depth += 1
-            stack[depth, 0], stack[depth, 1] = node, position + 1
+            stack[depth, 0], stack[depth, 1], stack[depth, 2] = node, position + 1, set_end
+            stack[depth, 3] = set_end if is_again else end
 
 
 @inline_kernel

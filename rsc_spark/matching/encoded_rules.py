@@ -5,40 +5,43 @@ Both engines build the tables that `evaluate`, `recommend` and `explain` return 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rsc_spark.matching.measuring import RuleMeasurer, best_occurrences
 from rsc_spark.matching.prefix_tree import NONE, Paths
 from rsc_spark.matching.recommending import Recommender
-from rsc_spark.output.rule_table import to_floats
+from rsc_spark.matching.requests import Pattern, RecommendSettings
+from rsc_spark.output import rule_table
+from rsc_spark.output.rule_table import list_array, to_floats
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
+from rsc_spark.search.rules import JOINS_SET
 from rsc_spark.search.ult import Int64Array, Ult, concat_ranges, offsets_of
 
 ITEM_COLUMNS = ["antecedent", "consequent"]
+DELAY_PERCENTILES = {"median_delay": 0.5, "p90_delay": 0.9}
 
 
 class EncodedRules:
     """The rules of an Arrow table, with their items numbered in ascending order."""
 
     def __init__(self, rules: pa.Table) -> None:
-        items = [pc.list_flatten(rules[column]) for column in ITEM_COLUMNS]
-        self.vocabulary = pc.unique(pa.concat_arrays([pc.unique(each) for each in items])).sort()
-        self.antecedents, self.consequents = (
-            Paths(
-                offsets_of(np.asarray(pc.list_value_length(rules[column]), np.int64)),
-                np.array(pc.index_in(each, self.vocabulary), np.int32),
-            )
-            for column, each in zip(ITEM_COLUMNS, items, strict=True)
-        )
+        self.vocabulary, sides = rule_table.encode_items(rules)
+        self.antecedents, self.consequents = itertools.starmap(Paths, sides)
+        self.itemsets = rule_table.has_itemsets(rules)
 
     def ult_of(self, database: SequenceDatabase) -> Ult:
         """Return the database in the rules' item numbers, without the items that no rule has."""
         return renumbered(database, self.vocabulary)
+
+    def delays(self, measurer: RuleMeasurer, database: SequenceDatabase) -> Iterator[tuple[Int64Array, Any]]:
+        """Yield what `RuleMeasurer.delays` gives for a database that has its `positions`."""
+        return measurer.delays(self.ult_of(database), renumbered_positions(database, self.vocabulary))
 
     def measurer(self) -> RuleMeasurer:
         return RuleMeasurer(self.antecedents, self.consequents, len(self.vocabulary))
@@ -48,19 +51,21 @@ class EncodedRules:
         columns = []
         for offsets, items in (self.antecedents, self.consequents):
             lengths = offsets[rules + 1] - offsets[rules]
-            columns.append(
-                list_array(offsets_of(lengths), self.vocabulary.take(items[concat_ranges(offsets[rules], lengths)]))
-            )
+            chosen = items[concat_ranges(offsets[rules], lengths)]
+            columns.append(rule_table.decode_items(offsets_of(lengths), chosen, self.vocabulary, self.itemsets))
         return columns
-
-
-def list_array(offsets: Int64Array, values: pa.Array) -> pa.Array:
-    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values)
 
 
 def renumbered(database: SequenceDatabase, vocabulary: pa.Array) -> Ult:
     """Return the database's ULT with its items numbered by `vocabulary`. Items that are not in it are deleted."""
     return _writable(database.ult.renumbered(item_codes(database.vocabulary, vocabulary)))
+
+
+def renumbered_positions(database: SequenceDatabase, vocabulary: pa.Array) -> Any:
+    """Return the positions of the events that `renumbered` keeps. The array is empty if the database has none."""
+    if database.positions is None:
+        return np.empty(0)
+    return database.positions[(item_codes(database.vocabulary, vocabulary) >= 0)[database.ult.items]]
 
 
 def _writable(ult: Ult) -> Ult:
@@ -73,7 +78,7 @@ def evaluation_table(rules: pa.Table, measures: Sequence[Int64Array], sequences:
     utility, support, antecedent_support, consequent_support = measures
     with np.errstate(invalid="ignore"):
         confidence = support / antecedent_support
-        lift = confidence / (consequent_support / np.float64(sequences))
+    lift = rule_table.lift(support, antecedent_support, consequent_support, sequences)
     return pa.table(
         {
             "antecedent": rules["antecedent"],
@@ -88,19 +93,33 @@ def evaluation_table(rules: pa.Table, measures: Sequence[Int64Array], sequences:
     )
 
 
+def with_delays(measured: pa.Table, batches: Iterable[tuple[Int64Array, Any]]) -> pa.Table:
+    """Add the columns DELAY_PERCENTILES, from what `EncodedRules.delays` gave. They are null for a rule without any.
+
+    Values between two delays are interpolated, by the same formula as Spark's `percentile`.
+    """
+    rules, delays = map(np.concatenate, zip((np.empty(0, np.int64), np.empty(0)), *batches, strict=True))
+    delays, counts = np.append(delays[np.lexsort((delays, rules))], 0), np.bincount(rules, minlength=len(measured))
+    for name, share in DELAY_PERCENTILES.items():
+        rank = np.maximum(counts - 1, 0) * share
+        below, above = np.floor(rank), np.ceil(rank)
+        low, high = (delays[offsets_of(counts)[:-1] + each.astype(np.int64)] for each in (below, above))
+        values = np.where(low == high, low, (above - rank) * low + (rank - below) * high)
+        measured = measured.append_column(name, pa.array(values, mask=counts == 0))
+    return measured
+
+
 class RuleRecommender:
     """Recommends items from a table of rules. The rules must come best first, because their order settles ties."""
 
-    def __init__(self, rules: pa.Table, k: int, include_seen: bool) -> None:
+    def __init__(self, rules: pa.Table, settings: RecommendSettings) -> None:
         self._encoded = encoded = EncodedRules(rules)
-        self._k, self._include_seen = k, include_seen
-        # The score is confidence x utility / support. It takes one division, so rounding cannot separate equal scores.
-        self._scores = np.asarray(rules["utility"]) / np.maximum(np.asarray(rules["antecedent_support"]), 1)
+        self._settings, self._scores = settings, _scores(rules)
         self._recommender = Recommender(encoded.antecedents, encoded.consequents, self._scores, len(encoded.vocabulary))
 
     def recommend(self, database: SequenceDatabase) -> tuple[pa.Table, Int64Array]:
         """Return the recommendations, and for each one the row of the rule that made it."""
-        recommended = self._recommender.recommend(self._encoded.ult_of(database), self._k, self._include_seen)
+        recommended = self._recommender.recommend(self._encoded.ult_of(database), *self._settings)
         columns = [
             database.keys.take(recommended.sequences),
             recommended.ranks,
@@ -111,13 +130,30 @@ class RuleRecommender:
         return pa.table(columns, names=["sequence", "rank", "item", "score", *ITEM_COLUMNS]), recommended.rules
 
 
-def explanation_table(pattern: Sequence[str | int], database: SequenceDatabase, scale: int) -> pa.Table:
+def _scores(rules: pa.Table) -> Any:
+    """Return confidence x utility / support, which is the utility divided by the antecedent's support.
+
+    A utility is the double nearest to a decimal. Dividing that decimal's digits, which are an exact integer, rounds
+    only once, so that equal scores such as 0.3 / 3 and 0.1 / 1 stay equal.
+    """
+    utilities, supports = np.asarray(rules["utility"]), np.maximum(np.asarray(rules["antecedent_support"]), 1)
+    scores, undecided = utilities / supports, np.flatnonzero(utilities != np.rint(utilities))
+    for unit in 10.0 ** np.arange(1, 19):
+        digits = np.rint(utilities[undecided] * unit)
+        is_exact = digits / unit == utilities[undecided]
+        scores[undecided[is_exact]] = digits[is_exact] / (supports[undecided[is_exact]] * unit)
+        undecided = undecided[~is_exact]
+    return scores
+
+
+def explanation_table(sets: Pattern, database: SequenceDatabase, scale: int) -> pa.Table:
     """Return the best occurrence of the pattern in each sequence. The database must have its `orders`."""
     assert database.orders is not None
-    codes = item_codes(pattern, database.vocabulary)
+    pattern = item_codes([item for items in sets for item in items], database.vocabulary)
     sequences, events = np.empty(0, np.int64), np.empty((0, len(pattern)), np.int64)
-    if NONE not in codes:
-        sequences, events = best_occurrences(codes, _writable(database.ult), len(database.vocabulary))
+    if NONE not in pattern:
+        pattern += np.array([JOINS_SET * (nth > 0) for items in sets for nth in range(len(items))], np.int32)
+        sequences, events = best_occurrences(pattern, _writable(database.ult), len(database.vocabulary))
     return pa.table(
         {
             "sequence": database.keys.take(sequences),

@@ -1,25 +1,29 @@
-"""Measures the supports and utilities of given rules, and finds the best occurrences behind them."""
+"""Measures the supports, utilities and delays of given rules, and finds the best occurrences behind them."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator
 
-from rsc_spark.matching.occurrences import Scratch, clear_sequence, match, scratch_for
+import numpy as np
+from numpy.typing import NDArray
+
+from rsc_spark.matching.delays import DelayIndex, new_delay_index
+from rsc_spark.matching.matches import Matches, begin, best_match, clear_sequence, extend, index_sequence, new_matches
+from rsc_spark.matching.occurrences import Scratch, match, scratch_for
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, prefix_tree
 from rsc_spark.search.jit import kernel
 from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
+_DELAYS_PER_BATCH = 2**20
 
-class RuleMeasurer:
-    """Measures rules on any number of ULTs, which must use the same item numbers as the rules."""
 
-    def __init__(self, antecedents: Paths, consequents: Paths, item_count: int) -> None:
-        patterns = antecedents.followed_by(consequents)
+class PatternMeasurer:
+    """Measures patterns on any number of ULTs, which must use the same item numbers as the patterns."""
+
+    def __init__(self, patterns: Paths, item_count: int) -> None:
         self._item_count = item_count
-        self._tree, nodes = prefix_tree(patterns.concat(consequents))
-        self._patterns = nodes[patterns.offsets[1:] - 1]
-        self._antecedents = nodes[patterns.offsets[:-1] + np.diff(antecedents.offsets) - 1]
-        self._consequents = nodes[len(patterns.items) + consequents.offsets[1:] - 1]
+        self._tree, self._nodes = prefix_tree(patterns)
+        self._ends = self._nodes[patterns.offsets[1:] - 1]
 
     def empty_totals(self) -> Int64Array:
         """Return the totals of an empty database."""
@@ -31,6 +35,18 @@ class RuleMeasurer:
         _add_totals(self._tree, ult, scratch_for(self._tree, ult, self._item_count), totals)
         return totals
 
+    def supports(self, totals: Int64Array) -> Int64Array:
+        return totals[self._ends, 1]
+
+
+class RuleMeasurer(PatternMeasurer):
+    def __init__(self, antecedents: Paths, consequents: Paths, item_count: int) -> None:
+        patterns = antecedents.followed_by(consequents)
+        super().__init__(patterns.concat(consequents), item_count)
+        self._antecedent_lengths = np.diff(antecedents.offsets)
+        self._patterns, self._consequents = np.split(self._ends, 2)
+        self._antecedents = self._nodes[patterns.offsets[:-1] + self._antecedent_lengths - 1]
+
     def rule_measures(self, totals: Int64Array) -> list[Int64Array]:
         """Return each rule's utility, support, antecedent support and consequent support."""
         utility, support = totals.T
@@ -39,14 +55,45 @@ class RuleMeasurer:
             *(support[nodes] for nodes in (self._patterns, self._antecedents, self._consequents)),
         ]
 
+    def delays(self, ult: Ult, positions: NDArray[np.float64]) -> Iterator[tuple[Int64Array, NDArray[np.float64]]]:
+        """Yield batches of rule indices and delays, one pair for each rule and each sequence that contains it.
+
+        `positions` says where each event is, in the unit of the delays.
+        """
+        scratch = scratch_for(self._tree, ult, self._item_count)
+        index = new_delay_index(self._tree, self._patterns, self._antecedent_lengths, scratch.matches)
+        found, seq = np.empty((len(self._patterns) + _DELAYS_PER_BATCH, 3), np.int64), 0
+        while seq < ult.sequences:
+            seq, count = _list_delays(self._tree, ult, seq, scratch, index, found)
+            rules, antecedent_ends, ends = found[:count].T
+            yield rules.copy(), positions[ends] - positions[antecedent_ends]
+
 
 @kernel
 def _add_totals(tree: Tree, ult: Ult, scratch: Scratch, totals: Int64Array) -> None:
     for seq in range(len(ult.offsets) - 1):
-        for index in range(match(tree, ult, seq, scratch)):
-            totals[scratch.found[index], 0] += scratch.utilities[index]
-            totals[scratch.found[index], 1] += 1
-        clear_sequence(ult, seq, scratch)
+        for index in range(match(tree, ult, seq, scratch, None)):
+            entry = scratch.found[index]
+            totals[entry.node, 0] += entry.utility
+            totals[entry.node, 1] += 1
+        clear_sequence(ult, seq, scratch.matches)
+
+
+@kernel
+def _list_delays(
+    tree: Tree, ult: Ult, seq: int, scratch: Scratch, index: DelayIndex, found: Int64Array
+) -> tuple[int, int]:
+    """Fill rows of rule, antecedent end and end, from this sequence on. Return the next sequence and the row count."""
+    count = 0
+    while seq < len(ult.offsets) - 1 and count + len(index.rules) <= len(found):
+        for nth in range(match(tree, ult, seq, scratch, index)):
+            node = scratch.found[nth].node
+            for rule in index.rules[index.offsets[node] : index.offsets[node + 1]]:
+                found[count, 0], found[count, 1], found[count, 2] = rule, index.antecedent_ends[rule], index.ends[rule]
+                count += 1
+        clear_sequence(ult, seq, scratch.matches)
+        seq += 1
+    return seq, count
 
 
 def best_occurrences(pattern: Int32Array, ult: Ult, item_count: int) -> tuple[Int64Array, Int64Array]:
@@ -55,25 +102,33 @@ def best_occurrences(pattern: Int32Array, ult: Ult, item_count: int) -> tuple[In
     Among occurrences of equal utility, the one whose last event is earliest wins. If that ties too, the event before it
     decides, and so on.
     """
-    tree, _ = prefix_tree(Paths(np.array([0, len(pattern)], np.int64), pattern))
     events = np.empty((ult.sequences, len(pattern)), np.int64)
-    holds = np.zeros(ult.sequences, np.int64)
-    _trace(tree, ult, scratch_for(tree, ult, item_count), holds, events)
-    sequences = np.flatnonzero(holds)
+    utilities = np.full(ult.sequences, NONE, np.int64)
+    _trace(pattern, ult, new_matches(ult, item_count, len(pattern)), utilities, events)
+    sequences = np.flatnonzero(utilities != NONE)
     return sequences, events[sequences]
 
 
 @kernel
-def _trace(tree: Tree, ult: Ult, scratch: Scratch, holds: Int64Array, events: Int64Array) -> None:
-    """Find where each sequence's best occurrence ends, and follow `scratch.previous` back to its start."""
-    length = events.shape[1]
+def _trace(pattern: Int32Array, ult: Ult, matches: Matches, utilities: Int64Array, events: Int64Array) -> None:
+    """Find where each sequence's best occurrence ends, and follow `previous` back to its start."""
     for seq in range(len(ult.offsets) - 1):
-        if match(tree, ult, seq, scratch) == length:
-            holds[seq] = 1
-            event, position = scratch.first[tree.items[length]], length - 1
-            while scratch.best[event] != scratch.utilities[position]:
-                event = scratch.next[event]
-            while event != NONE:
-                events[seq, position] = event
-                event, position = scratch.previous[event], position - 1
-        clear_sequence(ult, seq, scratch)
+        index_sequence(ult, seq, matches)
+        start = matches.first[pattern[0]]
+        while start != NONE:
+            last_step, start = begin(ult, start, matches)
+            length = 1
+            while length < len(pattern) and extend(ult, pattern[length], length + 1, last_step, matches):
+                length += 1
+            if length < len(pattern):
+                continue
+            index = best_match(length, matches)
+            # `order` is negative if this occurrence is better than the best so far, and 0 while they are tied.
+            order = utilities[seq] - matches.records[index].utility
+            utilities[seq] = max(utilities[seq], matches.records[index].utility)
+            for position in range(length - 1, -1, -1):
+                event, index = matches.records[index].event, matches.records[index].previous
+                order = order if order else event - events[seq, position]
+                if order < 0:
+                    events[seq, position] = event
+        clear_sequence(ult, seq, matches)

@@ -1,4 +1,4 @@
-"""Finds which prefixes of a tree occur in a sequence, and the utility of the best occurrence of each."""
+"""Finds which prefixes of a tree occur in a sequence, and what their occurrences are like."""
 
 from __future__ import annotations
 
@@ -6,80 +6,93 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.matching.delays import DelayIndex, note_delays
+from rsc_spark.matching.matches import Matches, begin, best_match, extend, index_sequence, last_step_after, new_matches
 from rsc_spark.matching.prefix_tree import NONE, Tree, child_of
 from rsc_spark.search.jit import inline_kernel, kernel
-from rsc_spark.search.ult import Int32Array, Int64Array, Ult
+from rsc_spark.search.kernel.layout import Records, record_type
+from rsc_spark.search.rules import ITEM_MASK, JOINS_SET
+from rsc_spark.search.ult import OPEN_ENDED, Int32Array, Ult
+
+# A prefix that occurs in the current sequence.
+OCCURRING = record_type(
+    node="i8",
+    # This is the utility of its best occurrence.
+    utility="i8",
+    # These are the earliest event at which an occurrence ends, and the latest at which one starts.
+    first_end="i8",
+    last_start="i8",
+    # This is true if the gap and span of some occurrence have not run out, so that a new step could continue it.
+    is_live="i8",
+)
 
 
 class Scratch(NamedTuple):
-    """Working space for matching one sequence at a time.
+    """Working space for matching a tree against one sequence at a time."""
 
-    No path repeats an item, so the prefixes along a path end at different events, and can share the one array `best`.
-    """
-
-    # For each item, this is its first event in the current sequence, or NONE. Between sequences it is all NONE.
-    first: Int64Array
-    # For each event, this is the next event of the same item in the sequence, or NONE.
-    next: Int64Array
-    # For each event, this is the best utility of an occurrence of the current prefix that ends there, or NONE.
-    best: Int64Array
-    # For each event, this is the event before it in that best occurrence.
-    previous: Int64Array
-    # This is a queue of the earlier events that are still within reach. Their `best` never rises along it.
-    window: Int64Array
+    matches: Matches
     # This is a stack of the nodes that are still to be tried.
     pending: Int32Array
-    # These are the nodes that occur in the sequence.
-    found: Int32Array
-    # utilities[i] is the utility of the best occurrence of found[i].
-    utilities: Int64Array
+    found: Records
+    # If node n is among the prefixes found in the current sequence, it is found[slots[n]]. Otherwise that is any index.
+    slots: Int32Array
+    has_sets: bool
 
 
 def scratch_for(tree: Tree, ult: Ult, item_count: int) -> Scratch:
-    events, nodes = ult.events, len(tree.items)
-    return Scratch(
-        np.full(item_count, NONE, np.int64),
-        np.empty(events, np.int64),
-        np.empty(events, np.int64),
-        np.empty(events, np.int64),
-        np.empty(events, np.int64),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int64),
-    )
+    nodes, has_sets = len(tree.items), bool((tree.items >= JOINS_SET).any())
+    matches = new_matches(ult, item_count, int(tree.depths[-1]))
+    return Scratch(matches, np.empty(nodes, np.int32), np.empty(nodes, OCCURRING), np.zeros(nodes, np.int32), has_sets)
 
 
 @kernel
-def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch) -> int:
-    """Fill `scratch.found` and `scratch.utilities`, parents before children, and return the number of entries.
+def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch, delays: DelayIndex | None) -> int:
+    """Fill `scratch.found`, parents before children, and return the number of entries.
 
-    The caller must call `clear_sequence` before it matches the next sequence.
+    The caller must call `matches.clear_sequence` before it matches the next sequence.
     """
-    start, end = ult.offsets[seq], ult.offsets[seq + 1]
-    for event in range(end - 1, start - 1, -1):
-        scratch.next[event] = scratch.first[ult.items[event]]
-        scratch.first[ult.items[event]] = event
-    found = node = waiting = 0
-    while True:
-        waiting = _push_children(tree, node, ult, seq, waiting, scratch)
-        utility = NONE
-        while waiting and utility == NONE:
-            waiting -= 1
-            node = scratch.pending[waiting]
-            if tree.parents[node] == 0:
-                utility = _begin(ult, tree.items[node], scratch)
-            else:
-                utility = _extend(ult, tree.items[tree.parents[node]], tree.items[node], scratch)
-        if utility == NONE:
-            return found
-        scratch.found[found], scratch.utilities[found] = node, utility
-        found += 1
+    matches, found = scratch.matches, 0
+    index_sequence(ult, seq, matches)
+    for first in range(_push_children(tree, 0, ult, seq, 0, scratch) - 1, -1, -1):
+        top = scratch.pending[first]
+        start = matches.first[tree.items[top]]
+        while start != NONE:
+            last_step, start = begin(ult, start, matches)
+            node, waiting = top, first
+            while node != NONE:
+                is_new = not occurs(node, found, scratch)
+                _note_occurrence(node, tree.depths[node], last_step, found, is_new, ult, scratch)
+                if delays is not None:
+                    note_delays(tree, node, is_new, ult, matches, delays)
+                found += is_new
+                node, waiting = NONE, _push_children(tree, node, ult, seq, waiting, scratch)
+                while waiting > first and node == NONE:
+                    waiting -= 1
+                    child = scratch.pending[waiting]
+                    node = child if extend(ult, tree.items[child], tree.depths[child], last_step, matches) else NONE
+    return found
 
 
 @inline_kernel
-def clear_sequence(ult: Ult, seq: int, scratch: Scratch) -> None:
-    for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
-        scratch.first[ult.items[event]] = NONE
+def occurs(node: int, found: int, scratch: Scratch) -> bool:
+    """Return whether the node is among the first `found` entries of `scratch.found`."""
+    return scratch.slots[node] < found and scratch.found[scratch.slots[node]].node == node
+
+
+@inline_kernel
+def _note_occurrence(
+    node: int, length: int, last_step: int, found: int, is_new: bool, ult: Ult, scratch: Scratch
+) -> None:
+    """Add the node's level of matches to its entry. Under max_span, a node may be matched once for each span."""
+    records, ends = scratch.matches.records, scratch.matches.ends
+    earliest, latest = records[ends[length - 1]], records[ends[length] - 1]
+    if is_new:
+        scratch.slots[node], entry = found, scratch.found[found]
+        entry.node, entry.utility, entry.first_end, entry.is_live = node, 0, earliest.event, False
+    entry = scratch.found[scratch.slots[node]]
+    entry.utility = max(entry.utility, records[best_match(length, scratch.matches)].utility)
+    entry.first_end, entry.last_start = min(entry.first_end, earliest.event), latest.last_start
+    entry.is_live |= min(last_step, last_step_after(ult, latest.event)) == OPEN_ENDED
 
 
 @inline_kernel
@@ -91,54 +104,15 @@ def _push_children(tree: Tree, node: int, ult: Ult, seq: int, waiting: int, scra
     start, end = ult.offsets[seq], ult.offsets[seq + 1]
     if tree.children[node + 1] - tree.children[node] <= 4 * (end - start):
         for child in range(tree.children[node], tree.children[node + 1]):
-            if scratch.first[tree.items[child]] != NONE:
+            if scratch.matches.first[tree.items[child] & ITEM_MASK] != NONE:
                 scratch.pending[waiting] = child
                 waiting += 1
         return waiting
     for event in range(start, end):
-        if scratch.next[event] == NONE:
-            child = child_of(tree, node, ult.items[event])
-            if child != NONE:
-                scratch.pending[waiting] = child
-                waiting += 1
+        if scratch.matches.next[event] == NONE:
+            for joins in range(1 + scratch.has_sets):
+                child = child_of(tree, node, ult.items[event] + joins * JOINS_SET)
+                if child != NONE:
+                    scratch.pending[waiting] = child
+                    waiting += 1
     return waiting
-
-
-@inline_kernel
-def _begin(ult: Ult, item: int, scratch: Scratch) -> int:
-    """Start a prefix with `item`, and return the utility of its best event."""
-    utility, event = NONE, scratch.first[item]
-    while event != NONE:
-        scratch.best[event], scratch.previous[event] = ult.utilities[event], NONE
-        utility = max(utility, ult.utilities[event])
-        event = scratch.next[event]
-    return utility
-
-
-@inline_kernel
-def _extend(ult: Ult, last_item: int, item: int, scratch: Scratch) -> int:
-    """Add `item` to the prefix that ends in `last_item`. Return the best utility, or NONE if it does not occur.
-
-    `reach` never falls, so earlier matches go out of reach in the order in which they came. The best one is therefore a
-    sliding-window maximum. Among equally good matches, the earliest stays at the front of the window.
-    """
-    best, window = scratch.best, scratch.window
-    utility, front, back = NONE, 0, 0
-    earlier, event = scratch.first[last_item], scratch.first[item]
-    while event != NONE:
-        step = ult.steps[event]
-        while earlier != NONE and ult.steps[earlier] < step:
-            if best[earlier] != NONE:
-                while back > front and best[window[back - 1]] < best[earlier]:
-                    back -= 1
-                window[back] = earlier
-                back += 1
-            earlier = scratch.next[earlier]
-        while len(ult.reach) and front < back and ult.reach[window[front]] < step:
-            front += 1
-        best[event] = NONE
-        if front < back:
-            best[event], scratch.previous[event] = best[window[front]] + ult.utilities[event], window[front]
-            utility = max(utility, best[event])
-        event = scratch.next[event]
-    return utility

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ NONE = -1
 
 
 class Paths(NamedTuple):
-    """Path p is items[offsets[p]:offsets[p + 1]]. No path is empty, and no path repeats an item."""
+    """Path p is items[offsets[p]:offsets[p + 1]]. No path is empty. Items are numbered as in `Rules`."""
 
     offsets: Int64Array
     items: Int32Array
@@ -41,9 +42,13 @@ class Tree(NamedTuple):
     parents: Int32Array
     # The children of node n are the nodes children[n]:children[n + 1].
     children: Int64Array
+    # This is the length of each node's prefix.
+    depths: Int32Array
 
 
-def prefix_tree(paths: Paths, roots: Int64Array | None = None) -> tuple[Tree, Int32Array]:
+def prefix_tree(
+    paths: Paths, roots: Int64Array | None = None, check_time: Callable[[], None] = lambda: None
+) -> tuple[Tree, Int32Array]:
     """Return the tree of the paths, and the node that each entry of `paths.items` leads to.
 
     Path p starts at the root roots[p], or at root 0 if no roots are given.
@@ -54,6 +59,7 @@ def prefix_tree(paths: Paths, roots: Int64Array | None = None) -> tuple[Tree, In
     nodes = np.empty(len(paths.items), np.int32)
     levels = [np.full(root_count, NONE, np.int64)]
     while len(positions):
+        check_time()
         edges = parent_nodes << 32 | paths.items[positions]
         # The paths are already sorted by their parent nodes, so the merge sort has little left to do.
         order = np.argsort(edges, kind="stable")
@@ -67,7 +73,8 @@ def prefix_tree(paths: Paths, roots: Int64Array | None = None) -> tuple[Tree, In
     edges = np.concatenate(levels)
     parents = (edges >> 32).astype(np.int32)
     children = offsets_of(np.bincount(parents[root_count:], minlength=size)) + root_count
-    return Tree(edges.astype(np.int32), parents, children), nodes
+    depths = np.repeat(np.arange(len(levels), dtype=np.int32), list(map(len, levels)))
+    return Tree(edges.astype(np.int32), parents, children, depths), nodes
 
 
 @inline_kernel

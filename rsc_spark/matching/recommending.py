@@ -1,8 +1,8 @@
 """Finds the items that rules recommend for a sequence.
 
-A rule whose antecedent occurs in the sequence recommends the first item of its consequent that is not matched yet. In
-the prefix tree, that item is on an edge whose upper node occurs and whose lower node does not. So each edge needs to
-know only the best rule whose consequent crosses it.
+A rule whose antecedent occurs in the sequence recommends the first set of its consequent that is not matched yet.
+Without itemsets, that set is one item. In the prefix tree, the set is a stretch from a node that occurs down to a node
+that does not. So each such stretch needs to know only the best rule whose consequent has it.
 """
 
 from __future__ import annotations
@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.matching.occurrences import Scratch, clear_sequence, match, scratch_for
+from rsc_spark.matching.matches import Matches, clear_sequence
+from rsc_spark.matching.occurrences import Scratch, match, occurs, scratch_for
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, prefix_tree
 from rsc_spark.search.jit import inline_kernel, kernel
-from rsc_spark.search.ult import Int32Array, Int64Array, Ult
+from rsc_spark.search.rules import ITEM_MASK, JOINS_SET
+from rsc_spark.search.ult import Int32Array, Int64Array, Ult, concat_ranges, offsets_of
 
 # This position comes after that of every rule.
 _NO_RULE = 2**31 - 1
@@ -32,20 +34,22 @@ class Recommendations(NamedTuple):
 
 
 class _RuleIndex(NamedTuple):
-    """The best rule of each edge. A rule is identified by its position when the rules are sorted by falling score."""
+    """The best rule of each set. A rule is identified by its position when the rules are sorted by falling score."""
 
-    # For each node, this is the best rule that recommends the node's item, or _NO_RULE.
+    # The sets of consequents that follow node n end at the nodes set_ends[offsets[n]:offsets[n + 1]].
+    offsets: Int64Array
+    set_ends: Int32Array
+    # For each of those, this is the best rule.
     best_rules: Int32Array
     # This is the score of the rule at each position.
     scores: NDArray[np.float64]
     include_seen: bool
+    only_live: bool
 
 
 class _Candidates(NamedTuple):
     """The items that could be recommended for the current sequence."""
 
-    # For each node, this is the last sequence that it occurred in.
-    occurs_in: Int64Array
     # For each item, this is the best rule that has recommended it. Between sequences it is all _NO_RULE.
     best_rules: Int32Array
     # This lists the items that have such a rule.
@@ -60,38 +64,28 @@ class Recommender:
         self._item_count = item_count
         self._tree, nodes = prefix_tree(patterns)
         self._by_score = np.argsort(-scores, kind="stable")
-        self._scores = scores[self._by_score]
-        self._best_rules = np.full(len(self._tree.items), _NO_RULE, np.int32)
-        consequent_starts = patterns.offsets[:-1] + np.diff(antecedents.offsets)
-        _index_best_rules(
-            nodes, consequent_starts[self._by_score], patterns.offsets[1:][self._by_score], self._best_rules
+        lengths = np.diff(consequents.offsets)[self._by_score]
+        # These are the places of all consequents' items in `patterns`, the best rule's first.
+        places = concat_ranges(patterns.offsets[1:][self._by_score] - lengths, lengths)
+        opens = np.flatnonzero(patterns.items[places] < JOINS_SET)
+        set_ends, firsts = np.unique(
+            nodes[places[np.append(opens[1:], len(places))[: len(opens)] - 1]], return_index=True
         )
+        before = nodes[places[opens[firsts]] - 1]
+        rules, order = np.repeat(np.arange(len(scores), dtype=np.int32), lengths)[opens[firsts]], np.argsort(before)
+        offsets = offsets_of(np.bincount(before, minlength=len(self._tree.items)))
+        self._index = _RuleIndex(offsets, set_ends[order], rules[order], scores[self._by_score], False, False)
 
-    def recommend(self, ult: Ult, k: int, include_seen: bool) -> Recommendations:
+    def recommend(self, ult: Ult, k: int, include_seen: bool, live: bool) -> Recommendations:
         """Return up to k items for each sequence. Items that it already holds count only with `include_seen`."""
         shape = (ult.sequences, min(k, self._item_count))
         items, best_rules = np.full(shape, NONE, np.int32), np.empty(shape, np.int32)
-        candidates = _Candidates(
-            np.full(len(self._tree.items), NONE, np.int64),
-            np.full(self._item_count, _NO_RULE, np.int32),
-            np.empty(self._item_count, np.int32),
-        )
-        rule_index = _RuleIndex(self._best_rules, self._scores, include_seen)
-        _recommend(
-            self._tree, rule_index, ult, scratch_for(self._tree, ult, self._item_count), candidates, items, best_rules
-        )
+        candidates = _Candidates(np.full(self._item_count, _NO_RULE, np.int32), np.empty(self._item_count, np.int32))
+        rule_index = self._index._replace(include_seen=include_seen, only_live=live)
+        scratch = scratch_for(self._tree, ult, self._item_count)
+        _recommend(self._tree, rule_index, ult, scratch, candidates, items, best_rules)
         filled = sequences, ranks = np.nonzero(items != NONE)
         return Recommendations(sequences, ranks + 1, items[filled], self._by_score[best_rules[filled]])
-
-
-@kernel
-def _index_best_rules(
-    nodes: Int32Array, consequent_starts: Int64Array, ends: Int64Array, best_rules: Int32Array
-) -> None:
-    """Give each node of a consequent its best rule. The rules are written worst first, so the best one stays."""
-    for rule in range(len(consequent_starts) - 1, -1, -1):
-        for position in range(consequent_starts[rule], ends[rule]):
-            best_rules[nodes[position]] = rule
 
 
 @kernel
@@ -105,32 +99,68 @@ def _recommend(
     best_rules: Int32Array,
 ) -> None:
     for seq in range(len(ult.offsets) - 1):
-        found = match(tree, ult, seq, scratch)
-        for index in range(found):
-            candidates.occurs_in[scratch.found[index]] = seq
-        ranked = 0
-        for index in range(_gather(tree, rule_index, seq, found, scratch, candidates)):
+        found, ranked = match(tree, ult, seq, scratch, None), 0
+        for index in range(_gather(tree, rule_index, ult, found, scratch, candidates)):
             item = candidates.items[index]
-            if rule_index.include_seen or scratch.first[item] == NONE:
+            if rule_index.include_seen or scratch.matches.first[item] == NONE:
                 ranked = _insert(rule_index, item, candidates.best_rules[item], ranked, items[seq], best_rules[seq])
             candidates.best_rules[item] = _NO_RULE
-        clear_sequence(ult, seq, scratch)
+        clear_sequence(ult, seq, scratch.matches)
 
 
 @inline_kernel
-def _gather(tree: Tree, rule_index: _RuleIndex, seq: int, found: int, scratch: Scratch, candidates: _Candidates) -> int:
+def _gather(tree: Tree, rule_index: _RuleIndex, ult: Ult, found: int, scratch: Scratch, candidates: _Candidates) -> int:
     """Record the best rule of each candidate item, and return the number of candidates."""
     count = 0
     for index in range(found):
-        node = scratch.found[index]
-        for child in range(tree.children[node], tree.children[node + 1]):
-            item = tree.items[child]
-            if rule_index.best_rules[child] < candidates.best_rules[item] and candidates.occurs_in[child] != seq:
-                if candidates.best_rules[item] == _NO_RULE:
-                    candidates.items[count] = item
-                    count += 1
-                candidates.best_rules[item] = rule_index.best_rules[child]
+        prefix = scratch.found[index]
+        if rule_index.only_live and not prefix.is_live:
+            continue
+        for position in range(rule_index.offsets[prefix.node], rule_index.offsets[prefix.node + 1]):
+            node, rule = rule_index.set_ends[position], rule_index.best_rules[position]
+            if occurs(node, found, scratch):
+                continue
+            # Without `include_seen`, the items of a partly matched set are left out anyway.
+            partly_matched = NONE
+            if rule_index.include_seen and tree.items[node] >= JOINS_SET:
+                partly_matched = _fullest_step(
+                    tree, prefix.node, node, ult.steps[prefix.first_end], ult, scratch.matches
+                )
+            while node != prefix.node:
+                item, node = tree.items[node] & ITEM_MASK, tree.parents[node]
+                if rule < candidates.best_rules[item] and not _is_in_step(item, partly_matched, ult, scratch.matches):
+                    if candidates.best_rules[item] == _NO_RULE:
+                        candidates.items[count] = item
+                        count += 1
+                    candidates.best_rules[item] = rule
     return count
+
+
+@inline_kernel
+def _fullest_step(tree: Tree, before: int, set_end: int, after_step: int, ult: Ult, matches: Matches) -> int:
+    """Return the latest step after `after_step` that has the most items of a set without having all, or NONE."""
+    best_step, best_count, node = NONE, 0, set_end
+    while node != before:
+        event = matches.first[tree.items[node] & ITEM_MASK]
+        while event != NONE:
+            step, count, other = ult.steps[event], 0, set_end
+            while step > after_step and other != before:
+                count += _is_in_step(tree.items[other] & ITEM_MASK, step, ult, matches)
+                other = tree.parents[other]
+            is_better = count > best_count or (count == best_count and count > 0 and step > best_step)
+            if is_better and count < tree.depths[set_end] - tree.depths[before]:
+                best_step, best_count = step, count
+            event = matches.next[event]
+        node = tree.parents[node]
+    return best_step
+
+
+@inline_kernel
+def _is_in_step(item: int, step: int, ult: Ult, matches: Matches) -> bool:
+    event = matches.first[item]
+    while event != NONE and ult.steps[event] < step:
+        event = matches.next[event]
+    return event != NONE and ult.steps[event] == step
 
 
 @inline_kernel

@@ -128,6 +128,14 @@ class InputOptions:
         validators.integer(1),
         "Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.",
     )
+    min_gap: Decimal | Duration | None = _option(
+        None, validators.distance, "Minimum distance between consecutive items of a rule, in the units of max_gap."
+    )
+    max_span: Decimal | Duration | None = _option(
+        None,
+        validators.distance,
+        "Maximum distance from the first item of a rule to its last, in the units of max_gap.",
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -136,6 +144,10 @@ class InputOptions:
                 object.__setattr__(self, option.name, option.metadata["validator"](option.name, value))
         if self.time_format and self.time_unit:
             raise InputError("time_format and time_unit exclude each other; give one of them.")
+        for name in ("max_gap", "max_span"):
+            least, most = (getattr(self, each) for each in ("min_gap", name))
+            if least is not None and type(least) is type(most) and least > most:
+                raise InputError(f"min_gap is {least}, more than {name} of {most}, so no rule could occur.")
 
     @classmethod
     def from_keywords(cls: type[_O], keywords: Mapping[str, Any], inherited: Collection[str] = ()) -> _O:
@@ -188,6 +200,7 @@ class Options(MatchOptions):
     min_support: int = _option(
         1, validators.integer(1, hint=" (it counts sequences)"), "Minimum number of sequences that contain a rule."
     )
+    min_length: int = _option(2, validators.integer(2), "Minimum number of items in a rule.")
     max_length: int | None = _option(None, validators.integer(2), "Maximum number of items in a rule.")
     max_antecedent: int | None = _option(
         None, validators.integer(1), "Maximum number of items in the antecedent, which is before the arrow."
@@ -197,6 +210,26 @@ class Options(MatchOptions):
     )
     targets: tuple[Item, ...] | None = _option(None, validators.items, "The only items allowed in the consequent.")
     starts: tuple[Item, ...] | None = _option(None, validators.items, "The only items that a rule may start with.")
+    itemsets: bool = _option(
+        False,
+        validators.boolean,
+        "Let a rule have sets of items that occur in one step, as in {tent, mat}, stove -> gas.",
+    )
+    distinct_items: bool = _option(
+        True, validators.boolean, "Whether a rule has each item only once. If not, there are rules such as a -> a."
+    )
+    measures: bool = _option(False, validators.boolean, "Add the columns consequent_support, lift and improvement.")
+    min_lift: Decimal | None = _option(
+        None,
+        validators.non_negative_number,
+        "Minimum lift: the confidence of a rule divided by the share of all sequences that contain its consequent.",
+    )
+    min_improvement: Decimal | None = _option(
+        None,
+        validators.signed_fraction,
+        "Minimum amount by which the confidence of a rule exceeds that of every rule with the same consequent and one "
+        "item fewer in the antecedent.",
+    )
     closed: bool = _option(
         False,
         validators.boolean,
@@ -208,6 +241,12 @@ class Options(MatchOptions):
     )
     timeout: float | None = _option(
         None, validators.seconds, "Fail with no result after this many seconds, or a length of time such as 10min."
+    )
+    time_budget: float | None = _option(
+        None,
+        validators.seconds,
+        "Search longer and longer rules for this many seconds, or a length of time such as 2min, and give the exact "
+        "result for the greatest max_length that was finished.",
     )
     variant: str = _option(
         "tuned",
@@ -235,6 +274,16 @@ class Options(MatchOptions):
         for name in ("targets", "starts"):
             if getattr(self, name) == ():
                 raise InputError(f"{name} is empty, so no rule could qualify; list an item or leave it out.")
+        sides = self.max_antecedent and self.max_consequent and self.max_antecedent + self.max_consequent
+        for name, most in (("max_length", self.max_length), ("max_antecedent and max_consequent together", sides)):
+            if most and self.min_length > most:
+                raise InputError(
+                    f"min_length is {self.min_length}, more than {name} ({most}), so no rule could qualify."
+                )
+
+    @property
+    def has_measures(self) -> bool:
+        return self.measures or self.min_lift is not None or self.min_improvement is not None
 
 
 def to_json_value(name: str, value: Any) -> Any:

@@ -16,6 +16,7 @@ from rsc_spark.errors import InputError
 
 Validator = Callable[[str, Any], Any]
 
+_LARGEST = 1e300  # Summaries hold numbers as doubles.
 _AMOUNT_AND_UNIT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*")
 _NANOSECONDS = {
     unit: length
@@ -64,6 +65,8 @@ def non_negative_number(name: str, value: Any) -> Decimal:
     number = _decimal(value)
     if number is None or number < 0:
         raise _invalid(name, "a number, 0 or more", value)
+    if number > _LARGEST:
+        raise _invalid(name, f"at most {_LARGEST:g}", value)
     return number
 
 
@@ -71,6 +74,13 @@ def fraction(name: str, value: Any) -> Decimal:
     number = _decimal(value)
     if number is None or not 0 <= number <= 1:
         raise _invalid(name, "between 0 and 1", value if number is None else float(number))
+    return number
+
+
+def signed_fraction(name: str, value: Any) -> Decimal:
+    number = _decimal(value)
+    if number is None or not -1 <= number <= 1:
+        raise _invalid(name, "between -1 and 1", value)
     return number
 
 

@@ -9,7 +9,8 @@ from typing import Any
 from rsc_spark._version import __version__
 from rsc_spark.errors import InputError
 
-FORMAT_VERSION = 1
+# This is the latest version. Only output that has itemsets needs it, and all other output is written as version 1.
+FORMAT_VERSION = 2
 MANIFEST = "_manifest.json"
 RULES = "rules"  # This is the `kind` of a mined result. `evaluate` and `recommend` write other kinds.
 
@@ -49,6 +50,8 @@ class Summary:
         min_utility: The threshold as an amount. Under top_k it is the k-th best utility, if there are k rules.
         pruned_bytes: The size of the database after item pruning, as `task_memory` counts it.
         rules, nodes: The number of rules found, and of patterns visited.
+        complete_length: If `time_budget` stopped the search, the `max_length` for which the result is exact. It is None
+            if the search was complete.
         dropped_rows: The number of invalid rows that were left out, by cause.
         zeroed_rows: The number of rows kept at utility 0 because theirs was missing or negative, by cause.
         shape: What a row of the input was read as: "events", "baskets" or "sequences". Release 0.1.0 left it out.
@@ -57,7 +60,7 @@ class Summary:
         item_names: Names to show for items, from SPMF's `@ITEM` lines and from `mine --names`.
     """
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     version: str = __version__
     engine: str
     plan: str
@@ -70,6 +73,7 @@ class Summary:
     pruned_bytes: int
     rules: int
     nodes: int
+    complete_length: int | None = None
     dropped_rows: dict[str, int]
     zeroed_rows: dict[str, int] = field(default_factory=dict)
     shape: str | None = None
@@ -93,8 +97,12 @@ class Summary:
             raise _damaged(folder_name, str(error)) from None
 
 
-def new_manifest(kind: str) -> Manifest:
-    return {"format_version": FORMAT_VERSION, "version": __version__, "kind": kind}
+def format_version(has_itemsets: bool) -> int:
+    return 2 if has_itemsets else 1
+
+
+def new_manifest(kind: str, version: int = 1) -> Manifest:
+    return {"format_version": version, "version": __version__, "kind": kind}
 
 
 def dumps(manifest: Manifest) -> str:

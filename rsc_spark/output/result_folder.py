@@ -225,5 +225,8 @@ def nullable_schema(schema: pa.Schema) -> pa.Schema:
 
     The two mark different columns as never null.
     """
-    types = (pa.list_(kind.value_type) if pa.types.is_list(kind) else kind for kind in schema.types)
-    return pa.schema(zip(schema.names, types, strict=True))
+
+    def nullable(kind: pa.DataType) -> pa.DataType:
+        return pa.list_(nullable(kind.value_type)) if pa.types.is_list(kind) else kind
+
+    return pa.schema(zip(schema.names, map(nullable, schema.types), strict=True))

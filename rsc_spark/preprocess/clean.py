@@ -80,8 +80,9 @@ def clean(
     events = Events(sequences, sorted_by, items, units, coordinates.values)
     # "1" and "1.0" are the same order value. The smaller text represents both, so row order does not matter.
     order_values = [rank_values(_encoded(column).take(kept)) for column in rows.orders.values()] if orders else []
-    max_gap = math.floor(ticks["max_gap"]) if "max_gap" in ticks else None
-    event_options = EventOptions(parsing_rules.repeats, max_gap, parsing_rules.max_step_gap)
+    max_gap, max_span = (math.floor(ticks[name]) if name in ticks else None for name in ("max_gap", "max_span"))
+    min_gap = math.ceil(ticks.get("min_gap", 0))
+    event_options = EventOptions(parsing_rules.repeats, max_gap, parsing_rules.max_step_gap, min_gap, max_span)
     labels = [ranks for _, ranks in order_values] + ([coordinates.values] if positions else [])
     ult, labels = build_ult(events, event_options, labels)
     along = None

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark.preprocess.numbers import Integers, min_max
-from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array, Ult
+from rsc_spark.search.ult import OPEN_ENDED, BoolArray, Int32Array, Int64Array, Ult
 
 
 class Events(NamedTuple):
@@ -27,8 +27,10 @@ class EventOptions(NamedTuple):
     """The options that decide which events are kept, and which later steps each event can reach."""
 
     repeats: str
-    max_gap: int | None  # In the units of `Events.coordinates`.
+    max_gap: int | None  # The distances are in the units of `Events.coordinates`.
     max_step_gap: int | None
+    min_gap: int = 0
+    max_span: int | None = None
 
 
 def build_ult(events: Events, options: EventOptions, labels: Sequence[Integers]) -> tuple[Ult, list[Integers]]:
@@ -51,11 +53,12 @@ def build_ult(events: Events, options: EventOptions, labels: Sequence[Integers])
     offsets = np.append(np.flatnonzero(run_starts(sequences)), len(rows))
     running_steps = np.cumsum(opens_step, dtype=np.int32) - np.int32(1)
     first_steps = running_steps[offsets[:-1]][sequences]
-    reach = np.empty(0, np.int32)
-    if options.max_gap is not None or options.max_step_gap is not None:
-        furthest = _furthest_steps(sequences[opens_step], events.coordinates[rows[opens_step]], options)
-        reach = furthest[running_steps] - first_steps
-    ult = Ult(offsets, events.items[rows], running_steps - first_steps, utilities, reach)
+    ult = Ult(offsets, events.items[rows], running_steps - first_steps, utilities, np.empty(0, np.int32))
+    if options.min_gap or any(limit is not None for limit in (options.max_gap, options.max_step_gap, options.max_span)):
+        steps = _Steps(sequences[opens_step], events.coordinates[rows[opens_step]])
+        for name, by_step in steps.limits(options).items():
+            limit = by_step[running_steps]
+            ult = ult._replace(**{name: np.where(limit == OPEN_ENDED, limit, limit - first_steps)})
     if options.repeats == "keep" or not ult.events:
         return ult, list(labels)
     chosen = _one_event_per_item(sequences, ult, options.repeats)
@@ -104,20 +107,44 @@ def _ranks(values: NDArray[Any]) -> tuple[Int64Array, int]:
     return ranks.astype(np.int64, copy=False), max(len(distinct), 1)
 
 
-def _furthest_steps(sequences: Int32Array, times: Integers, options: EventOptions) -> Int32Array:
-    """For each step, numbered across all sequences, find the last step of its sequence within the gap limits."""
-    furthest = np.cumsum(np.bincount(sequences))[sequences] - 1
-    if options.max_step_gap is not None:
-        furthest = np.minimum(furthest, np.arange(len(times)) + min(options.max_step_gap, len(times)))
-    least, most = map(int, min_max(times))
-    if options.max_gap is not None and options.max_gap < most - least:
-        distinct, ranks = np.unique(times, return_inverse=True)
-        if most + options.max_gap >= 2**63 or options.max_gap >= 2**63:
+class _Steps:
+    """The steps of all sequences, numbered consecutively, with the coordinate of each."""
+
+    def __init__(self, sequences: Int32Array, times: Integers) -> None:
+        self._sequences, self._times = sequences, times
+        self._last_of_sequence = np.cumsum(np.bincount(sequences))[sequences] - 1
+
+    def limits(self, options: EventOptions) -> dict[str, Int32Array]:
+        """Return, by step, those of the ULT's arrays `reach`, `earliest` and `span` that the options need."""
+        limits, reaches = {}, []
+        if options.max_gap is not None:
+            reaches.append(self._open_ended(self._last_within(options.max_gap), self._last_of_sequence))
+        if options.max_step_gap is not None:
+            furthest = np.arange(len(self._times)) + min(options.max_step_gap, len(self._times))
+            reaches.append(self._open_ended(furthest, self._last_of_sequence + 1))
+        if reaches:
+            limits["reach"] = np.minimum.reduce(reaches)
+        if options.min_gap:
+            limits["earliest"] = self._last_within(options.min_gap - 1) + 1
+        if options.max_span is not None:
+            limits["span"] = self._open_ended(self._last_within(options.max_span), self._last_of_sequence)
+        return {name: limit.astype(np.int32) for name, limit in limits.items()}
+
+    @staticmethod
+    def _open_ended(limit: Int64Array, from_step: Int64Array) -> Int64Array:
+        return np.where(limit >= from_step, OPEN_ENDED, limit)
+
+    def _last_within(self, distance: int) -> Int64Array:
+        """For each step, find the last step of its sequence that is at most this far after it."""
+        least, most = map(int, min_max(self._times))
+        if distance >= most - least:
+            return self._last_of_sequence
+        distinct, ranks = np.unique(self._times, return_inverse=True)
+        if most + distance >= 2**63 or distance >= 2**63:
             distinct = distinct.astype(object)
-        last_ranks = np.searchsorted(distinct, distinct + options.max_gap, "right") - 1
-        bases = sequences.astype(np.int64) * len(distinct)
-        furthest = np.minimum(furthest, np.searchsorted(bases + ranks, bases + last_ranks[ranks], "right") - 1)
-    return furthest.astype(np.int32)
+        last_ranks = np.searchsorted(distinct, distinct + distance, "right") - 1
+        bases = self._sequences.astype(np.int64) * len(distinct)
+        return np.searchsorted(bases + ranks, bases + last_ranks[ranks], "right") - 1
 
 
 def _one_event_per_item(sequences: Int32Array, ult: Ult, repeats: str) -> BoolArray:

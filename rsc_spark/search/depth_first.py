@@ -40,14 +40,16 @@ class Branch(NamedTuple):
 class DepthFirstSearch:
     """Searches branches below a `Root`, one at a time.
 
-    Its arguments and results use the ULT's item numbers. Its buffers use the root's own numbers.
+    Branches use symbols, found patterns use the item numbers of `Rules`, and the buffers use the root's own numbers.
     """
 
     def __init__(self, root: Root) -> None:
         self.root, self.limits = root, root.query.limits
-        depth = len(root.items) + 2
+        # A pattern takes each event of a sequence at most once.
+        depth = root.longest + 2
         self._arena = new_arena(FIRST_ARENA)
         self._scratch = root.new_scratch(FIRST_ARENA)
+        self._data, self._extensions = root.with_room(FIRST_ARENA, root.data, root.extensions)
         self._children = np.empty(2 * len(root.items) + 1, CHILD)
         self._srt = np.zeros(depth, SRT_ROW)
         self._states = np.zeros(1, STATE)
@@ -92,7 +94,7 @@ class DepthFirstSearch:
             self._srt["found"][: self._state["depth"] + 1] = -1
             status = self._resume(self.work + int(max(1, min(WORK_BETWEEN_PAUSES, stop_at - self.work))))
             found = self._found[: self._state["found"]].view(np.uint8).copy().view(FOUND)
-            found["item"] = self.root.items[found["item"]]
+            found["item"] = self.root.rule_items[found["item"]]
             yield found
             if status == DONE:
                 return
@@ -114,6 +116,9 @@ class DepthFirstSearch:
 
     def _open(self, prefix: Prefix, supports: tuple[int, ...]) -> Records:
         """Expand the prefix's nodes that are not yet in the arena, and return the children of the last one."""
+        if len(prefix) + 2 > len(self._srt):  # A part of the data may have no sequence as long as the prefix.
+            self._srt = enlarged(self._srt, len(prefix) + 2)
+            self._found = np.empty(FOUND_BUFFER + len(self._srt), FOUND)
         shared = 0
         while shared < min(len(prefix), len(self._path)) and prefix[shared] == self._path[shared]:
             shared += 1
@@ -147,7 +152,7 @@ class DepthFirstSearch:
         self._state["pause_at"] = pause_at
         while True:
             arrays = (self._scratch, self._arena, self._children, self._srt, self._states, self._found)
-            status = srt_growth(self.root.data, self.limits, *arrays)
+            status = srt_growth(self._data, self.limits, self._extensions, *arrays)
             if status != NEEDS_ROOM:
                 return status
             self._make_room()
@@ -157,5 +162,6 @@ class DepthFirstSearch:
         if (events := row["start"] + row["size"] + row["support"] + STRIDE + 1) > len(self._arena.events):
             self._arena = enlarged_arena(self._arena, events)
             self._scratch = self.root.new_scratch(len(self._arena.events))
+            self._data, self._extensions = self.root.with_room(len(self._arena.events), self._data, self._extensions)
         if (children := row["end_child"] + len(self.root.items)) > len(self._children):
             self._children = enlarged(self._children, children)

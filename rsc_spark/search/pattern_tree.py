@@ -13,16 +13,27 @@ import numpy as np
 from rsc_spark.search.jit import kernel
 from rsc_spark.search.kernel.layout import FOUND, Records
 from rsc_spark.search.ranking import best_first_order
-from rsc_spark.search.rules import Rules
-from rsc_spark.search.ult import Int64Array, concat_ranges, offsets_of
+from rsc_spark.search.rules import JOINS_SET, Rules
+from rsc_spark.search.ult import Int64Array, offsets_of
 
 # The rules of one batch hold about this many items in all.
 BATCH_ITEMS = 2**21
 
+# What a task yields: a tree of patterns, or rules if they have been through a filter.
+Found = Records | Rules
+
+
+def count_rules(found: Found) -> int:
+    return found.size if isinstance(found, Rules) else int(found["cuts"].sum())
+
+
+def as_rules(found: Found) -> Iterator[Rules]:
+    return iter([found]) if isinstance(found, Rules) else rule_batches(found)
+
 
 def rule_counts(found: Records) -> Int64Array:
     """Return the number of rules of each pattern."""
-    return (found["last_cut"] - found["first_cut"] + 1).astype(np.int64)
+    return found["cuts"].astype(np.int64)
 
 
 def concat_trees(trees: Sequence[Records]) -> Records:
@@ -40,7 +51,8 @@ def rules_of(found: Records, patterns: Int64Array) -> Rules:
     """Return every rule of the patterns at the given indices."""
     chosen = found[patterns]
     counts = rule_counts(chosen)
-    cuts = concat_ranges(chosen["first_cut"], counts)
+    cuts = np.empty(counts.sum(), np.int64)
+    _fill_cuts(found, patterns, cuts)
     antecedents, consequents = offsets_of(cuts), offsets_of(np.repeat(chosen["length"], counts) - cuts)
     rules = Rules(
         antecedents,
@@ -77,6 +89,20 @@ def rule_batches_best_first(found: Records) -> Iterator[Rules]:
 def _batch_starts(found: Records, patterns: Int64Array) -> Int64Array:
     items = np.cumsum((rule_counts(found) * found["length"])[patterns])
     return np.searchsorted(items, np.arange(BATCH_ITEMS, items[-1] if len(items) else 0, BATCH_ITEMS))
+
+
+@kernel
+def _fill_cuts(found: Records, patterns: Int64Array, cuts: Int64Array) -> None:
+    """List the antecedent length of each rule of the patterns. A cut never falls inside a set."""
+    written = 0
+    for pattern in patterns:
+        index, end = pattern, written + found[pattern].cuts
+        while written < end:
+            cut = found[index].length - 1
+            if cut <= found[pattern].last_cut and found[index].item < JOINS_SET:
+                cuts[written] = cut
+                written += 1
+            index = found[index].parent
 
 
 @kernel

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 from rsc_spark.search.kernel.layout import RRU, RU, TIGHTEST, Limits
-from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray
+from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray, Int64Array
 
 # No count of sequences, or of items in a pattern, exceeds this.
 UNLIMITED = 2**31 - 1
@@ -31,6 +32,15 @@ VARIANTS = {
 }
 
 
+class Interest(NamedTuple):
+    """Asks for the columns of `measures`, and gives the filters on them."""
+
+    # This counts all sequences of the input, including those that pruning has emptied.
+    sequences: int
+    min_lift: Fraction | None = None
+    min_improvement: Fraction | None = None
+
+
 class Query(NamedTuple):
     """Everything that the search needs to know besides the data."""
 
@@ -42,12 +52,45 @@ class Query(NamedTuple):
     # This says whether unpromising items are removed before the search; see `seu`.
     prunes_by_seu: bool = True
     top_k: int | None = None
+    itemsets: bool = False
+    distinct_items: bool = True
+    interest: Interest | None = None
+
+    @property
+    def symbol_shift(self) -> int:
+        """The search extends a prefix by a *symbol*, and `symbol >> symbol_shift` is that symbol's item.
+
+        Without itemsets a symbol is an item. With itemsets, symbol 2i opens a new set with item i, and symbol 2i + 1
+        adds item i to the last set.
+        """
+        return int(self.itemsets)
 
     def with_thresholds(self, min_utility: int, min_bound: int = 0) -> Query:
         """Return the query with its thresholds raised to these values, where they are lower."""
         min_utility = min(max(min_utility, self.limits.min_utility), MAX_TOTAL_UTILITY)
         min_bound = max(min_bound, min_utility, self.limits.min_bound)
         return self._replace(limits=self.limits._replace(min_utility=min_utility, min_bound=min_bound))
+
+    def with_max_length(self, length: int) -> Query:
+        """Return the query for rules of at most this many items. The antecedent is then at least one item shorter."""
+        length = min(length, self.limits.max_length)
+        antecedent = min(self.limits.max_antecedent, length - 1)
+        return self._replace(limits=self.limits._replace(max_length=length, max_antecedent=antecedent))
+
+    def narrowed_by_lift(self, item_supports: Callable[[], Int64Array]) -> Query:
+        """Keep the items that are too common for `min_lift` out of a side of the rules that has only one item.
+
+        A rule's support is at most that of either side, so its lift is at most the sequences over that side's support.
+        """
+        if not self.interest or not self.interest.min_lift:
+            return self
+        limits, query = self.limits, self
+        is_rare = item_supports() <= min(math.floor(self.interest.sequences / self.interest.min_lift), UNLIMITED)
+        if min(limits.max_consequent, limits.max_length - 1) == 1:
+            query = query._replace(targets=is_rare if self.targets is None else is_rare & self.targets)
+        if limits.max_antecedent == 1:
+            query = query._replace(starts=is_rare if self.starts is None else is_rare & self.starts)
+        return query
 
     def for_items(self, kept: BoolArray) -> Query:
         """Return the query for a database that has only the `kept` items, numbered again from 0."""

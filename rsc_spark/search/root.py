@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rsc_spark.search.jit import kernel
+from rsc_spark.errors import InputError
 from rsc_spark.search.kernel.lanes import LANES
 from rsc_spark.search.kernel.layout import (
     CHILD,
@@ -20,13 +20,16 @@ from rsc_spark.search.kernel.layout import (
     STRIDE,
     Arena,
     Data,
+    Extensions,
     IndexArray,
     Records,
     Scratch,
 )
+from rsc_spark.search.kernel.root_events import last_steps_within, lay_out_events
 from rsc_spark.search.kernel.srt_growth import srt_growth
 from rsc_spark.search.query import Query
-from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array, Ult
+from rsc_spark.search.rules import JOINS_SET
+from rsc_spark.search.ult import OPEN_ENDED, BoolArray, Ult
 
 # An arena's table has this many cells. A node that finds no room there uses item lists instead.
 TABLE_CELLS = 2**22
@@ -38,36 +41,47 @@ OVERWRITE_PARENT_ABOVE = 2**18
 class Root:
     """The expanded empty prefix. It is read-only once built, so threads share it.
 
-    To keep tables small, it numbers the items that occur from 0. `items[n]` is the ULT's number of the root's item n.
+    To keep tables small, it numbers the symbols that occur from 0, and the kernel calls those its items. `items[n]` is
+    the symbol that has the number n. Without itemsets, that is the ULT's number of the item.
     """
 
-    def __init__(self, ult: Ult, query: Query, also_items: Collection[int] = (), *, expand: bool = True) -> None:
-        """`also_items` are the items named by the branches to be searched, which a part of the data may lack.
+    def __init__(
+        self,
+        ult: Ult,
+        query: Query,
+        also_items: Collection[int] = (),
+        *,
+        only_first: Collection[int] | None = None,
+        expand: bool = True,
+    ) -> None:
+        """`also_items` are the symbols named by the branches to be searched, which a part of the data may lack.
 
-        Without `expand`, the events are only laid out: nothing is pruned, and there are no `children`.
+        With `only_first`, patterns may start only with those symbols. Without `expand`, the events are only laid out:
+        nothing is pruned, and there are no `children`.
         """
-        self.query = query
+        self.query, shift = query, query.symbol_shift
         ult = ult.without_empty_sequences()
-        self.events = ult.events
-        is_present = np.zeros(max([ult.items.max(initial=0), *also_items]) + 1, bool)
-        is_present[ult.items] = is_present[list(also_items)] = True
-        self.items = np.flatnonzero(is_present).astype(np.int32)
-        self.longest = int(np.diff(ult.offsets).max(initial=0))
+        self.events, self.longest = ult.events, int(np.diff(ult.offsets).max(initial=0))
+        named = np.fromiter(also_items, np.int64) >> shift
+        is_present = np.zeros(max(ult.items.max(initial=0), named.max(initial=0)) + 1, bool)
+        is_present[ult.items] = is_present[named] = True
+        self.items = np.flatnonzero(np.repeat(is_present, 1 << shift)).astype(np.int32)
+        # These are the same symbols in the form that `Rules` has.
+        self.rule_items = (self.items >> shift) + (self.items & shift) * JOINS_SET
 
-        arena = new_arena(ult.events + STRIDE + 1)
-        has_gaps = len(ult.reach) and (ult.reach[ult.offsets[:-1]] < ult.steps[ult.offsets[1:] - 1]).any()
-        reach = np.empty(ult.events if has_gaps else 0, np.uint32)
+        arena = new_arena((ult.events << shift) + STRIDE + 1)
         numbers = np.cumsum(is_present, dtype=np.int32) - 1
-        is_plain = _lay_out(ult, numbers, np.full(len(self.items), -1, np.int64), arena.events, reach)
+        is_plain = lay_out_events(ult, numbers, shift, np.full(len(self.items), -1, np.int64), arena.events)
+        reach, self.extensions = self._distances(ult, is_plain)
         count_bits = ult.sequences.bit_length()
-        bound_bits = (int(ult.utilities.sum()) + ult.sequences).bit_length() + 1
+        bound_bits = (int(ult.utilities.sum()) + ult.sequences).bit_length() + 1 + shift
         self.data = Data(
             arena,
             reach,
             self._mask_of(query.targets),
-            self._mask_of(query.starts),
+            self._first_symbols(only_first),
             query.targets is not None,
-            is_plain,
+            is_plain and self.extensions is None,
             count_bits,
             max(0, bound_bits + count_bits - 63),
             OVERWRITE_PARENT_ABOVE,
@@ -79,7 +93,7 @@ class Root:
         return self.exported(self.children)
 
     def exported(self, children: Records) -> Records:
-        """Return a copy of the children with the ULT's item numbers."""
+        """Return a copy of the children with their symbols in place of the root's numbers."""
         children = children.copy()
         children["item"] = self.items[children["item"]]
         return children
@@ -94,20 +108,70 @@ class Root:
             votes=np.zeros(items, np.int64),
             column_votes=aligned(items + LANES, np.int64),
             item_sums=aligned(items, ITEM_SUMS),
-            window=np.empty(2 * self.longest, np.int64),
+            window=np.empty(3 * self.longest, np.int64),
         )
 
+    def with_room(self, events: int, data: Data, extensions: Extensions | None) -> tuple[Data, Extensions | None]:
+        """Return what a search passes to the kernel when its arena has this many events, given what it passed so far.
+
+        Under max_span the kernel writes the steps of windows, so each search needs arrays of its own.
+        """
+        if extensions is None or not len(extensions.span):
+            return data, extensions
+        steps = extensions.first_window_step + events
+        if steps >= 2**32:
+            raise InputError(
+                "The windows of max_span (--max-span) overlap so much that one item's do not fit. Shorten the span, or "
+                "cut long sequences with session_gap (--session-gap)."
+            )
+        reach, earliest, basket_end = (
+            np.concatenate([array, np.empty(steps - len(array), np.uint32)])
+            for array in (data.reach, extensions.earliest, extensions.basket_end)
+        )
+        return data._replace(reach=reach), extensions._replace(earliest=earliest, basket_end=basket_end)
+
+    def _distances(self, ult: Ult, is_plain: bool) -> tuple[IndexArray, Extensions | None]:
+        """Return `Data.reach` and the extensions. A limit that binds nowhere in this data is left out."""
+        query, shift, absent = self.query, self.query.symbol_shift, np.empty(0, np.uint32)
+        has_gaps, has_span = (
+            len(limit) > 0 and (limit[ult.offsets[:-1]] < ult.steps[ult.offsets[1:] - 1]).any()
+            for limit in (ult.reach, ult.span)
+        )
+        items_repeat = not query.distinct_items and not is_plain
+        if not (query.itemsets or items_repeat or has_span or len(ult.earliest)):
+            return (last_steps_within(ult, ult.reach, shift) if has_gaps else absent), None
+        reach = ult.reach if has_gaps else np.full(ult.events, OPEN_ENDED, np.int32)
+        basket_end = last_steps_within(ult, ult.steps, shift) + np.uint32(1)
+        extensions = Extensions(
+            last_steps_within(ult, ult.earliest - 1, shift) + np.uint32(1) if len(ult.earliest) else basket_end.copy(),
+            basket_end,
+            last_steps_within(ult, ult.span, shift) if has_span else absent,
+            ult.events << shift,
+            shift,
+            items_repeat,
+            self._mask_of(query.starts) if query.itemsets and query.starts is not None else np.empty(0, bool),
+        )
+        # Two consecutive matches are within the span too, which lets the root's bounds use it.
+        return last_steps_within(ult, np.minimum(reach, ult.span) if has_span else reach, shift), extensions
+
     def _mask_of(self, mask: BoolArray | None) -> BoolArray:
-        """Return a mask by the root's item numbers. None selects every item."""
-        return np.ones(len(self.items), bool) if mask is None else mask[self.items]
+        """Turn a mask by the ULT's items into one by the root's numbers. None selects every item."""
+        return np.ones(len(self.items), bool) if mask is None else mask[self.items >> self.query.symbol_shift]
+
+    def _first_symbols(self, only_first: Collection[int] | None) -> BoolArray:
+        """A first set can start with any item that is not after every one of `starts`."""
+        allowed = self._mask_of(self.query.starts)
+        if self.query.itemsets:
+            allowed = np.logical_or.accumulate(allowed[::-1])[::-1].copy()
+        return allowed if only_first is None else allowed & np.isin(self.items, np.fromiter(only_first, np.int64))
 
     def _expand(self, ult: Ult) -> Records:
         """Have the kernel expand the root alone, and return its children. A zero `pause_at` stops it there."""
-        scratch = self.new_scratch(ult.events)
+        scratch = self.new_scratch(events := ult.events << self.query.symbol_shift)
         srt, children = np.zeros(1, SRT_ROW), np.empty(len(self.items), CHILD)
-        srt["end"], srt["end_occurrence"], srt["bound"] = ult.events, ult.sequences, self.query.limits.min_bound
+        srt["end"], srt["end_occurrence"], srt["bound"] = events, ult.sequences, self.query.limits.min_bound
         state, found = np.zeros(1, STATE), np.empty(0, FOUND)
-        srt_growth(self.data, self.query.limits, scratch, self.data.root, children, srt, state, found)
+        srt_growth(self.data, self.query.limits, self.extensions, scratch, self.data.root, children, srt, state, found)
         self.work, self.columns = int(state["work"][0]), int(srt["columns"][0])
         return children[: srt["end_child"][0]]
 
@@ -135,24 +199,3 @@ def aligned(length: int, dtype: DTypeLike) -> Records:
     size = length * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype)
-
-
-@kernel
-def _lay_out(ult: Ult, numbers: Int32Array, seen: Int64Array, events: Records, reach: IndexArray) -> bool:
-    """Fill in the events and their reach, and return whether the data is plain."""
-    is_plain = True
-    for seq in range(len(ult.offsets) - 1):
-        start, end = ult.offsets[seq], ult.offsets[seq + 1]
-        step = farthest = start
-        for index in range(start, end):
-            step = index if ult.steps[index] != ult.steps[step] else step
-            event = events[index]
-            item = numbers[ult.items[index]]
-            event.item, event.seq, event.step, event.utility, event.base = item, seq, step, ult.utilities[index], 0
-            is_plain &= (step == index) & (seen[item] != seq)
-            seen[item] = seq
-            if len(reach):
-                while farthest + 1 < end and ult.steps[farthest + 1] <= ult.reach[index]:
-                    farthest += 1
-                reach[index] = farthest
-    return is_plain

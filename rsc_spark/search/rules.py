@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 
 from rsc_spark.search.ult import Int32Array, Int64Array, concat_ranges, offsets_of
 
+# With itemsets, this is added to the number of an item that is in the same set as the item before it. The number of an
+# item is below it, so rules that are compared number by number are in the order of their nested lists.
+JOINS_SET = 2**25
+ITEM_MASK = JOINS_SET - 1
+
 
 class Rules(NamedTuple):
     """Rule r's antecedent is antecedent_items[antecedent_offsets[r]:antecedent_offsets[r + 1]].
@@ -25,6 +30,9 @@ class Rules(NamedTuple):
     utility: Int64Array
     support: Int64Array
     antecedent_support: Int64Array
+    # These two are empty unless the run asks for `measures`.
+    consequent_support: Int64Array = np.empty(0, np.int64)
+    improvement: NDArray[np.float64] = np.empty(0, np.float64)
 
     @property
     def size(self) -> int:
@@ -37,7 +45,8 @@ class Rules(NamedTuple):
             lengths = np.diff(offsets)[chosen]
             return offsets_of(lengths), items[concat_ranges(offsets[chosen], lengths)]
 
-        return Rules(*item_lists(*self[:2]), *item_lists(*self[2:4]), *(column[chosen] for column in self[4:]))
+        measures = (column[chosen] if len(column) else column for column in self[4:])
+        return Rules(*item_lists(*self[:2]), *item_lists(*self[2:4]), *measures)
 
     def batches(self, max_rules: int) -> Iterator[Rules]:
         """Yield the rules in order, at most `max_rules` at a time, so that their items fit an Arrow list's offsets."""
@@ -53,6 +62,6 @@ class Rules(NamedTuple):
             lengths = joined([np.diff(part[first]) for part in parts])
             return offsets_of(lengths), joined([part[first + 1] for part in parts], np.int32)
 
-        return Rules(
-            *item_lists(0), *item_lists(2), *(joined([part[column] for part in parts]) for column in (4, 5, 6))
-        )
+        integers = (joined([part[column] for part in parts]) for column in (4, 5, 6, 7))
+        improvement = joined([part.improvement for part in parts], np.float64)
+        return Rules._make([*item_lists(0), *item_lists(2), *integers, improvement])

@@ -44,14 +44,18 @@ class _DistinctItems(NamedTuple):
     sequence_utilities: Int64Array
 
 
-def item_totals(ult: Ult, alive: BoolArray) -> ItemTotals:
+def item_totals(ult: Ult, alive: BoolArray, distinct_items: bool = True) -> ItemTotals:
     """Return the totals that the database would have with only the `alive` items."""
-    return _totals_and_distinct_items(ult, alive)[0]
+    return _totals_and_distinct_items(ult, alive, distinct_items)[0]
 
 
-def max_seu(ult: Ult, items: int) -> int:
+def item_supports(ult: Ult, items: int) -> Int64Array:
+    return item_totals(ult, np.ones(items, bool)).support
+
+
+def max_seu(ult: Ult, items: int, distinct_items: bool) -> int:
     """Return the highest SEU of any item, which is an upper bound on the utility of every rule."""
-    return int(item_totals(ult, np.ones(items, bool)).seu.max(initial=0))
+    return int(item_totals(ult, np.ones(items, bool), distinct_items).seu.max(initial=0))
 
 
 def prune(ult: Ult, items: int, query: Query) -> Ult:
@@ -61,32 +65,38 @@ def prune(ult: Ult, items: int, query: Query) -> Ult:
     """
     if not query.prunes_by_seu:
         return ult
-    totals, distinct = _totals_and_distinct_items(ult, np.ones(items, bool))
+    totals, distinct = _totals_and_distinct_items(ult, np.ones(items, bool), query.distinct_items)
     alive = totals.promising(query)
     _drop_to_fixed_point(query.limits.min_bound, distinct, totals.seu, alive)
     del distinct
     return ult.keep_events(alive[ult.items]).without_empty_sequences() if totals.events[~alive].any() else ult
 
 
-def _totals_and_distinct_items(ult: Ult, alive: BoolArray) -> tuple[ItemTotals, _DistinctItems]:
+def _totals_and_distinct_items(ult: Ult, alive: BoolArray, distinct_items: bool) -> tuple[ItemTotals, _DistinctItems]:
     totals, (seqs, items) = ItemTotals(*np.zeros((3, len(alive)), np.int64)), np.empty((2, ult.events + 1), np.uint32)
     distinct = _DistinctItems(seqs, items, np.empty(ult.events, np.int64), np.empty(ult.sequences, np.int64))
-    count = _add_totals(ult, alive, np.full(len(alive), -1, np.int64), distinct, totals)
+    count = _add_totals(ult, alive, not distinct_items, np.full(len(alive), -1, np.int64), distinct, totals)
     return totals, _DistinctItems(
         seqs[:count], items[:count], distinct.best_utilities[:count], distinct.sequence_utilities
     )
 
 
 @kernel
-def _add_totals(ult: Ult, alive: BoolArray, best: Int64Array, distinct: _DistinctItems, totals: ItemTotals) -> int:
-    """Fill `distinct` and `totals`, and return the number of entries. `best` is working space, and starts at -1."""
+def _add_totals(
+    ult: Ult, alive: BoolArray, items_repeat: bool, best: Int64Array, distinct: _DistinctItems, totals: ItemTotals
+) -> int:
+    """Fill `distinct` and `totals`, and return the number of entries. `best` is working space, and starts at -1.
+
+    A rule of distinct items takes at most the best event of each item. If items may repeat, a rule can take each event
+    at most once, so the sum of an item's events takes the place of its best one, and SEU is still an upper bound.
+    """
     count = 0
     for seq in range(len(ult.offsets) - 1):
         first, sequence_utility = count, 0
         for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
             distinct.items[unsigned(count)] = item = unsigned(ult.items[unsigned(event)])
             previous = best[item]
-            best[item] = now = larger(previous, ult.utilities[unsigned(event)])
+            best[item] = now = larger(previous, ult.utilities[unsigned(event)] + larger(previous, 0) * items_repeat)
             count += (previous < 0) & alive[item]
             sequence_utility += (now - larger(previous, 0)) * alive[item]
             totals.events[item] += alive[item]

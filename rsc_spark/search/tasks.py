@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import Records
-from rsc_spark.search.pattern_tree import rule_counts
+from rsc_spark.search.pattern_tree import Found, rule_batches, rule_counts
+from rsc_spark.search.rules import Rules
 from rsc_spark.search.top_k import TopKThreshold
+from rsc_spark.search.ult import Int64Array
 
 Task = list[Branch]
+# Returns those of the rules that pass tests which the search cannot make, with their measures filled in.
+RuleFilter = Callable[[Rules], Rules]
 
 
 class Budget(NamedTuple):
@@ -39,24 +43,26 @@ class TaskRun:
     """One run of a task. Iterate over it to search; `result` then tells what was done and what is left."""
 
     def __init__(
-        self, search: DepthFirstSearch, task: Task, budget: Budget, threshold: TopKThreshold | None = None
+        self,
+        search: DepthFirstSearch,
+        task: Task,
+        budget: Budget,
+        threshold: TopKThreshold | None = None,
+        rule_filter: RuleFilter | None = None,
     ) -> None:
         self._search, self._task, self._budget, self._threshold = search, task, budget, threshold
+        self._rule_filter = rule_filter
         self._nodes, self._work, self._started = search.nodes, search.work, time.perf_counter()
         self._rules = 0
         self._unfinished: list[Branch] = []
         search.forget_path()
 
-    def __iter__(self) -> Iterator[Records]:
+    def __iter__(self) -> Iterator[Found]:
         search, stop_at = self._search, self._work + self._budget.work
         for index, branch in enumerate(self._task):
             self._follow_threshold()
-            for found in search.run(branch, stop_at):
-                counts = rule_counts(found)
-                self._rules += int(counts.sum())
-                if self._threshold:
-                    self._threshold.add(found["utility"], counts)
-                yield found
+            for tree in search.run(branch, stop_at):
+                yield from self._counted(tree)
                 self._follow_threshold()
                 if search.work >= stop_at or self._rules >= self._budget.rules:
                     self._unfinished = search.unfinished(branch.database) + self._task[index + 1 :]
@@ -73,6 +79,21 @@ class TaskRun:
     def result(self) -> TaskResult:
         nodes, work = self._search.nodes - self._nodes, self._search.work - self._work
         return TaskResult(nodes, work, time.perf_counter() - self._started, self._rules, self._unfinished)
+
+    def _counted(self, tree: Records) -> Iterator[Found]:
+        """Yield the tree, or its rules that pass the filter. Only what is yielded counts, for top_k too."""
+        if self._rule_filter is None or not len(tree):
+            self._count(tree["utility"], rule_counts(tree))
+            yield tree
+            return
+        for rules in map(self._rule_filter, rule_batches(tree)):
+            self._count(rules.utility, np.ones(rules.size, np.int64))
+            yield rules
+
+    def _count(self, utilities: Int64Array, counts: Int64Array) -> None:
+        self._rules += int(counts.sum())
+        if self._threshold:
+            self._threshold.add(utilities, counts)
 
     def _follow_threshold(self) -> None:
         """Under top_k, raise the search's limits to the k-th best utility found so far."""

@@ -19,7 +19,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from rsc_spark.search.kernel.layout import Records
-from rsc_spark.search.pattern_tree import concat_trees, rule_batches
+from rsc_spark.search.pattern_tree import Found, concat_trees, rule_batches
 from rsc_spark.search.query import Query
 from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import Rules
@@ -76,25 +76,29 @@ class TopKRules:
     def __init__(self, threshold: TopKThreshold) -> None:
         self._threshold = threshold
         self._trees: list[Records] = []
-        self._rules = Rules.concat([])
+        self._filtered: list[Rules] = []
+        self._rules, self._held = Rules.concat([]), 0
         self._lock = threading.RLock()
 
-    def add(self, found: Records) -> None:
+    def add(self, found: Found) -> None:
         with self._lock:
-            if len(found):
+            if isinstance(found, Rules):
+                self._filtered.append(found)
+            elif len(found):
                 self._trees.append(found)
-                if sum(map(len, self._trees)) > PATTERNS_HELD + self._threshold.k:
-                    self.rules()
+            self._held += found.size  # That is the number of rules, or of patterns in a tree.
+            if self._held > PATTERNS_HELD + self._threshold.k:
+                self.rules()
 
     def rules(self) -> Rules:
         """Return the k best rules so far, best first."""
         with self._lock:
-            parts, pending = [self._rules], 0
+            parts, pending = [self._rules, *self._filtered], 0
             for rules in rule_batches(concat_trees(self._trees), self._threshold.value):
                 parts.append(rules)
                 if (pending := pending + rules.size) > self._threshold.k:
                     parts, pending = [self._best_of(parts)], 0
-            self._trees, self._rules = [], self._best_of(parts)
+            self._trees, self._filtered, self._held, self._rules = [], [], 0, self._best_of(parts)
             return self._rules
 
     def _best_of(self, parts: list[Rules]) -> Rules:

@@ -10,7 +10,7 @@ from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
-from rsc_spark.search.tasks import Budget, TaskResult, TaskRun
+from rsc_spark.search.tasks import Budget, RuleFilter, TaskResult, TaskRun
 from rsc_spark.search.top_k import TopKRules, TopKThreshold, run_passes
 from rsc_spark.search.ult import Ult
 
@@ -39,8 +39,8 @@ class _OutOfWork(Exception):
     pass
 
 
-def run_trial(ult: Ult, items: int, query: Query, max_work: float) -> Trial:
-    max_utility = seu.max_seu(ult, items)
+def run_trial(ult: Ult, items: int, query: Query, max_work: float, rule_filter: RuleFilter | None = None) -> Trial:
+    max_utility = seu.max_seu(ult, items, query.distinct_items)
     trial = Trial(Rules.concat([]), query.limits.min_utility, max_utility + 1, False, [])
 
     def run_pass(bounded: Query, pass_work: float) -> _Pass:
@@ -50,7 +50,7 @@ def run_trial(ult: Ult, items: int, query: Query, max_work: float) -> Trial:
             raise _OutOfWork
         root, threshold = Root(seu.prune(ult, items, bounded), bounded), TopKThreshold(query.top_k or 1)
         best, budget = TopKRules(threshold), Budget(min(pass_work, work_left), MAX_RULES)
-        running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], budget, threshold)
+        running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], budget, threshold, rule_filter)
         for found in running:
             best.add(found)
         result, rules = running.result, best.rules()

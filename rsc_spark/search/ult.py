@@ -15,6 +15,9 @@ BoolArray = NDArray[np.bool_]
 
 # The utilities of a whole input add up to less than this, so that no sum or bound can overflow.
 MAX_TOTAL_UTILITY = 2**61
+# A reach or a span has this value if it has not run out at the sequence's last step, so that a new step could be in it.
+OPEN_ENDED = 2**31 - 1
+_ABSENT = np.empty(0, np.int32)
 
 
 class Ult(NamedTuple):
@@ -24,7 +27,7 @@ class Ult(NamedTuple):
     offsets [0, 3, 4], items [0, 1, 2, 1], steps [0, 1, 1, 0] and utilities [1, 2, 3, 5].
 
     Event f may follow event e in an occurrence when steps[e] < steps[f] <= reach[e]. The one array `reach` expresses
-    both gap limits, and it stays correct when events between e and f are deleted.
+    both gap limits, and it stays correct when events between e and f are deleted. So do `earliest` and `span`.
     """
 
     # Sequence s owns the events offsets[s]:offsets[s + 1]. The other arrays have one entry for each event.
@@ -35,6 +38,10 @@ class Ult(NamedTuple):
     utilities: Int64Array
     # A reach is at least its event's step, and never falls within a sequence. Without a gap limit the array is empty.
     reach: Int32Array
+    # Under min_gap, this is the first step that may follow the event. Otherwise the array is empty.
+    earliest: Int32Array = _ABSENT
+    # Under max_span, this is the last step of an occurrence that starts at the event. Otherwise the array is empty.
+    span: Int32Array = _ABSENT
 
     @property
     def sequences(self) -> int:
@@ -57,8 +64,7 @@ class Ult(NamedTuple):
 
     def of_events(self, events: Int64Array, offsets: Int64Array) -> Ult:
         """Return the events at the given indices, divided into sequences by `offsets`."""
-        reach = self.reach[events] if len(self.reach) else self.reach
-        return Ult(offsets, self.items[events], self.steps[events], self.utilities[events], reach)
+        return Ult(offsets, *(array[events] if len(array) else array for array in self[1:]))
 
     def slice(self, first: int, end: int) -> Ult:
         """Return the sequences first:end, without copying their events."""
@@ -103,7 +109,7 @@ class Ult(NamedTuple):
         return Ult(offsets_of(lengths), *rest)
 
 
-_TYPES = (np.int64, np.int32, np.int32, np.int64, np.int32)
+_TYPES = (np.int64, np.int32, np.int32, np.int64, np.int32, np.int32, np.int32)
 
 
 def offsets_of(lengths: NDArray[np.integer]) -> Int64Array:
@@ -119,6 +125,6 @@ def concat_ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> 
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
 
 
-def bytes_per_event(has_gaps: bool) -> int:
-    """Return the number of bytes that one event counts for against `task_memory`."""
-    return 20 if has_gaps else 16
+def bytes_per_event(distance_arrays: int, itemsets: bool) -> int:
+    """Return what one event counts for against `task_memory`. With itemsets the search holds each event twice."""
+    return (16 + 4 * distance_arrays) * (2 if itemsets else 1)

@@ -56,7 +56,7 @@ def test_a_call_spells_out_every_option(name):
         return table_default(option) if not_given is None or option.name == "threads" else not_given
 
     options = {option.name: option for option in fields(table)}
-    assert_matches_table(function, function.__doc__, options, default, {"include_seen"})
+    assert_matches_table(function, function.__doc__, options, default, {"include_seen", "live", "timing"})
 
 
 def test_the_ml_stages_spell_out_every_option():
@@ -64,7 +64,7 @@ def test_the_ml_stages_spell_out_every_option():
     from rsc_spark import ml
 
     options = {ml._camel(option.name): option for option in fields(Options) if option.name != "threads"}
-    others = {"predictionCol", "k", "includeSeen", "itemsCol", "numPartitions"}
+    others = {"predictionCol", "k", "includeSeen", "live", "itemsCol", "numPartitions"}
     for function in (ml.RSC.__init__, ml.RSC.setParams, ml.RSCModel.setParams):
         assert_matches_table(function, ml.RSC.__doc__, options, table_default, others)
 

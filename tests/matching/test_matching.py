@@ -29,7 +29,7 @@ def recommended(result, *sequences, **options):
 @pytest.mark.parametrize("seed", range(4))
 def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(seed):
     rng = random.Random(seed)
-    for _ in range(40):
+    for _ in range(80):
         rows, options, rules, result = random_case(rng)
         assert [row[:5] for row in tuples(rsc.evaluate(result, events_table(rows)))] == rules
         other = random_rows(rng)
@@ -37,13 +37,55 @@ def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(seed):
         assert tuples(measured) == brute_force_matching.evaluate(rules, other, options)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_delays_agree_with_the_definition(seed):
+    rng = random.Random(300 + seed)
+    for _ in range(80):
+        rows, options, rules, result = random_case(rng)
+        for data in (rows, random_rows(rng)):
+            measured = [row[8:] for row in tuples(rsc.evaluate(result, events_table(data), timing=True))]
+            assert measured == [pytest.approx(pair) for pair in brute_force_matching.delays(rules, data, options)]
+
+
+def test_delays_are_in_days_for_dates_and_in_seconds_for_times():
+    dates = [datetime.date(2024, 3, day) for day in (1, 3, 1, 11)]
+    table = pa.table({"sequence": [1, 1, 2, 2], "order": dates, "item": list("abab"), "utility": [1] * 4})
+    assert tuples(rsc.evaluate(one_rule("a", "b"), table, timing=True))[0][8:] == (6, pytest.approx(9.2))
+    table = table.set_column(1, "order", table["order"].cast(pa.timestamp("ms")))
+    assert rsc.evaluate(one_rule("a", "b"), table, timing=True)["median_delay"].to_pylist() == [6 * 86_400]
+
+
+def test_a_partly_matched_basket_proposes_its_missing_items():
+    result = one_rule([("a",)], [("b", "c", "d")], itemsets=True)
+    rows = [(0, 0, "a", 1), (0, 1, "b", 1), (0, 1, "d", 1), (1, 0, "b", 1), (1, 1, "a", 1)]
+    advice = rsc.recommend(result, events_table(rows), include_seen=True)
+    assert [(row[0], row[2]) for row in tuples(advice)] == [(0, "c"), (1, "b"), (1, "c"), (1, "d")]
+
+
+def test_live_leaves_out_rules_that_can_no_longer_come_true():
+    result = one_rule("a", "b", max_step_gap=1)
+    assert recommended(result, "xa", "axy") == [(0, "b"), (1, "b")]
+    assert recommended(result, "xa", "axy", live=True) == [(0, "b")]
+    with pytest.warns(rsc.RscWarning, match="live .* is unused"):
+        recommended(one_rule("a", "b"), "a", live=True)
+
+
+def test_equal_scores_rank_by_item_though_their_doubles_differ():
+    result = result_of([(("x",), ("a",), 0.3, 3, 3), (("y",), ("b",), 0.1, 1, 1)], {"min_utility": 0})
+    assert [row[1:4] for row in tuples(rsc.recommend(result, events_table(rows_of("xy"))))] == [
+        (1, "a", 0.1),
+        (2, "b", 0.1),
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:live")
 @pytest.mark.parametrize("seed", range(4))
 def test_recommend_agrees_with_the_definition(seed):
     rng = random.Random(100 + seed)
-    for _ in range(40):
+    for _ in range(80):
         rows, options, rules, result = random_case(rng)
         for data in (rows, random_rows(rng)):
-            asked = {"k": rng.choice([1, 2, 5, 10**12]), "include_seen": rng.random() < 0.5}
+            asked = {"k": rng.choice([1, 2, 5, 10**12]), "include_seen": rng.random() < 0.5, "live": rng.random() < 0.5}
             found = tuples(rsc.recommend(result, events_table(data), **asked))
             assert sorted(found) == brute_force_matching.recommend(rules, data, options, **asked)
 
@@ -51,7 +93,7 @@ def test_recommend_agrees_with_the_definition(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_explain_gives_best_occurrences_that_add_up_to_support_and_utility(seed):
     rng = random.Random(200 + seed)
-    for _ in range(30):
+    for _ in range(60):
         rows, options, rules, result = random_case(rng)
         for x, y, utility, support, _ in rng.sample(rules, min(len(rules), 4)):
             found = tuples(rsc.explain(result, events_table(rows), x, y))

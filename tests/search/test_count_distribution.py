@@ -19,7 +19,7 @@ from rsc_spark.search.root import Root
 from rsc_spark.search.tasks import Budget, TaskRun, items_in_task
 from rsc_spark.search.ult import Ult
 from tests.support import brute_force
-from tests.support.cases import events_table, random_options, random_rows
+from tests.support.cases import events_table, random_options, random_rows, rule_tuples
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 
@@ -66,18 +66,19 @@ def mine_in_blocks(rows, given, blocks, capacity, settings):
     database, facts = prepare(events_table(rows), options)
     ult = database.ult
     sizes = Sizes(ult.sequences, ult.events, int(ult.utilities.sum()), -1)
-    query = Run(options, Monitor(options), facts, sizes).query(database.vocabulary)
+    run = Run(options, Monitor(options), facts, sizes)
+    query = run.query(database.vocabulary)
     runner = BlocksInProcess(ult, query, blocks, settings)
     search = rounds.CountDistribution(runner, shipping.Spread(blocks, ult.events, capacity), settings)
-    assert search.search(search.prune_root(np.arange(len(database.vocabulary), dtype=np.int32)), np.inf)
-    decoded = (rule_table.decode(rules, database.vocabulary, facts.scale).to_pylist() for rules in runner.rules)
-    found = [(tuple(x), tuple(y), *rest[:3]) for part in decoded for x, y, *rest in (r.values() for r in part)]
-    return sorted(found), runner
+    assert search.search(search.prune_root(len(database.vocabulary)), np.inf)
+    decoded = (rule_table.decode(rules, database.vocabulary, run.decoding).to_pylist() for rules in runner.rules)
+    return sorted(rule for part in decoded for rule in rule_tuples(part)), runner
 
 
 def without_top_k(rng, rows):
     drawn = random_options(rng, rows).items()
-    given = {name: value for name, value in drawn if not name.startswith(("top_k", "closed", "min_utility"))}
+    after_the_search = ("top_k", "closed", "min_utility", "measures", "min_lift", "min_improvement")
+    given = {name: value for name, value in drawn if not name.startswith(after_the_search)}
     return given | {"min_utility_ratio": rng.choice([0, 0.05, 0.1, 0.2])}
 
 
@@ -105,7 +106,9 @@ def test_any_mix_of_counting_and_shipping_agrees_with_brute_force(monkeypatch, f
         assert found == sorted(brute_force.mine(rows, **given)), (seed, given)
         shipped += any(ult.events for ult in runner.shipped)
         # The estimate of a database's size does not see repeats of the items of a prefix or of a child's own basket.
-        if len({(row[0], row[2]) for row in rows}) == len({row[:2] for row in rows}) == len(rows):
+        if len({(row[0], row[2]) for row in rows}) == len({row[:2] for row in rows}) == len(rows) and not given.get(
+            "itemsets"
+        ):
             assert max((ult.events for ult in runner.shipped if ult.sequences > 1), default=0) <= capacity, seed
     assert 100 < shipped < 400
 

@@ -1,8 +1,10 @@
 """The definitions of docs/meaning.md, written as plainly as possible. This shares no code with the product.
 
 A row is (sequence, order, item, utility). A sequence is a list of events (step, order, item, utility).
+A pattern is a tuple of items, or with `itemsets` a tuple of ascending tuples of items.
 """
 
+import itertools
 from collections import defaultdict
 from fractions import Fraction
 
@@ -28,34 +30,79 @@ def sequences_of(rows, exclude=None, repeats="keep"):
     return sequences
 
 
-def occurrences(events, max_gap=None, max_step_gap=None, chosen=()):
-    """Yield every way to choose distinct items in strictly increasing steps, within the gap limits."""
-    for event in events:
-        step, order, item, _ = event
-        if chosen and (
-            step <= chosen[-1][0]
-            or item in [e[2] for e in chosen]
-            or (max_gap is not None and exact(order) - exact(chosen[-1][1]) > exact(max_gap))
-            or (max_step_gap is not None and step - chosen[-1][0] > max_step_gap)
-        ):
-            continue
-        yield (*chosen, event)
-        yield from occurrences(events, max_gap, max_step_gap, (*chosen, event))
+def occurrences(events, options, chosen=()):
+    """Yield every way to choose groups of events, each in one step and the steps rising, within all limits."""
+    get = options.get
+    used = {event[2] for group in chosen for event in group} if get("distinct_items", True) else ()
+    for (step, order), in_step in itertools.groupby(events, lambda event: event[:2]):
+        if chosen:
+            steps, gap = step - chosen[-1][0][0], exact(order) - exact(chosen[-1][0][1])
+            if (
+                steps <= 0
+                or (get("max_step_gap") is not None and steps > get("max_step_gap"))
+                or (get("max_gap") is not None and gap > exact(get("max_gap")))
+                or (get("min_gap") is not None and gap < exact(get("min_gap")))
+                or (get("max_span") is not None and exact(order) - exact(chosen[0][0][1]) > exact(get("max_span")))
+            ):
+                continue
+        free = [event for event in in_step if event[2] not in used]
+        for size in range(1, len(free) + 1 if get("itemsets") else 2):
+            for group in itertools.combinations(free, size):
+                yield (*chosen, group)
+                yield from occurrences(events, options, (*chosen, group))
 
 
-def patterns_of(sequences, max_gap=None, max_step_gap=None):
+def pattern_of(occurrence, options):
+    sets = tuple(tuple(event[2] for event in group) for group in occurrence)
+    return sets if options.get("itemsets") else tuple(item for (item,) in sets)
+
+
+def utility_of(occurrence):
+    return sum(event[3] for group in occurrence for event in group)
+
+
+def as_sets(pattern):
+    return tuple(each if isinstance(each, tuple) else (each,) for each in pattern)
+
+
+def items_of(pattern):
+    return [item for items in as_sets(pattern) for item in items]
+
+
+def patterns_of(sequences, options):
     """Return {pattern: {sequence: the utility of the pattern's best occurrence there}}."""
     found = defaultdict(dict)
     for sequence, events in sequences.items():
-        for occurrence in occurrences(events, max_gap, max_step_gap):
-            best = found[tuple(e[2] for e in occurrence)]
-            best[sequence] = max(best.get(sequence, 0), sum(e[3] for e in occurrence))
+        for occurrence in occurrences(events, options):
+            best = found[pattern_of(occurrence, options)]
+            best[sequence] = max(best.get(sequence, 0), utility_of(occurrence))
     return dict(found)
 
 
 def is_subsequence(short, long):
-    rest = iter(long)
-    return all(item in rest for item in short)
+    rest = iter(as_sets(long))
+    return all(any(set(items) <= set(others) for others in rest) for items in as_sets(short))
+
+
+def with_one_item_fewer(pattern):
+    for place, element in enumerate(pattern):
+        is_larger = isinstance(element, tuple) and len(element) > 1
+        for rest in [(each,) for each in itertools.combinations(element, len(element) - 1)] if is_larger else [()]:
+            yield (*pattern[:place], *rest, *pattern[place + 1 :])
+
+
+def measures_of(x, y, patterns, sequences):
+    """Return the consequent support, lift and improvement of a rule that occurs."""
+
+    def confidence(antecedent):
+        holders = patterns.get(antecedent, ()) if antecedent else sequences
+        return Fraction(len(patterns.get(antecedent + y, ())), len(holders)) if holders else 0
+
+    return (
+        len(patterns[y]),
+        confidence(x) / confidence(()),
+        confidence(x) - max(map(confidence, with_one_item_fewer(x))),
+    )
 
 
 def thin(rules):
@@ -79,26 +126,35 @@ def best_first(rules):
 
 
 def mine(rows, **options):
-    """Return every rule as (antecedent, consequent, utility, support, antecedent_support), best first."""
-    get = {name: value for name, value in options.items() if value is not None}.get
+    """Return every rule as (antecedent, consequent, utility, support, antecedent_support), best first.
+
+    With `measures` or a filter on them, the consequent support, lift and improvement follow.
+    """
+    options = {name: value for name, value in options.items() if value is not None}
+    get = options.get
     sequences = sequences_of(rows, get("exclude"), get("repeats", "keep"))
     total = sum(event[3] for events in sequences.values() for event in events)
     min_utility = max(exact(get("min_utility", 0)), exact(get("min_utility_ratio", 0)) * total)
-    patterns = patterns_of(sequences, get("max_gap"), get("max_step_gap"))
+    patterns = patterns_of(sequences, options)
     rules = []
     for pattern, best in patterns.items():
+        if sum(best.values()) < min_utility or len(best) < get("min_support", 1):
+            continue
         for cut in range(1, len(pattern)):
             x, y = pattern[:cut], pattern[cut:]
+            before, after = items_of(x), items_of(y)
             if (
-                sum(best.values()) >= min_utility
-                and len(best) >= get("min_support", 1)
-                and Fraction(len(best), len(patterns[x])) >= exact(get("min_confidence", 0.6))
-                and len(pattern) <= get("max_length", len(pattern))
-                and len(x) <= get("max_antecedent", len(x))
-                and len(y) <= get("max_consequent", len(y))
-                and x[0] in get("starts", x)
-                and all(item in get("targets", y) for item in y)
+                Fraction(len(best), len(patterns[x])) >= exact(get("min_confidence", 0.6))
+                and get("min_length", 2) <= len(before + after) <= get("max_length", len(before + after))
+                and len(before) <= get("max_antecedent", len(before))
+                and len(after) <= get("max_consequent", len(after))
+                and any(item in get("starts", before) for item in as_sets(x)[0])
+                and all(item in get("targets", after) for item in after)
             ):
                 rules.append((x, y, sum(best.values()), len(best), len(patterns[x])))
+    if get("measures") or "min_lift" in options or "min_improvement" in options:
+        rules = [(*rule, *measures_of(*rule[:2], patterns, sequences)) for rule in rules]
+        rules = [r for r in rules if r[6] >= exact(get("min_lift", 0)) and r[7] >= exact(get("min_improvement", -1))]
     rules = best_first(rules)[: get("top_k")]
-    return [(x, y, float(u), s, sx) for x, y, u, s, sx in (thin(rules) if get("closed") else rules)]
+    rules = thin(rules) if get("closed") else rules
+    return [(x, y, float(u), *rest[:3], *map(float, rest[3:])) for x, y, u, *rest in rules]

@@ -2,7 +2,9 @@
 
 import gzip
 
+import numpy as np
 import pyarrow as pa
+import pytest
 
 PAPER_SEQUENCES = ["a1 c2 c3", "b5 c2 e8 b6", "a2 c2 f10", "a2 a1 a2 b6 c3 a3", "d1 a1 b4"]
 PAPER_ROWS = [
@@ -36,6 +38,10 @@ PUBLIC_RUNS = {
     "Syn10K-1645": ("spmf/Syn10K.txt", {"min_utility_ratio": 0.001}),
     "Syn10K-1300-first": ("spmf/Syn10K.txt", {"min_utility": 1300, "repeats": "first"}),
     "Syn10K-baskets-500": ("spmf/Syn10K-baskets.txt", {"min_utility": 500}),
+    "Syn10K-baskets-1500-itemsets": (
+        "spmf/Syn10K-baskets.txt",
+        {"min_utility": 1500, "itemsets": True, "repeats": "first"},
+    ),
     "BMS-3000": ("spmf/BMS.txt", {"min_utility": 3000, "min_support": 30, "max_length": 4}),
     "online-retail-10000": (
         "online-retail",
@@ -63,20 +69,35 @@ def records(table):
     return table.to_pylist() if isinstance(table, pa.Table) else table.to_dict("records")
 
 
+def frozen(value):
+    """Turn lists and arrays, however nested, into tuples."""
+    return tuple(map(frozen, value)) if isinstance(value, list | np.ndarray) else value
+
+
 def rule_list(result):
+    return rule_tuples(records(result.rules))
+
+
+def rule_tuples(rows):
+    """The product divides doubles for the lift, so it may be one rounding away from that of brute force."""
     return [
-        (tuple(r["antecedent"]), tuple(r["consequent"]), r["utility"], r["support"], r["antecedent_support"])
-        for r in records(result.rules)
+        (
+            *(frozen(r[name]) for name in ("antecedent", "consequent", "utility", "support", "antecedent_support")),
+            *((r["consequent_support"], pytest.approx(r["lift"], 1e-14), r["improvement"]) if "lift" in r else ()),
+        )
+        for r in rows
     ]
+
+
+def _side_text(side):
+    return "|".join(",".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in side)
 
 
 def assert_matches_expected(result, data_dir, name):
     with gzip.open(data_dir.parent / "expected" / f"{name}.tsv.gz", "rt") as lines:
         rows = [line.rstrip("\n").split("\t") for line in lines][1:]
     expected = sorted((x, y, float(u), int(s), int(sx)) for x, y, u, s, sx in rows)
-    found = sorted(
-        ("|".join(map(str, x)), "|".join(map(str, y)), round(u, 6), s, sx) for x, y, u, s, sx in rule_list(result)
-    )
+    found = sorted((_side_text(x), _side_text(y), round(u, 6), s, sx) for x, y, u, s, sx in rule_list(result))
     assert (len(found), sorted(set(found) ^ set(expected))[:5]) == (len(expected), [])
 
 
@@ -122,4 +143,21 @@ def random_options(rng, rows):
         "repeats": rng.choice(["max", "first"]),
     }
     odds = rng.choice([0.05, 0.2, 0.4])
-    return options | {name: value for name, value in choices.items() if rng.random() < odds}
+    options |= {name: value for name, value in choices.items() if rng.random() < odds}
+    return options | _random_extensions(rng, options) if rng.random() < 0.6 else options
+
+
+def _random_extensions(rng, options):
+    span = rng.choice([0, 2, 3, 5, 8, 12])
+    longest = min(options.get("max_length", 4), options.get("max_antecedent", 3) + options.get("max_consequent", 3))
+    choices = {
+        "itemsets": (True, 0.5),
+        "distinct_items": (False, 0.5),
+        "max_span": (span, 0.3),
+        "min_gap": (min(rng.choice([0, 1.5, 2, 3]), span, options.get("max_gap", 3)), 0.25),
+        "min_length": (rng.randint(2, longest), 0.2),
+        "measures": (True, 0.1),
+        "min_lift": (rng.choice([0, 1, 1.2, 1.5, 2]), 0.15),
+        "min_improvement": (rng.choice([-0.2, 0, 0.1, 0.25]), 0.15),
+    }
+    return {name: value for name, (value, odds) in choices.items() if rng.random() < odds}

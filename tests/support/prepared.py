@@ -3,6 +3,8 @@
 from fractions import Fraction
 from itertools import groupby, pairwise
 
+import numpy as np
+
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.readers.dataframes import to_arrow
@@ -17,13 +19,14 @@ def as_lists(database, facts):
     ult, vocabulary = database.ult, database.vocabulary.to_pylist()
     assert vocabulary == sorted(set(vocabulary))
     assert database.vocabulary.type == facts.item_type
-    assert [array.dtype.name for array in ult] == ["int64", "int32", "int32", "int64", "int32"]
+    assert [array.dtype.name for array in ult] == ["int64", "int32", "int32", "int64", *["int32"] * 3]
+    last_steps = np.repeat(ult.steps[ult.offsets[1:] - 1], np.diff(ult.offsets))
     events = list(
         zip(
             ult.steps.tolist(),
             [vocabulary[item] for item in ult.items],
             [Fraction(utility, 10**facts.scale) for utility in ult.utilities.tolist()],
-            ult.reach.tolist() or [None] * ult.events,
+            np.minimum(ult.reach, last_steps).tolist() if len(ult.reach) else [None] * ult.events,
             strict=True,
         )
     )

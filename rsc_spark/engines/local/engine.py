@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from rsc_spark.engines.local.output_table import ArrowOutput, try_output
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.protocol import OutputTable
+from rsc_spark.engines.protocol import Evaluation, OutputTable
+from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
@@ -68,19 +69,22 @@ class LocalEngine:
         rules, summary = mining.mine(table, options, monitor)
         return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=read_table.item_names(table))
 
-    def evaluate(self, rules: OutputTable, table: pa.Table, options: MatchOptions) -> OutputTable:
+    def evaluate(
+        self, rules: OutputTable, table: pa.Table, options: MatchOptions, settings: EvaluateSettings
+    ) -> Evaluation:
         from rsc_spark.engines.local import matching
 
-        return ArrowOutput(self, matching.evaluate(rules.to_arrow(), table, options))
+        measured, facts, sequences = matching.evaluate(rules.to_arrow(), table, options, settings)
+        return Evaluation(ArrowOutput(self, measured), facts, sequences)
 
     def recommend(
-        self, rules: OutputTable, table: pa.Table, options: MatchOptions, k: int, include_seen: bool
+        self, rules: OutputTable, table: pa.Table, options: MatchOptions, settings: RecommendSettings
     ) -> OutputTable:
         from rsc_spark.engines.local import matching
 
-        return ArrowOutput(self, matching.recommend(rules.to_arrow(), table, options, k, include_seen))
+        return ArrowOutput(self, matching.recommend(rules.to_arrow(), table, options, settings))
 
-    def explain(self, pattern: Sequence[str | int], table: pa.Table, options: MatchOptions) -> OutputTable:
+    def explain(self, pattern: Pattern, table: pa.Table, options: MatchOptions) -> OutputTable:
         from rsc_spark.engines.local import matching
 
         return ArrowOutput(self, matching.explain(pattern, table, options))

@@ -4,40 +4,54 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.matching.encoded_rules import EncodedRules, RuleRecommender, evaluation_table, explanation_table
+from rsc_spark.matching.encoded_rules import (
+    EncodedRules,
+    RuleRecommender,
+    evaluation_table,
+    explanation_table,
+    with_delays,
+)
+from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import MatchOptions
 from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
+from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 
 _T = TypeVar("_T")
 # A chunk is small enough for Ctrl-C to be noticed soon, and large enough to be worth its working arrays.
 _EVENTS_PER_CHUNK = 50_000
 
 
-def evaluate(rules: pa.Table, table: pa.Table, options: MatchOptions) -> pa.Table:
-    database, facts = prepare(table, options)
+def evaluate(
+    rules: pa.Table, table: pa.Table, options: MatchOptions, settings: EvaluateSettings
+) -> tuple[pa.Table, InputMetadata, int]:
+    """Return the measured rules, what was found out about the input, and its number of sequences."""
+    database, facts = prepare(table, options, positions=settings.timing)
     encoded = EncodedRules(rules)
     measurer = encoded.measurer()
     totals = measurer.empty_totals()
     for chunk_totals in _map_chunks(lambda chunk: measurer.measure(encoded.ult_of(chunk)), database, options.threads):
         totals += chunk_totals
-    return evaluation_table(rules, measurer.rule_measures(totals), database.ult.sequences, facts.scale)
+    measured = evaluation_table(rules, measurer.rule_measures(totals), database.ult.sequences, facts.scale)
+    if settings.timing:
+        delays = _map_chunks(lambda chunk: list(encoded.delays(measurer, chunk)), database, options.threads)
+        measured = with_delays(measured, itertools.chain.from_iterable(delays))
+    return measured, facts, database.ult.sequences
 
 
-def recommend(rules: pa.Table, table: pa.Table, options: MatchOptions, k: int, include_seen: bool) -> pa.Table:
-    recommender = RuleRecommender(rules, k, include_seen)
+def recommend(rules: pa.Table, table: pa.Table, options: MatchOptions, settings: RecommendSettings) -> pa.Table:
+    recommender = RuleRecommender(rules, settings)
     database, _ = prepare(table, options)
     return pa.concat_tables(_map_chunks(lambda chunk: recommender.recommend(chunk)[0], database, options.threads))
 
 
-def explain(pattern: Sequence[str | int], table: pa.Table, options: MatchOptions) -> pa.Table:
+def explain(pattern: Pattern, table: pa.Table, options: MatchOptions) -> pa.Table:
     database, facts = prepare(table, options, orders=True)
     return explanation_table(pattern, database, facts.scale).sort_by(
         [("utility", "descending"), ("sequence", "ascending")]
@@ -58,4 +72,8 @@ def _map_chunks(
 
 
 def _chunk(database: SequenceDatabase, first: int, end: int) -> SequenceDatabase:
-    return SequenceDatabase(database.ult.slice(first, end), database.vocabulary, database.keys[first:end])
+    events = slice(database.ult.offsets[first], database.ult.offsets[end])
+    positions = None if database.positions is None else database.positions[events]
+    return SequenceDatabase(
+        database.ult.slice(first, end), database.vocabulary, database.keys[first:end], None, positions
+    )

@@ -12,8 +12,11 @@ import pyarrow as pa
 from rsc_spark.engines import option_warnings
 from rsc_spark.engines.local.threads import ThreadRunner, usable_cores
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Run, Sizes
+from rsc_spark.engines.run import Outcome, Run, Sizes
+from rsc_spark.engines.time_budget import search_within_budget
 from rsc_spark.errors import warn
+from rsc_spark.matching.closed import closed_mask
+from rsc_spark.matching.interest import filter_on
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
@@ -21,10 +24,11 @@ from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.search import pattern_tree, seu
 from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
+from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.top_k import run_passes
-from rsc_spark.search.ult import Ult, bytes_per_event
+from rsc_spark.search.ult import Ult
 
 TASKS_PER_THREAD = 16
 MIN_TASK_COST = 2**20
@@ -32,6 +36,9 @@ FIRST_BUDGET = 2**26
 # A round costs little in process, so prefixes are split sooner than on Spark.
 SPLITTING_THRESHOLD = 8
 ROWS_PER_BATCH = 2**18
+
+# Gives the rules in batches, best first.
+RuleSource = Callable[[], Iterable[Rules]]
 
 
 def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[[], pa.RecordBatchReader], Summary]:
@@ -45,32 +52,32 @@ def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[
         sizes = Sizes(ult.sequences, ult.events, total, option_warnings.heaviest_long_sequence(ult))
     run = Run(options, monitor, facts, sizes)
     run.items = len(vocabulary)
-    query = run.query(vocabulary)
-    max_utility = seu.max_seu(ult, run.items) if query.top_k else 0
-    runner = run_passes(query, max_utility, ult.events, partial(_run_pass, ult, run.items, run))
-    with monitor.phase("search"):
-        batches, count = _rules(runner, run)
+    query = run.query(vocabulary).narrowed_by_lift(lambda: seu.item_supports(ult, run.items))
+    outcome = search_within_budget(run, query, partial(search, ult, run))
 
     def reader() -> pa.RecordBatchReader:
-        decoded = (rule_table.decode(rules, vocabulary, facts.scale) for rules in batches())
-        return pa.RecordBatchReader.from_batches(rule_table.schema(vocabulary.type), decoded)
+        decoded = (rule_table.decode(rules, vocabulary, run.decoding) for rules in outcome.rules())
+        return pa.RecordBatchReader.from_batches(run.decoding.schema(vocabulary.type), decoded)
 
-    return reader, run.summary(
-        engine="local",
-        plan="broadcast",
-        pruned_bytes=runner.root.events * bytes_per_event(len(ult.reach) > 0),
-        rules=count,
-        kth_utility=runner.threshold.value if runner.threshold else 0,
-    )
+    return reader, run.summary("local", outcome)
 
 
-def _run_pass(ult: Ult, items: int, run: Run, query: Query, work_limit: float) -> ThreadRunner:
+def search(ult: Ult, run: Run, query: Query) -> Outcome[RuleSource]:
+    max_utility = seu.max_seu(ult, run.items, query.distinct_items) if query.top_k else 0
+    runner = run_passes(query, max_utility, ult.events, partial(_run_pass, ult, run))
+    with run.monitor.phase("search"):
+        rules, count = _rules(runner, run)
+    return Outcome(rules, count, runner.threshold.value if runner.threshold else 0, "broadcast", runner.root.events)
+
+
+def _run_pass(ult: Ult, run: Run, query: Query, work_limit: float) -> ThreadRunner:
     """Prune and search once. Only top_k needs more than one pass."""
     run.before_pass(query)
     threads = run.options.threads or usable_cores()
     partitions = run.options.partitions or (threads * TASKS_PER_THREAD if threads > 1 else 1)
     with run.monitor.phase("prune"):
-        runner = ThreadRunner(Root(seu.prune(ult, items, query), query), threads, run)
+        ult = seu.prune(ult, run.items, query)
+        runner = ThreadRunner(Root(ult, query), threads, run, filter_on(ult, run.items, query.interest))
     with run.monitor.phase("search"):
         min_task_cost = 0 if run.options.partitions else MIN_TASK_COST
         first_budget = FIRST_BUDGET if partitions > 1 else math.inf
@@ -79,17 +86,20 @@ def _run_pass(ult: Ult, items: int, run: Run, query: Query, work_limit: float) -
     return runner
 
 
-def _rules(runner: ThreadRunner, run: Run) -> tuple[Callable[[], Iterable[Rules]], int]:
-    tree = pattern_tree.concat_trees(runner.trees)
-    if not runner.best and not run.options.closed:
-        return lambda: _sliced(pattern_tree.rule_batches_best_first(tree)), int(pattern_tree.rule_counts(tree).sum())
-    rules = runner.best.rules() if runner.best else Rules.concat(list(pattern_tree.rule_batches_best_first(tree)))
+def _rules(runner: ThreadRunner, run: Run) -> tuple[RuleSource, int]:
+    if runner.best:
+        rules = runner.best.rules()
+    elif runner.root.query.interest:
+        rules = Rules.concat([found for found in runner.found if isinstance(found, Rules)])
+        rules = rules.take(best_first_order(rules))
+    else:
+        tree = pattern_tree.concat_trees([found for found in runner.found if not isinstance(found, Rules)])
+        if not run.options.closed:
+            return lambda: _sliced(pattern_tree.rule_batches_best_first(tree)), pattern_tree.count_rules(tree)
+        rules = Rules.concat(list(run.monitor.checked(pattern_tree.rule_batches_best_first(tree))))
     run.monitor.check_rules(rules.size)
     if run.options.closed:
-        from rsc_spark.matching.closed import closed_mask
-
-        rules = rules.take(np.flatnonzero(closed_mask(rules)))
-        run.monitor.check_time()
+        rules = rules.take(np.flatnonzero(closed_mask(rules, run.monitor.check_time)))
     return lambda: _sliced([rules]), rules.size
 
 

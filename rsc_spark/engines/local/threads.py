@@ -11,9 +11,9 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 from rsc_spark.engines.run import Run
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import Records
-from rsc_spark.search.pattern_tree import rule_counts
+from rsc_spark.search.pattern_tree import Found, count_rules
 from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Budget, Task, TaskResult, TaskRun
+from rsc_spark.search.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun
 from rsc_spark.search.top_k import TopKRules, TopKThreshold
 
 
@@ -24,12 +24,12 @@ def usable_cores() -> int:
 class ThreadRunner:
     """The planner's `RoundRunner` in process. It keeps the patterns found, or under top_k the best rules."""
 
-    def __init__(self, root: Root, threads: int, run: Run) -> None:
+    def __init__(self, root: Root, threads: int, run: Run, rule_filter: RuleFilter | None) -> None:
         self.root, self.work, self.gave_up = root, 0, False
         self.threshold = TopKThreshold(root.query.top_k) if root.query.top_k else None
         self.best = TopKRules(self.threshold) if self.threshold else None
-        self.trees: list[Records] = []
-        self._threads, self._run = threads, run
+        self.found: list[Found] = []
+        self._threads, self._run, self._rule_filter = threads, run, rule_filter
         self._idle: queue.SimpleQueue[DepthFirstSearch] = queue.SimpleQueue()
         self._stopping = threading.Event()
 
@@ -44,14 +44,13 @@ class ThreadRunner:
         return self._round(tasks, lambda search, task: self._search(search, task, Budget(work)))
 
     def _search(self, search: DepthFirstSearch, task: Task, budget: Budget) -> TaskResult:
-        running, nodes = TaskRun(search, task, budget, self.threshold), search.nodes
+        running, nodes = TaskRun(search, task, budget, self.threshold, self._rule_filter), search.nodes
         for found in running:
             rules = 0
             if self.best:
                 self.best.add(found)
-            elif len(found):
-                self.trees.append(found)
-                rules = int(rule_counts(found).sum())
+            elif rules := count_rules(found):
+                self.found.append(found)
             self._run.monitor.advance(nodes=search.nodes - nodes, rules=rules)
             nodes = search.nodes
             if self._stopping.is_set():

@@ -25,7 +25,7 @@ from rsc_spark.output.file_systems import FOLDER, Location
 
 _OWNER_FILE, _DONE_FILE = "_checkpoint.json", "_done"
 # These options may differ when a run resumes.
-_FREE_TO_CHANGE = ("checkpoint_dir", "max_rules", "threads", "timeout")
+_FREE_TO_CHANGE = ("checkpoint_dir", "max_rules", "threads", "timeout", "time_budget")
 # A round of `partitions` tasks is saved in this many waves. With 4 tasks a core, a wave has 2 a core.
 _WAVES_PER_ROUND = 2
 _DIGEST_BYTES = 32

@@ -14,7 +14,8 @@ from pyspark.sql import functions as F
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.closed import ClosedCandidates, closed_mask
-from rsc_spark.output.rule_table import ENCODED, from_encoded
+from rsc_spark.output.rule_table import from_encoded
+from rsc_spark.search.rules import JOINS_SET
 
 
 def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
@@ -23,15 +24,15 @@ def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
     The returned frame is lazy, so `encoded` should stay persisted until that frame has been used.
     """
     if rule_shards.frame_bytes(encoded) <= task_memory:
-        return jobs.map_batches(encoded.repartition(1), _filter_all, ENCODED)
+        return jobs.map_batches(encoded.repartition(1), _filter_all, encoded.schema)
     first_item = F.col("antecedent")[0]
     slotted = rule_shards.with_slots(encoded, F.struct("support", first_item), task_memory)
     # First drop the rules that are covered within their own chunk. Covering is transitive, so they are not needed
     # to cover other rules either.
-    prefiltered = jobs.map_batches(slotted, functools.partial(_filter_in_chunks, task_memory), ENCODED + ", slot long")
+    prefiltered = jobs.map_batches(slotted, functools.partial(_filter_in_chunks, task_memory), slotted.schema)
     memory = rule_shards.RuleMemory(rule_shards.frame_bytes(prefiltered), task_memory)
     if memory.fits:
-        return jobs.map_batches(prefiltered.drop("slot").repartition(1), _filter_all, ENCODED)
+        return jobs.map_batches(prefiltered.drop("slot").repartition(1), _filter_all, encoded.schema)
 
     # Send each shard the rules that could cover one of its own. A covering rule has the same support, and its
     # antecedent contains the covered rule's first item. The routes are built from all the rules, because the chunks,
@@ -42,12 +43,13 @@ def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:
     )
     covers = (
         prefiltered.withColumn("item", F.explode("antecedent"))
+        .withColumn("item", F.col("item") % JOINS_SET)
         .join(routes, ["support", "item"])
         .select(*encoded.columns, "shard")
         .distinct()
     )
     return rule_shards.map_shards(
-        rule_shards.with_shards(prefiltered, shard_count), covers, shard_count, _drop_covered, ENCODED
+        rule_shards.with_shards(prefiltered, shard_count), covers, shard_count, _drop_covered, encoded.schema
     )
 
 

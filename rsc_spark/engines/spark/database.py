@@ -18,14 +18,16 @@ from pyspark.sql.types import StructType
 
 from rsc_spark.engines.run import Run
 from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.block_measuring import totals_on_blocks
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.workspace import Workspace, attach, detach
 from rsc_spark.matching.encoded_rules import renumbered
+from rsc_spark.matching.interest import InterestFilter
 from rsc_spark.preprocess import size_limits
 from rsc_spark.search import seu
 from rsc_spark.search.count_distribution.shipping import Spread
-from rsc_spark.search.query import VARIANTS, Query
+from rsc_spark.search.query import VARIANTS, Interest, Query
 from rsc_spark.search.seu import ItemTotals
 from rsc_spark.search.ult import Int64Array, Ult
 
@@ -40,6 +42,10 @@ class Blocks(NamedTuple):
     # It has the binary column `block`, which `read_ults` decodes.
     frame: DataFrame
     spread: Spread
+
+    def rule_filter(self, items: int, interest: Interest | None) -> InterestFilter | None:
+        """The filter for rules that are on the driver. Each call of it runs one or two jobs."""
+        return interest and InterestFilter(interest, items, functools.partial(totals_on_blocks, self.frame, read_ults))
 
 
 class Database(NamedTuple):
@@ -62,7 +68,7 @@ def load_database(data: IngestedInput, run: Run, capacity: int, workspace: Works
     if data.events <= capacity:
         return _collect_input(data, run)
     vocabulary, totals, run.items = _promising_items(data, run)
-    query = run.query(vocabulary)
+    query = run.query(vocabulary).narrowed_by_lift(lambda: totals.support)
     kept = totals.promising(query)
     vocabulary, query, max_utility = pc.filter(vocabulary, kept), query.for_items(kept), int(totals.seu.max(initial=0))
     events = int(totals.events[kept].sum())
@@ -107,7 +113,8 @@ def _collect_input(data: IngestedInput, run: Run) -> Database:
     vocabulary = pc.unique(pa.chunked_array([part.vocabulary for part in parts], data.facts.item_type)).sort()
     size_limits.check_item_count(len(vocabulary))
     ult, run.items = Ult.concat([renumbered(part, vocabulary) for part in parts]), len(vocabulary)
-    return Database(vocabulary, run.query(vocabulary), ult, seu.max_seu(ult, len(vocabulary)), _content_hash(ult))
+    query = run.query(vocabulary).narrowed_by_lift(lambda: seu.item_supports(ult, run.items))
+    return Database(vocabulary, query, ult, seu.max_seu(ult, run.items, query.distinct_items), _content_hash(ult))
 
 
 def _promising_items(data: IngestedInput, run: Run) -> tuple[pa.Array, ItemTotals, int]:
@@ -119,7 +126,8 @@ def _promising_items(data: IngestedInput, run: Run) -> tuple[pa.Array, ItemTotal
     for name in ItemTotals._fields:
         schema.add(name, "long")
     sums = [F.sum(name).alias(name) for name in ItemTotals._fields]
-    by_item = jobs.map_batches(data.blocks, _item_totals, schema).groupBy("item").agg(*sums)
+    add_up = functools.partial(_item_totals, run.options.distinct_items)
+    by_item = jobs.map_batches(data.blocks, add_up, schema).groupBy("item").agg(*sums)
     is_wanted = (F.col("seu") >= run.limits.min_bound) & (F.col("support") >= run.limits.min_support)
     if not VARIANTS[run.options.variant].prunes_by_seu:
         is_wanted = F.lit(True)
@@ -134,9 +142,9 @@ def _promising_items(data: IngestedInput, run: Run) -> tuple[pa.Array, ItemTotal
     return table["item"].cast(data.facts.item_type).combine_chunks(), totals, items
 
 
-def _item_totals(batches: Batches) -> Batches:
+def _item_totals(distinct_items: bool, batches: Batches) -> Batches:
     for part in read_blocks(batches):
-        totals = seu.item_totals(part.ult, np.ones(len(part.vocabulary), bool))
+        totals = seu.item_totals(part.ult, np.ones(len(part.vocabulary), bool), distinct_items)
         yield pa.record_batch([part.vocabulary, *totals], names=["item", *ItemTotals._fields])
 
 
@@ -168,7 +176,7 @@ def _regroup(parts: Iterator[Ult], max_events: int) -> Iterator[Ult]:
 def _content_hash(ult: Ult) -> int:
     """The sum of the sequences' hashes, modulo 2 ** 63."""
     events = np.zeros(ult.events, np.uint64)
-    for column in ult[1:] if len(ult.reach) else ult[1:-1]:
+    for column in filter(len, ult[1:]):
         events = _mix(events + column.astype(np.uint64))
     return int(_mix(np.add.reduceat(events, ult.offsets[:-1])).sum()) % 2**63
 

@@ -10,11 +10,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.protocol import OutputTable
+from rsc_spark.engines.protocol import Evaluation, OutputTable
 from rsc_spark.engines.spark import jobs, matching, mining, output_files
 from rsc_spark.engines.spark.input.read_frame import read_and_describe
 from rsc_spark.engines.spark.output_table import SparkOutput, try_output
 from rsc_spark.engines.spark.profiling import profile_frame
+from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Summary
@@ -61,15 +62,18 @@ class SparkEngine:
             rules, summary = mining.mine(frame, options, monitor)
         return SparkOutput(self, rules, is_rules=True), replace(summary, item_names=item_names(frame))
 
-    def evaluate(self, rules: OutputTable, table: DataFrame, options: MatchOptions) -> OutputTable:
-        return SparkOutput(self, matching.evaluate(_table_or_frame(rules), table, options))
+    def evaluate(
+        self, rules: OutputTable, table: DataFrame, options: MatchOptions, settings: EvaluateSettings
+    ) -> Evaluation:
+        measured, facts, sequences = matching.evaluate(_table_or_frame(rules), table, options, settings)
+        return Evaluation(SparkOutput(self, measured), facts, sequences)
 
     def recommend(
-        self, rules: OutputTable, table: DataFrame, options: MatchOptions, k: int, include_seen: bool
+        self, rules: OutputTable, table: DataFrame, options: MatchOptions, settings: RecommendSettings
     ) -> OutputTable:
-        return SparkOutput(self, matching.recommend(_table_or_frame(rules), table, options, k, include_seen))
+        return SparkOutput(self, matching.recommend(_table_or_frame(rules), table, options, settings))
 
-    def explain(self, pattern: Sequence[str | int], table: DataFrame, options: MatchOptions) -> OutputTable:
+    def explain(self, pattern: Pattern, table: DataFrame, options: MatchOptions) -> OutputTable:
         return SparkOutput(self, matching.explain(pattern, table, options))
 
     def file_access(self, path: str) -> FileAccess:

@@ -14,9 +14,10 @@ import numpy as np
 
 from rsc_spark.engines.run import Run
 from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.block_measuring import totals_on_blocks
 from rsc_spark.engines.spark.database import Blocks, Database, collect_ult, read_ults
 from rsc_spark.engines.spark.jobs import Batches
-from rsc_spark.engines.spark.matching import measure_on_blocks
+from rsc_spark.matching.interest import filter_on
 from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.search.query import Query
@@ -46,7 +47,7 @@ class FirstThreshold(NamedTuple):
 def find_first_threshold(database: Database, run: Run) -> FirstThreshold:
     query, data, items = database.query, database.data, len(database.vocabulary)
     if isinstance(data, Ult):
-        trial = run_trial(data, items, query, WORK_ON_DATABASE)
+        trial = run_trial(data, items, query, WORK_ON_DATABASE, filter_on(data, items, query.interest))
         for result in trial.passes:
             run.add_round([result])
         is_promising = trial.is_complete or trial.threshold > query.limits.min_utility
@@ -54,7 +55,8 @@ def find_first_threshold(database: Database, run: Run) -> FirstThreshold:
     every = math.ceil(data.spread.events / min(SAMPLE_EVENTS, data.spread.capacity))
     sample = collect_ult(jobs.map_batches(data.frame, functools.partial(_sample, every), "block binary"))
     scale = data.spread.events / max(sample.events, 1)
-    trial = run_trial(sample, items, _for_sample(query, scale), WORK_ON_SAMPLE)
+    scaled = _for_sample(query, scale)
+    trial = run_trial(sample, items, scaled, WORK_ON_SAMPLE, filter_on(sample, items, scaled.interest))
     threshold = max(_kth_utility(trial.rules, data, items, query), query.limits.min_utility)
     is_promising = trial.is_complete or threshold > query.limits.min_utility
     work = scale * sum(result.work for result in trial.passes) + data.spread.events
@@ -75,7 +77,8 @@ def _for_sample(query: Query, scale: float) -> Query:
     limits = limits._replace(
         min_utility=min_utility, min_bound=min_utility, min_support=max(min_support, min(limits.min_support, 2))
     )
-    return query._replace(limits=limits, top_k=k)
+    interest = query.interest and query.interest._replace(sequences=math.ceil(query.interest.sequences / scale))
+    return query._replace(limits=limits, top_k=k, interest=interest)
 
 
 def _kth_utility(candidates: Rules, blocks: Blocks, items: int, query: Query) -> int:
@@ -84,7 +87,12 @@ def _kth_utility(candidates: Rules, blocks: Blocks, items: int, query: Query) ->
     if candidates.size < k:
         return 0
     measurer = RuleMeasurer(Paths(*candidates[:2]), Paths(*candidates[2:4]), items)
-    utility, support, antecedent_support, _ = measure_on_blocks(measurer, blocks.frame, read_ults)
+    utility, support, antecedent_support, _ = measurer.rule_measures(
+        totals_on_blocks(blocks.frame, read_ults, measurer)
+    )
     is_confident = support * limits.confidence_denominator >= antecedent_support * limits.confidence_numerator
-    utilities = np.sort(utility[is_confident & (support >= limits.min_support)])
+    rules = Rules(*candidates[:4], utility, support, antecedent_support)
+    rules = rules.take(np.flatnonzero(is_confident & (support >= limits.min_support)))
+    rule_filter = blocks.rule_filter(items, query.interest)
+    utilities = np.sort((rule_filter(rules) if rule_filter else rules).utility)
     return int(utilities[-k]) if len(utilities) >= k else 0

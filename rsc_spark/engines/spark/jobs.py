@@ -131,7 +131,7 @@ def cancelled_when(spark: SparkSession, is_over: Callable[[], bool]) -> Iterator
             (context.cancelJobsWithTag if context else spark.interruptTag)(tag)
 
     def watch() -> None:
-        while not done.wait(0.5):
+        while not done.wait(0.2):
             if is_over():
                 cancel()
 

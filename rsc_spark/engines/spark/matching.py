@@ -8,71 +8,91 @@ rows that were validated.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeAlias
+from collections.abc import Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, StructType
 
 from rsc_spark.engines.spark import jobs, rule_shards
-from rsc_spark.engines.spark.ingest import ingested, read_blocks
+from rsc_spark.engines.spark.block_measuring import totals_on_blocks
+from rsc_spark.engines.spark.ingest import IngestedInput, ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
 from rsc_spark.engines.spark.output_table import best_first_columns
 from rsc_spark.engines.spark.shard_routing import match_shards
 from rsc_spark.engines.spark.workspace import warn_of_recomputing
 from rsc_spark.matching.encoded_rules import (
+    DELAY_PERCENTILES,
     ITEM_COLUMNS,
     EncodedRules,
     RuleRecommender,
     evaluation_table,
     explanation_table,
+    with_delays,
 )
 from rsc_spark.matching.measuring import RuleMeasurer
+from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
+from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.search.ult import Ult
 
 AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
 _RANKING_COLUMNS = ["utility", "support", "antecedent_support"]
 
 
-def evaluate(rules: AnyRules, frame: DataFrame, options: MatchOptions) -> DataFrame:
-    with ingested(frame, options, "evaluate rules") as data:
+def evaluate(
+    rules: AnyRules, frame: DataFrame, options: MatchOptions, settings: EvaluateSettings
+) -> tuple[DataFrame, InputMetadata, int]:
+    """Return the measured rules, what was found out about the input, and its number of sequences."""
+    with ingested(frame, options, "evaluate rules", positions=settings.timing) as data:
         rules, memory = _collect_if_small(rules, frame.sparkSession, options.task_memory)
-        sequences, scale = data.sequences, data.facts.scale
         if isinstance(rules, pa.Table):
-            encoded = EncodedRules(rules)
-            figures = measure_on_blocks(encoded.measurer(), data.blocks, functools.partial(_read_renumbered, encoded))
-            return jobs.to_frame(frame.sparkSession, evaluation_table(rules, figures, sequences, scale))
+            return jobs.to_frame(frame.sparkSession, evaluate_table(rules, data, settings)), data.facts, data.sequences
         schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
-        work = functools.partial(_evaluate_shard, sequences, scale)
-        return _persisted(match_shards(rules, data, ITEM_COLUMNS, memory, work, schema))
+        for name in DELAY_PERCENTILES if settings.timing else ():
+            schema.add(name, "double")
+        work = functools.partial(_evaluate_shard, data.sequences, data.facts.scale, settings.timing)
+        return _persisted(match_shards(rules, data, ITEM_COLUMNS, memory, work, schema)), data.facts, data.sequences
 
 
-def recommend(
-    rules: AnyRules,
-    frame: DataFrame,
-    options: MatchOptions,
-    k: int,
-    include_seen: bool,
-) -> DataFrame:
+def evaluate_table(rules: pa.Table, data: IngestedInput, settings: EvaluateSettings) -> pa.Table:
+    """Measure rules that fit a task."""
+    encoded = EncodedRules(rules)
+    measurer = encoded.measurer()
+    totals = totals_on_blocks(data.blocks, functools.partial(_read_renumbered, encoded), measurer)
+    measured = evaluation_table(rules, measurer.rule_measures(totals), data.sequences, data.facts.scale)
+    if not settings.timing:
+        return measured
+    delays = jobs.map_batches(
+        data.blocks, functools.partial(_list_delays, encoded, measurer), "rule long, delay double"
+    )
+    percentiles = (F.percentile("delay", share).alias(name) for name, share in DELAY_PERCENTILES.items())
+    by_rule = jobs.collect(delays.groupBy("rule").agg(*percentiles))
+    rows = pc.index_in(pa.array(np.arange(len(rules))), by_rule["rule"].combine_chunks())
+    for name in DELAY_PERCENTILES:
+        measured = measured.append_column(name, by_rule[name].take(rows))
+    return measured
+
+
+def recommend(rules: AnyRules, frame: DataFrame, options: MatchOptions, settings: RecommendSettings) -> DataFrame:
     with ingested(frame, options, "recommend") as data:
         rules, memory = _collect_if_small(rules, frame.sparkSession, options.task_memory)
         if isinstance(rules, pa.Table):
-            schema = _recommendation_schema(spark_type(data.key_type), spark_type(rules["antecedent"].type.value_type))
-            recommender = RuleRecommender(rules, k, include_seen)
+            schema = _recommendation_schema(spark_type(data.key_type), spark_type(rules["antecedent"].type))
+            recommender = RuleRecommender(rules, settings)
             return _persisted(jobs.map_batches(data.blocks, functools.partial(_recommend_blocks, recommender), schema))
-        schema = _recommendation_schema(spark_type(data.key_type), rules.selectExpr("antecedent[0]").schema[0].dataType)
+        schema = _recommendation_schema(spark_type(data.key_type), rules.schema["antecedent"].dataType)
         schema = StructType([*schema, *(rules.schema[name] for name in _RANKING_COLUMNS)])
-        work = functools.partial(_recommend_from_shard, k, include_seen)
-        return _persisted(_merge_shards(match_shards(rules, data, ["antecedent"], memory, work, schema), k))
+        work = functools.partial(_recommend_from_shard, settings)
+        return _persisted(_merge_shards(match_shards(rules, data, ["antecedent"], memory, work, schema), settings.k))
 
 
-def explain(pattern: Sequence[str | int], frame: DataFrame, options: MatchOptions) -> DataFrame:
+def explain(pattern: Pattern, frame: DataFrame, options: MatchOptions) -> DataFrame:
     with ingested(frame, options, "explain a rule", orders=True) as data:
         scale = data.facts.scale
 
@@ -99,7 +119,7 @@ def _collect_if_small(
     rules: AnyRules, spark: SparkSession, task_memory: int | None
 ) -> tuple[AnyRules, rule_shards.RuleMemory]:
     """The rules as a table if they fit a task, and otherwise as a frame."""
-    is_table = isinstance(rules, pa.Table)
+    rules, is_table = rules.select(rule_table.COLUMNS), isinstance(rules, pa.Table)
     size = rule_shards.table_bytes(rules) if is_table else rule_shards.frame_bytes(rules)
     memory = rule_shards.RuleMemory(size, task_memory or DEFAULT_TASK_MEMORY)
     if is_table:
@@ -109,43 +129,40 @@ def _collect_if_small(
 
 def _in_spark_types(rules: pa.Table) -> pa.Table:
     """Spark has no unsigned integers, and expects plain strings back from Python."""
-    kind = rules.schema.field("antecedent").type.value_type
+    kind = rule_table.item_type(rules)
     if not pa.types.is_signed_integer(kind):
         kind = pa.int64() if pa.types.is_integer(kind) else pa.string()
-    return rules.cast(rule_table.schema(kind))
-
-
-def measure_on_blocks(
-    measurer: RuleMeasurer, blocks: DataFrame, read: Callable[[Batches], Iterable[Ult]]
-) -> list[np.ndarray]:
-    """Measure rules on all blocks. `read` decodes the blocks' rows, with items numbered as the rules' are."""
-
-    def work(batches: Batches) -> Batches:
-        totals = sum(map(measurer.measure, read(batches)), measurer.empty_totals())
-        nodes = np.flatnonzero(totals[:, 1])
-        yield pa.record_batch([nodes, totals[nodes, 0], totals[nodes, 1]], names=["node", "utility", "support"])
-
-    parts = jobs.map_batches(blocks, work, "node long, utility long, support long")
-    nodes, *sums = jobs.collect(parts.groupBy("node").agg(F.sum("utility"), F.sum("support"))).columns
-    totals = measurer.empty_totals()
-    totals[np.asarray(nodes)] = np.column_stack([np.asarray(column) for column in sums])
-    return measurer.rule_measures(totals)
+    return rules.cast(rule_table.schema(kind, itemsets=rule_table.has_itemsets(rules)))
 
 
 def _read_renumbered(encoded: EncodedRules, batches: Batches) -> Iterator[Ult]:
     return map(encoded.ult_of, read_blocks(batches))
 
 
-def _evaluate_shard(sequences: int, scale: int, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
-    encoded = EncodedRules(rules)
+def _list_delays(encoded: EncodedRules, measurer: RuleMeasurer, batches: Batches) -> Batches:
+    for database in read_blocks(batches):
+        yield from (pa.record_batch(list(pair), ["rule", "delay"]) for pair in encoded.delays(measurer, database))
+
+
+def _evaluate_shard(
+    sequences: int, scale: int, timing: bool, rules: pa.Table, parts: Iterator[SequenceDatabase]
+) -> Batches:
+    encoded, delays = EncodedRules(rules), list[Any]()
     measurer = encoded.measurer()
-    totals = sum((measurer.measure(encoded.ult_of(part)) for part in parts), measurer.empty_totals())
-    yield from evaluation_table(rules, measurer.rule_measures(totals), sequences, scale).to_batches()
+    totals = measurer.empty_totals()
+    for part in parts:
+        totals += measurer.measure(encoded.ult_of(part))
+        delays += encoded.delays(measurer, part) if timing else ()
+    measured = evaluation_table(rules, measurer.rule_measures(totals), sequences, scale)
+    yield from (with_delays(measured, delays) if timing else measured).to_batches()
 
 
-def _recommendation_schema(key_type: DataType, item_type: DataType) -> StructType:
+def _recommendation_schema(key_type: DataType, side_type: DataType) -> StructType:
+    item_type = side_type
+    while isinstance(item_type, ArrayType):
+        item_type = item_type.elementType
     schema = StructType().add("sequence", key_type).add("rank", "long").add("item", item_type).add("score", "double")
-    return schema.add("antecedent", ArrayType(item_type)).add("consequent", ArrayType(item_type))
+    return schema.add("antecedent", side_type).add("consequent", side_type)
 
 
 def _recommend_blocks(recommender: RuleRecommender, batches: Batches) -> Batches:
@@ -153,9 +170,9 @@ def _recommend_blocks(recommender: RuleRecommender, batches: Batches) -> Batches
         yield from recommender.recommend(database)[0].to_batches()
 
 
-def _recommend_from_shard(k: int, include_seen: bool, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
+def _recommend_from_shard(settings: RecommendSettings, rules: pa.Table, parts: Iterator[SequenceDatabase]) -> Batches:
     rules = rule_table.best_first(rules)
-    recommender = RuleRecommender(rules, k, include_seen)
+    recommender = RuleRecommender(rules, settings)
     for database in parts:
         proposals, rows = recommender.recommend(database)
         for name in _RANKING_COLUMNS:

@@ -14,7 +14,7 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Run, Sizes
+from rsc_spark.engines.run import Outcome, Run, Sizes, event_bytes
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_rounds import BlockRounds
 from rsc_spark.engines.spark.checkpoint import Checkpoint
@@ -25,6 +25,7 @@ from rsc_spark.engines.spark.ingest import ingest
 from rsc_spark.engines.spark.round_store import CacheStore, RoundStore
 from rsc_spark.engines.spark.task_rounds import SparkPass, TaskRounds, broadcast_job, request_key
 from rsc_spark.engines.spark.workspace import Workspace
+from rsc_spark.engines.time_budget import search_within_budget
 from rsc_spark.errors import warn
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
 from rsc_spark.output.manifest import Summary
@@ -34,7 +35,7 @@ from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from rsc_spark.search.top_k import run_passes
-from rsc_spark.search.ult import Ult, bytes_per_event
+from rsc_spark.search.ult import Ult
 
 TASKS_PER_CORE = 4
 MIN_TASK_COST = 2**23
@@ -47,8 +48,7 @@ LAST_CHECKPOINTED_BUDGET = 2**35
 def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFrame, Summary]:
     """Return the rules, in no order, and the summary. Everything else that the run kept on the cluster is released."""
     spark = frame.sparkSession
-    event_bytes = bytes_per_event(options.max_gap is not None or options.max_step_gap is not None)
-    capacity = max((options.task_memory or DEFAULT_TASK_MEMORY) // event_bytes, 1)
+    capacity = max((options.task_memory or DEFAULT_TASK_MEMORY) // event_bytes(options), 1)
     with Workspace(spark) as workspace:
         with monitor.phase("read"):
             data = ingest(frame, options)
@@ -63,16 +63,9 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
             database = load_database(data, run, capacity, workspace)
             store = _open_store(spark, database, options, data.facts.scale, data.is_persisted)
             workspace.callback(store.release)
-        final = _Search(database, run, store, workspace).run()
-        with monitor.phase("search"), jobs.job_description(spark, "gather the rules"):
-            gathered = gather_rules(final, database.vocabulary, data.facts.scale, workspace)
-    return gathered.rules, run.summary(
-        engine="spark",
-        plan=final.plan,
-        pruned_bytes=final.events * event_bytes,
-        rules=gathered.size,
-        kth_utility=gathered.kth_utility,
-    )
+        search = _Search(database, run, store, workspace)
+        outcome = search_within_budget(run, database.query, search.run, jobs.unpersist)
+    return outcome.rules, run.summary("spark", outcome)
 
 
 @contextlib.contextmanager
@@ -113,12 +106,18 @@ class _Search:
         # This holds what only the latest pass needs.
         self._workspace = workspace.enter_context(Workspace(workspace.spark))
 
-    def run(self) -> SparkPass:
-        query, data = self._database.query, self._database.data
+    def run(self, query: Query) -> Outcome[DataFrame]:
+        with cancellable(self._spark, self._run.monitor):
+            final = self._final_pass(query)
+            with self._run.monitor.phase("search"), jobs.job_description(self._spark, "gather the rules"):
+                return gather_rules(final, self._database.vocabulary, self._workspace)
+
+    def _final_pass(self, query: Query) -> SparkPass:
+        data = self._database.data
         if not query.top_k:
             return self._run_pass(query, math.inf)
         with self._run.monitor.phase("search"), jobs.job_description(self._spark, "find a first threshold for top_k"):
-            saved = self._store.small_result(request_key(query, [b"threshold"]), self._find_first_threshold)
+            saved = self._store.small_result(request_key(query, [b"threshold"]), lambda: self._first_threshold(query))
         first = FirstThreshold(*json.loads(saved))
         query = query.with_thresholds(first.threshold)
         if first.max_work:
@@ -129,8 +128,8 @@ class _Search:
         events = data.spread.events if isinstance(data, Blocks) else data.events
         return run_passes(query, first.max_utility, events, self._run_pass)
 
-    def _find_first_threshold(self) -> bytes:
-        return json.dumps(find_first_threshold(self._database, self._run)).encode()
+    def _first_threshold(self, query: Query) -> bytes:
+        return json.dumps(find_first_threshold(self._database._replace(query=query), self._run)).encode()
 
     def _run_pass(self, query: Query, max_work: float) -> SparkPass:
         self._run.before_pass(query)
@@ -160,15 +159,15 @@ class _Search:
         runner = BlockRounds(current, blocks, settings, self._workspace)
         search = CountDistribution(runner, blocks.spread._replace(blocks=self._store.blocks), settings)
         with self._run.monitor.phase("prune"):
-            root = search.prune_root(np.arange(items, dtype=np.int32))
-            whole = (
-                runner.collect(np.isin(np.arange(items), root.items)) if root.events <= blocks.spread.capacity else None
-            )
+            root, shift = search.prune_root(items), current.query.symbol_shift
+            is_alive = np.isin(np.arange(items), root.items >> shift)
+            whole = runner.collect(is_alive) if root.events <= blocks.spread.capacity else None
         if whole is not None:
             self._search_broadcast(current, whole, max_work)
             return
         with self._run.monitor.phase("search"):
-            current.plan, current.events = "count", root.events
+            current.plan, current.events = "count", root.events >> shift
+            current.driver_filter = blocks.rule_filter(items, current.query.interest)
             current.gave_up = not search.search(root, max_work)
 
     def _settings(self, min_task_cost: int) -> PlanSettings:

@@ -29,7 +29,7 @@ class Wave(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return sum(report.rows for report in self.reports)
+        return len(self.rules) if isinstance(self.rules, pa.Table) else sum(report.rows for report in self.reports)
 
 
 class RoundStore(Protocol):
@@ -79,7 +79,9 @@ class CacheStore:
             table = jobs.collect(build())
             rules = table.filter(pc.is_null(table["report"])).drop_columns("report")
             self._rules_on_driver += len(rules)
-            return Wave(checked_reports(table["report"].drop_null().to_pylist(), tasks), rules)
+            reports = checked_reports(table["report"].drop_null().to_pylist(), tasks)
+            check_rule_count(len(rules), sum(report.rows for report in reports))
+            return Wave(reports, rules)
         frame = self._workspace.persist(build())
         if not jobs.is_persisted(frame):
             warn(
@@ -107,3 +109,11 @@ def checked_reports(encoded: list[bytes], tasks: int) -> list[TaskReport]:
             "cannot be trusted. Run again. With checkpoint_dir, check that every machine shares that folder."
         )
     return reports
+
+
+def check_rule_count(found: int, reported: int) -> None:
+    if found != reported:
+        raise RscError(
+            f"The tasks reported {reported:,} rules, but {found:,} are there, so there is no result. Run again, on an "
+            "input that does not change meanwhile. With checkpoint_dir, check that no other run uses that folder."
+        )

@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.jobs import Batches
+from rsc_spark.output.rule_table import has_itemsets
 
 # These estimate how much of `task_memory` a rule uses, for its Arrow row and its share of a prefix tree.
 _RULE_BYTES, _ITEM_BYTES = 40, 12
@@ -35,18 +36,25 @@ class RuleMemory(NamedTuple):
         return -(-2 * self.rules // self.task)
 
 
-def _rule_bytes() -> Column:
-    return (F.size("antecedent") + F.size("consequent")).cast("long") * _ITEM_BYTES + _RULE_BYTES
+def side_items(rules: DataFrame, side: str) -> Column:
+    """Return the items of the antecedent or the consequent as one list, whether or not the rules have itemsets."""
+    return F.flatten(side) if dict(rules.dtypes)[side].startswith("array<array") else F.col(side)
+
+
+def _rule_bytes(rules: DataFrame) -> Column:
+    items = F.size(side_items(rules, "antecedent")) + F.size(side_items(rules, "consequent"))
+    return items.cast("long") * _ITEM_BYTES + _RULE_BYTES
 
 
 def frame_bytes(rules: DataFrame) -> int:
     """Estimate the memory that the rules in a DataFrame need, in bytes."""
-    return rules.agg(F.sum(_rule_bytes())).collect()[0][0] or 0
+    return rules.agg(F.sum(_rule_bytes(rules))).collect()[0][0] or 0
 
 
 def table_bytes(rules: pa.Table | pa.RecordBatch) -> int:
     """Estimate the memory that the rules in an Arrow table need, in bytes."""
-    items = sum(pc.sum(pc.list_value_length(side), min_count=0).as_py() for side in rules.columns[:2])
+    lists = map(pc.list_flatten, rules.columns[:2]) if has_itemsets(rules) else rules.columns[:2]
+    items = sum(pc.sum(pc.list_value_length(each), min_count=0).as_py() for each in lists)
     return items * _ITEM_BYTES + len(rules) * _RULE_BYTES
 
 
@@ -57,7 +65,7 @@ def with_slots(rules: DataFrame, key: Column, task_memory: int) -> DataFrame:
     spread over several consecutive slots.
     """
     keyed = rules.withColumn("key_hash", F.shiftright(F.xxhash64(key), 1))
-    sizes = keyed.groupBy("key_hash").agg(F.ceil(F.sum(_rule_bytes()) * 4 / task_memory).alias("pieces"))
+    sizes = keyed.groupBy("key_hash").agg(F.ceil(F.sum(_rule_bytes(rules)) * 4 / task_memory).alias("pieces"))
     piece = F.pmod(F.xxhash64("antecedent", "consequent"), F.coalesce("pieces", F.lit(1)))
     joined = keyed.join(F.broadcast(sizes.where("pieces > 1")), "key_hash", "left")
     return joined.select(*rules.columns, (F.col("key_hash") + piece).alias("slot"))

@@ -15,6 +15,7 @@ from rsc_spark.engines.spark import array_codec
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.worker_cache import WorkerCache
 from rsc_spark.engines.spark.workspace import detach
+from rsc_spark.matching.interest import filter_on
 from rsc_spark.output.rule_table import ENCODED, to_encoded
 from rsc_spark.search import pattern_tree
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
@@ -22,7 +23,7 @@ from rsc_spark.search.kernel.layout import CHILD
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
-from rsc_spark.search.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
+from rsc_spark.search.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun, items_in_task
 from rsc_spark.search.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.ult import Int64Array, Ult, offsets_of
 
@@ -31,7 +32,7 @@ TASK_OUTPUT = f"{ENCODED}, report binary"
 _ROWS_PER_BATCH = 2**16
 _CHILD_FIELDS = ("item", "support", "utility", "bound", "size")
 # Under plan broadcast, every task of a pass expands the same root.
-_ROOTS: WorkerCache[Root] = WorkerCache()
+_ROOTS: WorkerCache[tuple[Root, RuleFilter | None]] = WorkerCache()
 
 
 class TaskSpec(NamedTuple):
@@ -71,13 +72,15 @@ def run_on_attached(database_id: str, spec: TaskSpec, batches: Batches) -> Batch
     """Run the tasks in these rows, on the database that is attached to them."""
     started, (database, batches) = time.perf_counter(), detach(batches)
 
-    def build_root() -> Root:
-        return Root(Ult.from_bytes(database), spec.query)
+    def build_root() -> tuple[Root, RuleFilter | None]:
+        ult = Ult.from_bytes(database)
+        return Root(ult, spec.query), filter_on(ult, int(ult.items.max(initial=0)) + 1, spec.query.interest)
 
     for batch in batches:
         for number, task in zip(batch.column("task").to_pylist(), batch.column("branches"), strict=True):
-            with _ROOTS.use((database_id, spec.query.limits), build_root) as root:
-                yield from _run(spec, number, _branches_from(array_codec.decode_wide(task.as_py())), root, started)
+            with _ROOTS.use((database_id, spec.query.limits), build_root) as (root, rule_filter):
+                branches = _branches_from(array_codec.decode_wide(task.as_py()))
+                yield from _run(spec, number, branches, root, started, rule_filter)
             started = time.perf_counter()
 
 
@@ -96,18 +99,19 @@ def run_on_projected(spec: TaskSpec, batches: Batches) -> Batches:
 
 
 def _projected_root(query: Query, task: Task, parts: list[bytes]) -> Root:
-    ult, named = Ult.concat(list(map(Ult.from_bytes, parts))), items_in_task(task)
-    # With only the task's own first items as starts, the root drops the events that only other tasks need.
-    starts = np.zeros(max([ult.items.max(initial=0), *named]) + 1, bool)
-    for branch in task:
-        starts[branch.prefix[0] if branch.prefix else branch.children["item"]] = True
-    return Root(ult, query._replace(starts=starts), named)
+    # With only the task's own first items as children, the root drops the events that only other tasks need.
+    firsts = {item for branch in task for item in branch.prefix[:1] or branch.children["item"].tolist()}
+    return Root(Ult.concat(list(map(Ult.from_bytes, parts))), query, items_in_task(task), only_first=firsts)
 
 
-def _run(spec: TaskSpec, number: int, task: Task, root: Root, started: float) -> Batches:
+def _run(
+    spec: TaskSpec, number: int, task: Task, root: Root, started: float, rule_filter: RuleFilter | None = None
+) -> Batches:
     query = spec.query
     threshold = TopKThreshold(query.top_k or 1, query.limits.min_utility)
-    running = TaskRun(DepthFirstSearch(root), task, spec.budget or Budget(), threshold if query.top_k else None)
+    running = TaskRun(
+        DepthFirstSearch(root), task, spec.budget or Budget(), threshold if query.top_k else None, rule_filter
+    )
     rows = 0
     if spec.budget is None:
         running.list_children()
@@ -127,13 +131,13 @@ def _run(spec: TaskSpec, number: int, task: Task, root: Root, started: float) ->
 
 
 def _all_rules(running: TaskRun) -> Iterable[Rules]:
-    return itertools.chain.from_iterable(map(pattern_tree.rule_batches, running))
+    return itertools.chain.from_iterable(map(pattern_tree.as_rules, running))
 
 
 def _best_rules(running: TaskRun, threshold: TopKThreshold) -> Iterable[Rules]:
     best = TopKRules(threshold)
-    for tree in running:
-        best.add(tree)
+    for found in running:
+        best.add(found)
     return [best.rules()]
 
 

@@ -14,12 +14,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, IntegerType, LongType, StructType
+from pyspark.sql.types import ArrayType, DoubleType, IntegerType, LongType, StructType
 
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
-from rsc_spark.matching.encoded_rules import list_array, renumbered
+from rsc_spark.matching.encoded_rules import renumbered, renumbered_positions
+from rsc_spark.output.rule_table import list_array
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search.ult import Int32Array, Ult, offsets_of
 
@@ -28,6 +29,9 @@ _EVENT_COLUMNS = {
     "steps": IntegerType(),
     "utilities": LongType(),
     "reach": IntegerType(),
+    "earliest": IntegerType(),
+    "span": IntegerType(),
+    "positions": DoubleType(),
 }
 
 
@@ -56,7 +60,8 @@ def match_shards(
     item of such a side of one of the shard's rules. The driver sees only which items each shard has.
     """
     shard_count = max(memory.shards, jobs.cores(rules.sparkSession))
-    sharded = rule_shards.with_shards(rule_shards.with_slots(rules, F.col("antecedent")[0], memory.task), shard_count)
+    slotted = rule_shards.with_slots(rules, rule_shards.side_items(rules, "antecedent")[0], memory.task)
+    sharded = rule_shards.with_shards(slotted, shard_count)
     vocabulary, routes = _routes(sharded, sides)
     routed_schema = StructType().add("shard", IntegerType()).add("sequence", jobs.spark_type(data.key_type))
     for name, kind in _EVENT_COLUMNS.items():
@@ -71,9 +76,10 @@ def match_shards(
 
 def _routes(sharded: DataFrame, sides: Sequence[str]) -> tuple[pa.Array, list[_Route]]:
     """Return the sorted items of all the rules, and each shard's route, with items as indices into that list."""
-    first_items = F.array(*(F.col(side)[0] for side in sides)).alias("first_items")
+    first_items = F.array(*(rule_shards.side_items(sharded, side)[0] for side in sides)).alias("first_items")
+    all_items = F.concat(*(rule_shards.side_items(sharded, side) for side in ("antecedent", "consequent")))
     pairs = jobs.collect(
-        sharded.select("shard", first_items, F.explode(F.concat("antecedent", "consequent")).alias("item"))
+        sharded.select("shard", first_items, F.explode(all_items).alias("item"))
         .groupBy("shard", "item")
         .agg(F.max(F.array_contains("first_items", F.col("item"))).alias("is_first_item"))
     ).sort_by("shard")
@@ -93,15 +99,16 @@ def _route_sequences(vocabulary: pa.Array, routes: list[_Route], batches: Batche
     A row holds only one sequence, so that Spark's limit on the rows in a batch also limits its bytes.
     """
     for database in read_blocks(batches):
-        ult = renumbered(database, vocabulary)
+        ult, positions = renumbered(database, vocabulary), renumbered_positions(database, vocabulary)
         sequence_of_event = np.repeat(np.arange(ult.sequences), np.diff(ult.offsets))
         for route in routes:
             wanted = np.zeros(ult.sequences, bool)
             wanted[sequence_of_event[np.isin(ult.items, route.first_items)]] = True
             is_needed = wanted[sequence_of_event] & np.isin(ult.items, route.items)
             part = ult.keep_events(is_needed).without_empty_sequences()
-            # Without gap limits `reach` is empty, and so is each of its lists.
-            events = [list_array(np.minimum(part.offsets, len(array)), pa.array(array)) for array in part[1:]]
+            # An array that the options do not need is empty, and so is each of its lists.
+            arrays = (*part[1:], positions[is_needed] if len(positions) else positions)
+            events = [list_array(np.minimum(part.offsets, len(array)), pa.array(array)) for array in arrays]
             columns = [np.full(part.sequences, route.shard, np.int32), pc.filter(database.keys, wanted), *events]
             yield pa.record_batch(columns, names=["shard", "sequence", *_EVENT_COLUMNS])
 
@@ -109,5 +116,5 @@ def _route_sequences(vocabulary: pa.Array, routes: list[_Route], batches: Batche
 def _to_database(batch: pa.RecordBatch, vocabulary: pa.Array) -> SequenceDatabase:
     """Rebuild a sequence database from the rows that `_route_sequences` made."""
     offsets = offsets_of(np.asarray(pc.list_value_length(batch.column("items"))))
-    events = (np.array(batch.column(name).flatten()) for name in _EVENT_COLUMNS)
-    return SequenceDatabase(Ult(offsets, *events), vocabulary, batch.column("sequence"))
+    *events, positions = (np.array(batch.column(name).flatten()) for name in _EVENT_COLUMNS)
+    return SequenceDatabase(Ult(offsets, *events), vocabulary, batch.column("sequence"), None, positions)

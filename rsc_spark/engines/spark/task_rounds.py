@@ -16,13 +16,15 @@ from pyspark.sql import functions as F
 from rsc_spark.engines.run import Run
 from rsc_spark.engines.spark import jobs, search_task
 from rsc_spark.engines.spark.partitioning import partition_routes
-from rsc_spark.engines.spark.round_store import RoundStore, Wave
+from rsc_spark.engines.spark.round_store import RoundStore, Wave, check_rule_count
 from rsc_spark.engines.spark.search_task import TASK_OUTPUT, TaskSpec
 from rsc_spark.engines.spark.workspace import attach
+from rsc_spark.output.rule_table import from_encoded, to_encoded
 from rsc_spark.search.depth_first import Branch
 from rsc_spark.search.kernel.layout import Records
 from rsc_spark.search.query import Query
-from rsc_spark.search.tasks import Budget, Task, TaskResult
+from rsc_spark.search.rules import Rules
+from rsc_spark.search.tasks import Budget, RuleFilter, Task, TaskResult
 from rsc_spark.search.top_k import TopKThreshold
 from rsc_spark.search.ult import Int32Array
 
@@ -31,6 +33,8 @@ from rsc_spark.search.ult import Int32Array
 MIN_RULE_ALLOWANCE = 100_000
 # Tasks that may hold fewer events than this share Spark's partitions, since Spark spends some 50 ms on each.
 PARTITION_EVENTS = 1_000_000
+# Where the driver filters the rules, a wave's tasks hand back after about this many in all.
+UNFILTERED_RULES, RULES_MEASURED_AT_ONCE = 2**20, 2**17
 
 # Makes the frame that runs these tasks, from their spec and their encoded branches.
 JobBuilder = Callable[[TaskSpec, list[Task], list[bytes]], DataFrame]
@@ -44,6 +48,8 @@ class SparkPass:
         self.threshold = TopKThreshold(query.top_k, query.limits.min_utility) if query.top_k else None
         self.waves: list[Wave] = []
         self.plan, self.events, self.work, self.gave_up = "broadcast", 0, 0, False
+        # Tasks that lack the whole database cannot measure their rules. The driver then does, with this filter.
+        self.driver_filter: RuleFilter | None = None
 
     @property
     def query(self) -> Query:
@@ -78,7 +84,10 @@ class TaskRounds:
             part, left = tasks[start : start + size], monitor.rules_left()
             allowance = min(left + 1, max(left / len(part), MIN_RULE_ALLOWANCE))
             allowance = min(allowance, max(current.store.rule_allowance() / len(part), MIN_RULE_ALLOWANCE / 10))
-            wave = self._run_wave(part, Budget(work) if current.threshold else Budget(work, allowance))
+            if current.driver_filter:
+                wave = self._filtered(self._run_wave(part, Budget(work, UNFILTERED_RULES / len(part))))
+            else:
+                wave = self._run_wave(part, Budget(work) if current.threshold else Budget(work, allowance))
             # The unfinished branches go on to the planner, and are not kept here as well.
             current.waves.append(
                 wave._replace(
@@ -89,12 +98,28 @@ class TaskRounds:
                 results.append(report.result)
                 if current.threshold:
                     current.threshold.add(*report.sketch)
-                monitor.advance(tasks=1, nodes=report.result.nodes, rules=0 if current.threshold else report.rows)
+                monitor.advance(tasks=1, nodes=report.result.nodes)
+            monitor.advance(rules=0 if current.threshold else wave.rows)
         current.add_round(results)
         return results
 
+    def _filtered(self, wave: Wave) -> Wave:
+        """Keep the wave's rules that pass. The best go first, so that under top_k the others may need no measuring."""
+        current, kept = self._pass, []
+        assert current.driver_filter
+        rules = from_encoded(wave.rules if isinstance(wave.rules, pa.Table) else jobs.collect(wave.rules))
+        check_rule_count(rules.size, wave.rows)
+        for batch in rules.take(np.argsort(-rules.utility, kind="stable")).batches(RULES_MEASURED_AT_ONCE):
+            wanted = batch.take(np.flatnonzero(batch.utility >= current.query.limits.min_utility))
+            with jobs.job_description(current.spark, "measure lift and improvement"):
+                kept.append(current.driver_filter(wanted))
+            if current.threshold:
+                current.threshold.add(kept[-1].utility, np.ones(kept[-1].size, np.int64))
+        return wave._replace(rules=pa.Table.from_batches([to_encoded(Rules.concat(kept))]))
+
     def _run_wave(self, tasks: list[Task], budget: Budget | None) -> Wave:
-        spec, encoded = TaskSpec(self._pass.query, budget), list(map(search_task.encode_task, tasks))
+        query = self._pass.query._replace(top_k=None, interest=None) if self._pass.driver_filter else self._pass.query
+        spec, encoded = TaskSpec(query, budget), list(map(search_task.encode_task, tasks))
         key = request_key(spec.query, [b"search" if budget else b"split", *encoded])
         doing = "search" if budget else "split costly prefixes"
         with jobs.job_description(self._pass.spark, f"{doing}, {len(tasks)} tasks, plan {self._pass.plan}"):

@@ -28,17 +28,19 @@ class BlockScan:
         local[root.items] = np.arange(len(root.items))
         self._frontier = Frontier(nodes.copy(), local[items], is_child.copy())
         self._frontier.nodes["item"] = local[nodes["item"]]
+        self._offsets, events = block.offsets << query.symbol_shift, block.events << query.symbol_shift
         present = int(np.count_nonzero(self._frontier.items >= 0))
-        self._arena = new_arena(2 * (block.events + block.sequences + STRIDE))
+        self._arena = new_arena(2 * (events + block.sequences + STRIDE))
         self._scratch = root.new_scratch(len(self._arena.events))
+        self._data, self._extensions = root.with_room(len(self._arena.events), root.data, root.extensions)
         self._children, self._srt = np.empty(present + 1, CHILD), np.zeros(nodes["depth"].max() + 1, SRT_ROW)
         self._states = np.zeros(1, SCAN_STATE)
         self._output = ScanOutput(
             np.empty((min(present, current.measured.starts[-1]), len(MEASURES)), np.int64),
             np.zeros(current.voted.starts[-1], np.uint8),
             np.zeros(current.voted.starts[-1], np.uint8),
-            np.empty(block.events, np.uint32),
-            np.zeros(block.events, bool),
+            np.empty(events, np.uint32),
+            np.zeros(events, bool),
         )
 
     @property
@@ -57,16 +59,19 @@ class BlockScan:
             self._scan_until(end)
             events = np.sort(self._output.selected[: self._states["selected"][0]]).astype(np.int64)
             self._output.is_selected[events], self._states["selected"] = False, 0
-            starts = np.flatnonzero(np.diff(self._root.data.root.events["seq"][events].astype(np.int64), prepend=-1))
+            if self._root.query.itemsets:
+                events = np.unique(events >> 1)
+            starts = np.flatnonzero(np.diff(np.searchsorted(self._block.offsets, events, "right"), prepend=0))
             yield self._block.of_events(events, np.append(starts, len(events)))
 
     def _scan_until(self, end_node: int) -> None:
         while True:
             buffers = (self._scratch, self._arena, self._children, self._srt)
             status = scan_frontier(
-                self._root.data,
-                self._block.offsets,
+                self._data,
+                self._offsets,
                 self._limits,
+                self._extensions,
                 *buffers,
                 self._frontier,
                 end_node,
@@ -77,3 +82,4 @@ class BlockScan:
                 return
             self._arena = enlarged_arena(self._arena, len(self._arena.events))
             self._scratch = self._root.new_scratch(len(self._arena.events))
+            self._data, self._extensions = self._root.with_room(len(self._arena.events), self._data, self._extensions)

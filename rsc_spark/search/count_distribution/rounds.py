@@ -20,7 +20,7 @@ from rsc_spark.search.kernel.layout import CHILD
 from rsc_spark.search.planner import PlanSettings
 from rsc_spark.search.query import Query
 from rsc_spark.search.tasks import Task
-from rsc_spark.search.ult import Int32Array, Int64Array
+from rsc_spark.search.ult import Int64Array
 
 # A round has at most this many nodes, alive items and cells of votes, unless it is a single node. The deepest nodes go
 # first, so these limits also bound what waits on the driver, by about one round's survivors for each level.
@@ -59,10 +59,13 @@ class CountDistribution:
         self._finished: list[Branch] = []
         self._waiting = 0
 
-    def prune_root(self, items: Int32Array) -> MeasuredNode:
-        """Find the first items, and those of `items` that any rule can use."""
-        starts = self._runner.query.starts
-        node = PendingNode(MEASURE, (), (), items, np.ones(len(items), bool) if starts is None else starts[items])
+    def prune_root(self, items: int) -> MeasuredNode:
+        """Find the first symbols, and all that any rule can use. The database has this many items."""
+        query = self._runner.query
+        symbols = np.arange(items << query.symbol_shift, dtype=np.int32)
+        # With itemsets, any item of the first set may be the start, which the tasks check.
+        may_start = np.ones(len(symbols), bool) if query.starts is None or query.itemsets else query.starts
+        node = PendingNode(MEASURE, (), (), symbols, may_start)
         while True:
             ((root, has_shrunk),) = self._count([node])
             if not has_shrunk or root.events <= self._spread.capacity:
@@ -124,13 +127,15 @@ class CountDistribution:
 
     def _queue_voted(self, nodes: list[PendingNode], starts: Int64Array, passed: Int64Array) -> None:
         query, ends, run = self._runner.query, np.searchsorted(passed, starts), 0
+        shift = query.symbol_shift
         for node in nodes:
             children = node.items[node.is_child]
             only_targets = query.targets if len(node.prefix) + 1 >= query.limits.max_antecedent else None
             for index in np.flatnonzero(np.diff(ends[run : run + len(children) + 1])).tolist():
                 items = node.items[passed[ends[run + index] : ends[run + index + 1]] - starts[run + index]]
-                items = items[items != children[index]]
-                items = items if only_targets is None else items[only_targets[items]]
+                if query.distinct_items:
+                    items = items[items >> shift != children[index] >> shift]
+                items = items if only_targets is None else items[only_targets[items >> shift]]
                 if len(items):
                     prefix = (*node.prefix, int(children[index]))
                     supports = (*node.supports, int(node.child_supports[index]))

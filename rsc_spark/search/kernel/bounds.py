@@ -31,7 +31,7 @@ from rsc_spark.search.kernel.layout import (
 
 @inline_kernel
 def bound_children(
-    node: Node, events: Records, data: Data, limits: Limits, constrained: bool, scratch: Scratch
+    node: Node, events: Records, data: Data, limits: Limits, constrained: bool, items_repeat: bool, scratch: Scratch
 ) -> None:
     """Give each event its gain and each item its RRS, in one backward pass.
 
@@ -43,6 +43,9 @@ def bound_children(
 
     With targets, a pattern has rules only if it ends in a target. So the chain of gains, which is built backward, can
     start only at a target.
+
+    If items may repeat, RRU is no bound and is left out. The other two do not depend on items being distinct: a pattern
+    still takes at most one event from each step, and at most `remaining_length` more events.
     """
     has_gaps = constrained and len(data.reach) > 0
     no_chain = NONE if constrained and data.has_targets else 0
@@ -55,24 +58,25 @@ def bound_children(
         item, seq, step, utility = event.item, event.seq, event.step, event.utility
         restarts = seq != last_seq
         rru = select(restarts, 0, rru)
+        if has_gaps:
+            # If this step cannot reach the next event, then no earlier step can reach that or any later one.
+            restarts |= data.reach[step] < last_step
         if constrained:
             ru, max_utility = select(restarts, 0, ru), select(restarts, 0, max_utility)
             later_max_utility = select(step != last_step, max_utility, later_max_utility)
             max_utility = larger(max_utility, utility)
-        if has_gaps:
-            restarts |= data.reach[step] < last_step
         chain = select(restarts, no_chain, chain)
         later_chain = select(step != last_step, chain, later_chain)
         last_seq, last_step = seq, step
 
         sums = scratch.item_sums[item]
         own = select(sums.seen == seq, sums.best_utility, 0)
-        rest = smaller(rru - own, later_chain)
+        rest = later_chain if items_repeat else smaller(rru - own, later_chain)
         if constrained:
             rest = smaller(rest, smaller(later_max_utility, node.utility_cap) * node.remaining_length)
             rest = larger(rest, select(data.is_target[item], 0, NONE))
             if limits.remaining_bound != TIGHTEST:
-                rest = rru - own if limits.remaining_bound == RRU else ru
+                rest = rru - own if limits.remaining_bound == RRU and not items_repeat else ru
             ru += utility
         scratch.gains[unsigned(index)] = gain = utility + rest
         chain = larger(chain, gain)

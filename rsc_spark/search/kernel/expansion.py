@@ -8,8 +8,26 @@ from __future__ import annotations
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.children import list_children
 from rsc_spark.search.kernel.indexing import index_suffixes
-from rsc_spark.search.kernel.layout import DELETED, NONE, Arena, Data, Limits, Node, Record, Records, Scratch, unsigned
-from rsc_spark.search.kernel.projection import choose_events, project, project_plain, project_within_reach
+from rsc_spark.search.kernel.layout import (
+    DELETED,
+    NONE,
+    Arena,
+    Data,
+    Extensions,
+    Limits,
+    Node,
+    Record,
+    Records,
+    Scratch,
+    unsigned,
+)
+from rsc_spark.search.kernel.projection import (
+    choose_events,
+    project,
+    project_extended,
+    project_plain,
+    project_within_reach,
+)
 from rsc_spark.search.kernel.pruning import prune_node
 from rsc_spark.search.kernel.sieve import sieve
 
@@ -22,9 +40,16 @@ def new_node(start: int, end: int, items: int, min_support: int, depth: int, lim
 
 @inline_kernel
 def expand(
-    srt: Records, data: Data, limits: Limits, scratch: Scratch, arena: Arena, children: Records, state: Record
-) -> None:
-    """Give the SRT's last row its projected database and its children."""
+    srt: Records,
+    data: Data,
+    limits: Limits,
+    extensions: Extensions | None,
+    scratch: Scratch,
+    arena: Arena,
+    children: Records,
+    state: Record,
+) -> bool:
+    """Give the SRT's last row its projected database and its children. Return False if the arena must grow first."""
     depth = state.depth
     row = srt[depth]
     min_support = limits.min_support
@@ -38,13 +63,24 @@ def expand(
     end, items = row.end, len(scratch.roles)
     if depth > 0:
         parent = data.root if depth == 1 else arena
-        items = sieve(row, srt[depth - 1], parent, data, limits, min_support, in_consequent, scratch)
+        items = sieve(row, srt[depth - 1], parent, data, limits, min_support, in_consequent, extensions, scratch)
         state.work += row.size
-        if items == 0:
-            return
+        items_repeat = False
+        if extensions is not None:
+            items_repeat = extensions.items_repeat
+        if items == 0 or (depth + items < limits.min_length and not items_repeat):
+            _delete_items(items, scratch)
+            return True
         count = choose_events(row, parent, scratch)
-        if len(data.reach):
-            end = project_within_reach(row, count, parent, data, scratch, arena.events)
+        if extensions is not None:
+            end = project_extended(row, depth, count, parent, data, extensions, scratch, arena)
+            if end < 0:
+                _delete_items(items, scratch)
+                return False
+        elif len(data.reach):
+            end = project_within_reach(
+                row.item, (0, count, count), row.start, parent, data, None, scratch, arena.events
+            )
         elif data.is_plain:
             end = project_plain(row, count, parent, scratch, arena.events)
         else:
@@ -52,11 +88,17 @@ def expand(
         state.work += row.size
 
     node = new_node(row.start, end, items, min_support, depth, limits)
-    node, has_children = prune_node(node, data, limits, scratch, arena.events, state)
+    node, has_children = prune_node(node, data, limits, extensions, scratch, arena.events, state)
     if has_children:
         row.end = node.end
         index_suffixes(node, row, scratch, arena)
         list_children(node, row, data, scratch, arena, children)
         state.work += node.end - node.start
-    for index in range(node.items):
+    _delete_items(node.items, scratch)
+    return True
+
+
+@inline_kernel
+def _delete_items(count: int, scratch: Scratch) -> None:
+    for index in range(count):
         scratch.roles[scratch.items[unsigned(index)]] = DELETED

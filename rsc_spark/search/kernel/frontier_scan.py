@@ -27,6 +27,7 @@ from rsc_spark.search.kernel.layout import (
     UNUSABLE,
     Arena,
     Data,
+    Extensions,
     IndexArray,
     Limits,
     Node,
@@ -36,7 +37,7 @@ from rsc_spark.search.kernel.layout import (
     record_type,
     unsigned,
 )
-from rsc_spark.search.kernel.projection import choose_events, project, project_within_reach
+from rsc_spark.search.kernel.projection import choose_events, project, project_extended, project_within_reach
 from rsc_spark.search.kernel.pruning import clear_item_sums
 from rsc_spark.search.kernel.sieve import add_votes
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
@@ -83,7 +84,7 @@ class ScanOutput(NamedTuple):
     # These start as zeros, and have an entry for each cell of the VOTE nodes.
     bound_votes: NDArray[np.uint8]
     support_votes: NDArray[np.uint8]
-    # selected[:state.selected] are the ULT indices of the events that `is_selected` marks, in no order.
+    # selected[:state.selected] are the indices in the root's arena of the events that `is_selected` marks, in no order.
     selected: IndexArray
     is_selected: BoolArray
 
@@ -93,6 +94,7 @@ def scan_frontier(
     data: Data,
     offsets: Int64Array,
     limits: Limits,
+    extensions: Extensions | None,
     scratch: Scratch,
     arena: Arena,
     children: Records,
@@ -103,23 +105,29 @@ def scan_frontier(
     states: Records,
 ) -> int:
     """Scan the nodes from `state.node` up to `end_node`. After NEEDS_ROOM, another call continues at that node."""
-    state = states[0]
+    state, items_repeat = states[0], False
+    if extensions is not None:
+        items_repeat = extensions.items_repeat
     while state.node < end_node:
         spec = frontier.nodes[state.node]
         row = srt[spec.depth]
         _fill_row(spec, srt, children, offsets[len(offsets) - 1])
         if row.start + row.size + row.support + STRIDE >= len(arena.events):
             return NEEDS_ROOM
-        state.node += 1
         if row.size == 0:
+            state.node += 1
             continue
         items = _set_roles(spec, frontier, KEPT, scratch)
-        row.end = _project(spec, row, data, scratch, arena)
+        row.end = _project(spec, row, data, extensions, scratch, arena)
+        if row.end < 0:
+            _set_roles(spec, frontier, DELETED, scratch)
+            return NEEDS_ROOM
+        state.node += 1
         _set_roles(spec, frontier, EXTENDS, scratch)
         node = new_node(row.start, row.end, items, 1, spec.depth, limits)
         state.work += row.size + 3 * (node.end - node.start)
         clear_item_sums(node, scratch)
-        bound_children(node, arena.events, data, limits, True, scratch)
+        bound_children(node, arena.events, data, limits, True, items_repeat, scratch)
         if spec.action == VOTE:
             fill_item_lists(node, scratch, arena)
         if spec.action != SELECT:
@@ -181,8 +189,10 @@ def _set_roles(spec: Record, frontier: Frontier, role: int, scratch: Scratch) ->
 
 
 @inline_kernel
-def _project(spec: Record, row: Record, data: Data, scratch: Scratch, arena: Arena) -> int:
-    """Copy the events of the alive items to the arena, and return where they end."""
+def _project(
+    spec: Record, row: Record, data: Data, extensions: Extensions | None, scratch: Scratch, arena: Arena
+) -> int:
+    """Copy the events of the alive items to the arena, and return where they end, or -1 if there is no room."""
     if spec.depth == 0:
         written = 0
         for index in range(row.size):
@@ -191,8 +201,10 @@ def _project(spec: Record, row: Record, data: Data, scratch: Scratch, arena: Are
             written += scratch.roles[event.item]
         return written
     count = choose_events(row, arena, scratch)
+    if extensions is not None:
+        return project_extended(row, spec.depth, count, arena, data, extensions, scratch, arena)
     if len(data.reach):
-        return project_within_reach(row, count, arena, data, scratch, arena.events)
+        return project_within_reach(row.item, (0, count, count), row.start, arena, data, None, scratch, arena.events)
     return project(row, count, arena, scratch, arena.events)
 
 
@@ -278,12 +290,11 @@ def _select_events(
         if event.seq != last_seq:
             last_seq = event.seq
             position = offsets[last_seq]
-        # The projection keeps the block's order, so one walk through the sequence finds all of its events.
-        while block[position].step != event.step or block[position].item != event.item:
+        while position < event.origin:
             if scratch.votes[block[position].item]:
                 _select(position, output, state)
             position += 1
-        _select(position, output, state)
+        _select(event.origin, output, state)
     for level in range(1, depth + 1):
         scratch.votes[srt[level].item] = 0
 

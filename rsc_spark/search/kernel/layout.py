@@ -42,8 +42,10 @@ def record_type(**fields: str) -> np.dtype[Any]:
 EVENT = record_type(
     item="u4",
     seq="u4",
-    # A step is identified by the ULT index of its first event, so no two sequences share a step.
+    # A step is identified by the index of its first event in the root's arena, so no two sequences share a step.
     step="u4",
+    # This is the event's index in the root's arena, as it was laid out.
+    origin="u4",
     utility="i8",
     # The base is the best utility of an occurrence of the node's prefix that ends in an earlier step within reach,
     # or NONE. So `base + utility` is the best utility of the prefix extended by this event.
@@ -100,8 +102,9 @@ SRT_ROW = record_type(
     end_child="i8",
 )
 # A pattern that has rules, or a prefix of one. `parent` is the index of the pattern without its last item. It has a
-# rule for each antecedent length from first_cut to last_cut inclusive, so a mere prefix has last_cut < first_cut.
-FOUND = record_type(parent="i4", item="i4", support="i4", length="i4", first_cut="i4", last_cut="i4", utility="i8")
+# rule for each of the last `cuts` places between two sets that have at most `last_cut` items before them. A mere prefix
+# has no cuts.
+FOUND = record_type(parent="i4", item="i4", support="i4", length="i4", cuts="i4", last_cut="i4", utility="i8")
 # What a pass over a node adds up for one item. Each pass resets the fields that it uses.
 ITEM_SUMS = record_type(
     # `seen` is the last sequence that held the item, and the next two are the item's best values in that sequence.
@@ -153,6 +156,7 @@ class Limits(NamedTuple):
     min_support: int
     confidence_numerator: int
     confidence_denominator: int
+    min_length: int
     max_length: int
     max_antecedent: int
     max_consequent: int
@@ -197,6 +201,31 @@ class Data(NamedTuple):
     overwrite_parent_above: int
 
 
+class Extensions(NamedTuple):
+    """What itemsets, repeated items, min_gap and max_span need. A run that uses none of them passes None in its place.
+
+    Numba then compiles the kernel without the code for them. With any of them, the data counts as having gap limits, so
+    an event's base may be NONE, and one projection serves them all.
+
+    With itemsets, the kernel's items are symbols (see `Query.symbol_shift`). Each event is laid out twice, as the
+    symbol that opens a set and as the one that joins a set, and each such pair is a step of its own. The bounds then
+    let any later event follow any earlier one, which can only overstate them. Only the projection knows the real steps.
+    """
+
+    # These three are by step, like `Data.reach`. The first is the first step that may open the next set.
+    earliest: IndexArray
+    # This is the step after the last one of the same real step.
+    basket_end: IndexArray
+    # This is the last step within max_span. Without that option the array is empty.
+    span: IndexArray
+    # Under max_span, the steps of the windows of a first item are numbered from here; see `spans`.
+    first_window_step: int
+    symbol_shift: int
+    items_repeat: bool
+    # With itemsets and `starts`, this marks the symbols of which the first set must have one. Otherwise it is empty.
+    first_set_needs: BoolArray
+
+
 class Scratch(NamedTuple):
     """Working space that is valid while one node is expanded. Between nodes, `roles` and `votes` are all zero."""
 
@@ -214,7 +243,7 @@ class Scratch(NamedTuple):
     column_votes: Int64Array
     # There is one ITEM_SUMS record for each item.
     item_sums: Records
-    # Under gap limits, this holds (utility, reach) pairs of the occurrences that later events may follow.
+    # Under gap limits, this holds (utility, reach, earliest) triples of the occurrences that later events may follow.
     window: Int64Array
 
 

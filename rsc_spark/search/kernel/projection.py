@@ -3,8 +3,21 @@
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
+from rsc_spark.search.kernel import spans
 from rsc_spark.search.kernel.branchless import copy_record, larger, select
-from rsc_spark.search.kernel.layout import DELETED, KEPT, NONE, STRIDE, Arena, Data, Record, Records, Scratch, unsigned
+from rsc_spark.search.kernel.layout import (
+    DELETED,
+    KEPT,
+    NONE,
+    STRIDE,
+    Arena,
+    Data,
+    Extensions,
+    Record,
+    Records,
+    Scratch,
+    unsigned,
+)
 
 
 @inline_kernel
@@ -14,7 +27,7 @@ def choose_events(row: Record, parent: Arena, scratch: Scratch) -> int:
     They are the child's own events, and the later events of the items that the sieve kept.
     """
     roles, positions, count = scratch.roles, scratch.positions, 0
-    roles[row.item] = KEPT
+    own_role, roles[row.item] = roles[row.item], KEPT
     for index in range(row.first_occurrence, row.end_occurrence):
         occurrence = parent.occurrences[unsigned(index)]
         positions[unsigned(count)] = occurrence.event
@@ -27,7 +40,7 @@ def choose_events(row: Record, parent: Arena, scratch: Scratch) -> int:
                 positions[unsigned(count)] = start + ahead
                 count += roles[parent.items[unsigned(start + ahead)]] & (ahead < end - start)
             start += STRIDE
-    roles[row.item] = DELETED
+    roles[row.item] = own_role
     return count
 
 
@@ -68,36 +81,103 @@ def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, even
 
 
 @inline_kernel
-def project_within_reach(row: Record, count: int, parent: Arena, data: Data, scratch: Scratch, events: Records) -> int:
-    """Do the work of `project` under gap limits.
+def project_within_reach(
+    child: int,
+    chosen: tuple[int, int, int],
+    written: int,
+    parent: Arena,
+    data: Data,
+    extensions: Extensions | None,
+    scratch: Scratch,
+    events: Records,
+) -> int:
+    """Do the work of `project` under gap limits and all `Extensions`, writing from `events[written]` on.
 
-    An event's base is then the best of the child's occurrences that can reach it, which is a sliding-window maximum.
+    An event's base is the best of the child's occurrences that can reach it, which is a sliding-window maximum. With
+    `chosen = (first, starts_end, end)` it reads positions[first:end], and only child events before `starts_end` count.
     """
-    child, written, window = row.item, row.start, scratch.window
-    last_seq = last_step = -1
-    # window[head:tail] holds (utility, reach) pairs, with falling utilities and rising reaches. `waiting` is the best
-    # occurrence in the current step, which enters the window when the next step begins.
-    head = tail = 0
-    base, waiting, valid_until = NONE, NONE, -NONE
-    for index in range(count):
+    first, starts_end, end = chosen
+    window, last_seq = scratch.window, -1
+    # The sieve keeps the child's own item only if items may repeat.
+    keeps_child = scratch.roles[child] != DELETED
+    # `window` holds (utility, reach, earliest) triples. Those in head:tail can reach the current step, and have falling
+    # utilities. Those in waiting:waiting_end are too recent. The base stays the same until the step `next_change`.
+    head = tail = waiting = waiting_end = 0
+    base, next_change = NONE, -NONE
+    # A symbol that joins the child's set can use the child's last occurrence, in the steps between these two.
+    basket_base, basket_start, basket_end = NONE, 0, 0
+    for index in range(first, end):
         position = scratch.positions[unsigned(index)]
-        source, is_copied = parent.events[position], parent.items[position] != child
+        source, item = parent.events[position], parent.items[position]
         step = source.step
         if source.seq != last_seq:
-            last_seq, head, tail = source.seq, 0, 0
-            base, waiting, valid_until = NONE, NONE, -NONE
-        elif ((waiting >= 0) | (step > valid_until)) & (step != last_step):
-            if waiting >= 0:
-                while tail > head and window[unsigned(tail - 2)] <= waiting:
-                    tail -= 2
-                window[unsigned(tail)], window[unsigned(tail + 1)] = waiting, data.reach[last_step]
-                tail += 2
+            last_seq, head, tail, waiting, waiting_end = source.seq, 0, 0, 0, 0
+            base, next_change = NONE, -NONE
+        elif step >= next_change:
+            while waiting < waiting_end and window[unsigned(waiting + 2)] <= step:
+                while tail > head and window[unsigned(tail - 3)] <= window[unsigned(waiting)]:
+                    tail -= 3
+                window[unsigned(tail)], window[unsigned(tail + 1)] = (
+                    window[unsigned(waiting)],
+                    window[unsigned(waiting + 1)],
+                )
+                tail, waiting = tail + 3, waiting + 3
             while head < tail and window[unsigned(head + 1)] < step:
-                head += 2
-            base, valid_until = (window[unsigned(head)], window[unsigned(head + 1)]) if head < tail else (NONE, -NONE)
-            waiting = NONE
-        last_step, waiting = step, larger(waiting, select(is_copied, NONE, source.base + source.utility))
+                head += 3
+            base, next_change = (
+                (window[unsigned(head)], window[unsigned(head + 1)] + 1) if head < tail else (NONE, -NONE)
+            )
+            if waiting < waiting_end:
+                next_change = min(next_change, window[unsigned(waiting + 2)])
+            elif head == tail:
+                head = tail = waiting = waiting_end = 0
+        own_base, earliest = base, step + 1
+        if extensions is not None:
+            in_basket = select((basket_start < step) & (step < basket_end), basket_base, NONE)
+            own_base = select((item & extensions.symbol_shift) != 0, in_basket, base)
+        if item == child and source.base >= 0 and index < starts_end:
+            if extensions is not None:
+                earliest = extensions.earliest[step]
+                basket_base, basket_start, basket_end = source.base + source.utility, step, extensions.basket_end[step]
+            window[unsigned(waiting_end)] = source.base + source.utility
+            window[unsigned(waiting_end + 1)], window[unsigned(waiting_end + 2)] = data.reach[step], earliest
+            waiting_end, next_change = waiting_end + 3, min(next_change, earliest)
         copy_record(source, events[unsigned(written)])
-        events[unsigned(written)].base = base
-        written += is_copied
+        events[unsigned(written)].base = own_base
+        written += (item != child) | keeps_child
+    return written
+
+
+@inline_kernel
+def project_extended(
+    row: Record,
+    depth: int,
+    count: int,
+    parent: Arena,
+    data: Data,
+    extensions: Extensions,
+    scratch: Scratch,
+    arena: Arena,
+) -> int:
+    """Project under `Extensions`, and return where the events end.
+
+    Under max_span a first item is projected window by window. If the arena is too small for that, this sets `row.size`
+    to the room that it needs and returns -1.
+    """
+    by_window = depth == 1 and len(extensions.span) > 0
+    if by_window:
+        needed = spans.events_in_windows(row.item, count, parent, extensions, scratch)
+        if row.start + needed + STRIDE >= len(arena.events):
+            row.size = needed
+            return -1
+    written, first, end = row.start, 0, 0
+    while first < count:
+        starts_end = next_first = end = count
+        if by_window:
+            starts_end, end, next_first = spans.next_window(row.item, first, count, parent, extensions, scratch)
+        start, chosen = written, (first, starts_end, end)
+        written = project_within_reach(row.item, chosen, start, parent, data, extensions, scratch, arena.events)
+        if by_window:
+            spans.renumber_steps(start, written, data, extensions, arena.events)
+        first = next_first
     return written

@@ -12,6 +12,7 @@ from rsc_spark.search.kernel.layout import (
     TIGHTEST,
     UNUSABLE,
     Data,
+    Extensions,
     Limits,
     Node,
     Record,
@@ -23,7 +24,13 @@ from rsc_spark.search.kernel.layout import (
 
 @inline_kernel
 def prune_node(
-    node: Node, data: Data, limits: Limits, scratch: Scratch, events: Records, state: Record
+    node: Node,
+    data: Data,
+    limits: Limits,
+    extensions: Extensions | None,
+    scratch: Scratch,
+    events: Records,
+    state: Record,
 ) -> tuple[Node, bool]:
     """Return what is left of the node after pruning, and whether it has children.
 
@@ -41,14 +48,16 @@ def prune_node(
         size = node.end - node.start
         state.work += size
         clear_item_sums(node, scratch)
-        if is_plain and constrained:
+        if extensions is not None:
+            bounds.bound_children(node, events, data, limits, True, extensions.items_repeat, scratch)
+        elif is_plain and constrained:
             plain_bounds.bound_children(node, events, data, True, scratch)
         elif is_plain:
             plain_bounds.bound_children(node, events, data, False, scratch)
         elif constrained:
-            bounds.bound_children(node, events, data, limits, True, scratch)
+            bounds.bound_children(node, events, data, limits, True, False, scratch)
         else:
-            bounds.bound_children(node, events, data, limits, False, scratch)
+            bounds.bound_children(node, events, data, limits, False, False, scratch)
         child_events = choose_children(node, data, limits, scratch)
         if child_events == 0:
             return node, False
@@ -58,7 +67,9 @@ def prune_node(
 
         state.work += 2 * size
         clear_item_sums(node, scratch)
-        if is_plain and (len(data.reach) > 0 or data.has_targets):
+        if extensions is not None:
+            bounds.bound_items(node, events, data, True, scratch)
+        elif is_plain and (len(data.reach) > 0 or data.has_targets):
             plain_bounds.bound_items(node, events, data, True, scratch)
         elif is_plain:
             plain_bounds.bound_items(node, events, data, False, scratch)

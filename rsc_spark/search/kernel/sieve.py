@@ -13,7 +13,7 @@ from __future__ import annotations
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import lanes
 from rsc_spark.search.kernel.branchless import select, smaller
-from rsc_spark.search.kernel.layout import KEPT, TIGHTEST, Arena, Data, Limits, Record, Scratch, unsigned
+from rsc_spark.search.kernel.layout import KEPT, TIGHTEST, Arena, Data, Extensions, Limits, Record, Scratch, unsigned
 
 
 @inline_kernel
@@ -32,18 +32,23 @@ def sieve(
     limits: Limits,
     min_support: int,
     only_targets: bool,
+    extensions: Extensions | None,
     scratch: Scratch,
 ) -> int:
     """List the items that pass in `scratch.items`, mark them KEPT, and return how many there are."""
     prunes, items = limits.remaining_bound == TIGHTEST, scratch.items
     min_vote, min_count = 0, 1
+    items_repeat, shift = False, 0
+    if extensions is not None:
+        items_repeat, shift = extensions.items_repeat, extensions.symbol_shift
     if prunes:
         min_vote = min(limits.min_bound >> data.bound_shift, (1 << (63 - data.count_bits)) - 1) << data.count_bits
         min_count = min_support
     if parent_row.columns:
         count = _vote_by_table(row, parent_row.columns, parent, min_vote, min_count, data, scratch)
         # Vote again with tighter bounds, as long as that is cheaper than projecting and removes 30% of the items.
-        while prunes and 0 < 2 * count * row.support < row.size:
+        # Those bounds count each item once, so they do not hold if items may repeat.
+        while prunes and not items_repeat and 0 < 2 * count * row.support < row.size:
             before, count = count, _vote_again(row, count, parent, data, limits, scratch)
             if count * 10 > before * 7:
                 break
@@ -54,7 +59,7 @@ def sieve(
     kept = 0
     for index in range(count):
         items[unsigned(kept)] = item = items[unsigned(index)]
-        if item != row.item and (data.is_target[item] or not only_targets):
+        if (items_repeat or item >> shift != row.item >> shift) and (data.is_target[item] or not only_targets):
             scratch.roles[item] = KEPT
             kept += 1
     return kept

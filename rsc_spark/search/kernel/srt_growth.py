@@ -15,6 +15,7 @@ from rsc_spark.search.kernel.layout import (
     STRIDE,
     Arena,
     Data,
+    Extensions,
     Limits,
     Record,
     Records,
@@ -26,6 +27,7 @@ from rsc_spark.search.kernel.layout import (
 def srt_growth(
     data: Data,
     limits: Limits,
+    extensions: Extensions | None,
     scratch: Scratch,
     arena: Arena,
     children: Records,
@@ -45,7 +47,8 @@ def srt_growth(
                 scratch.roles
             ) > len(children):
                 return NEEDS_ROOM
-            expand(srt, data, limits, scratch, arena, children, state)
+            if not expand(srt, data, limits, extensions, scratch, arena, children, state):
+                return NEEDS_ROOM
             row.expanded = True
             if not limits.prunes_by_rrs and row.bound < limits.min_bound:
                 row.end_child = row.next_child
@@ -63,7 +66,25 @@ def srt_growth(
             # top_k may have raised the threshold since this child was listed.
             if child.bound >= limits.min_bound or not limits.prunes_by_rrs:
                 push(child, data, limits, srt, state)
-                rule_produce(limits, srt, state, found)
+                if extensions is None:
+                    rule_produce(limits, 0, srt, state, found)
+                elif _may_start_so(extensions, srt, state.depth):
+                    rule_produce(limits, extensions.symbol_shift, srt, state, found)
+                else:
+                    srt[state.depth].expanded = True
+
+
+@inline_kernel
+def _may_start_so(extensions: Extensions, srt: Records, length: int) -> bool:
+    """Return False if the pattern's first set is complete, and has none of the items that `starts` asks for."""
+    if len(extensions.first_set_needs) == 0:
+        return True
+    for depth in range(1, length + 1):
+        if depth > 1 and not srt[depth].item & 1:
+            return False
+        if extensions.first_set_needs[srt[depth].item]:
+            return True
+    return True
 
 
 @inline_kernel
@@ -92,28 +113,29 @@ def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record)
 
 
 @inline_kernel
-def rule_produce(limits: Limits, srt: Records, state: Record, found: Records) -> None:
+def rule_produce(limits: Limits, symbol_shift: int, srt: Records, state: Record, found: Records) -> None:
     """Record the rules of the SRT's pattern (the paper's Algorithm 3).
 
     A cut after k items splits the pattern into antecedent and consequent, and all cuts share the pattern's utility. The
     confidence can only fall as the cut moves toward the start, so the cut moves back from the end until the confidence
-    fails (Theorem 2).
+    fails (Theorem 2). With itemsets, a cut before a symbol that joins a set is no rule.
     """
     length = state.depth
     row = srt[length]
-    if row.utility < limits.min_utility or row.support < limits.min_support:
+    if row.utility < limits.min_utility or row.support < limits.min_support or length < limits.min_length:
         return
     last_cut = min(length - 1, limits.max_antecedent)
     min_cut = max(1, row.min_cut, length - limits.max_consequent)
-    first_cut = last_cut + 1
+    first_cut, cuts = last_cut + 1, 0
     while (
         first_cut > min_cut
         and row.support * limits.confidence_denominator >= srt[first_cut - 1].support * limits.confidence_numerator
     ):
+        cuts += not srt[first_cut].item & symbol_shift
         first_cut -= 1
-    if first_cut <= last_cut:
+    if cuts:
         record_path(srt, state, found)
-        found[row.found].first_cut, found[row.found].last_cut = first_cut, last_cut
+        found[row.found].cuts, found[row.found].last_cut = cuts, last_cut
 
 
 @inline_kernel
@@ -125,6 +147,6 @@ def record_path(srt: Records, state: Record, found: Records) -> None:
     for length in range(first, state.depth + 1):
         row, pattern = srt[length], found[state.found]
         pattern.parent, pattern.item, pattern.support = srt[length - 1].found, row.item, row.support
-        pattern.length, pattern.utility, pattern.first_cut, pattern.last_cut = length, row.utility, 1, 0
+        pattern.length, pattern.utility, pattern.cuts, pattern.last_cut = length, row.utility, 0, 0
         row.found = state.found
         state.found += 1

@@ -49,10 +49,16 @@ CONSTRAINTS = {
     "targets": st.lists(ITEMS, min_size=1, unique=True),
     "starts": st.lists(ITEMS, min_size=1, unique=True),
     "exclude": st.lists(ITEMS, min_size=1, max_size=2, unique=True),
-    "max_gap": st.integers(1, 7),
+    "max_gap": st.integers(2, 7),
     "max_step_gap": st.integers(1, 3),
     "closed": st.just(True),
     "repeats": st.sampled_from(["max", "first"]),
+    "itemsets": st.just(True),
+    "distinct_items": st.just(False),
+    "max_span": st.integers(2, 9),
+    "min_gap": st.integers(0, 2),
+    "min_lift": st.sampled_from([1, 1.25, 2]),
+    "min_improvement": st.sampled_from([-0.25, 0, 0.2]),
 }
 
 
