@@ -99,7 +99,7 @@ def encode_items(table: pa.Table) -> tuple[pa.Array, list[tuple[Int64Array, Int3
     flat = [pc.list_flatten(sets) for sets in lists] if has_itemsets(table) else lists
     vocabulary, sides = pc.unique(pa.concat_arrays([pc.unique(items) for items in flat])).sort(), []
     for side, sets, items in zip(COLUMNS, lists, flat, strict=False):
-        offsets, numbers = _offsets(table[side]), np.array(pc.index_in(items, vocabulary), np.int32)
+        offsets, numbers = _offsets(table[side]), np.asarray(pc.index_in(items, vocabulary)).astype(np.int32)
         if has_itemsets(table):
             set_offsets = _offsets(sets)
             numbers += JOINS_SET
