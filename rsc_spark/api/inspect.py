@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 import os
-import shlex
-from collections import Counter
-from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any, Literal
 
-import numpy as np
-
+from rsc_spark.api.inspecting import inspect_on
 from rsc_spark.api.inspection import Inspection
-from rsc_spark.api.suggested_options import suggest
+from rsc_spark.api.suggested_command import as_argument
 from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.engines.protocol import Engine, Table
-from rsc_spark.errors import InputError
-from rsc_spark.options.definitions import InputOptions
 from rsc_spark.options.keywords import (
     AUTO,
     Columns,
@@ -26,7 +19,6 @@ from rsc_spark.options.keywords import (
     explain_unknown_keywords,
     given_options,
 )
-from rsc_spark.preprocess.column_guessing import guess_columns
 
 
 @explain_unknown_keywords
@@ -58,8 +50,8 @@ def inspect(
 ) -> Inspection:
     """Describe a table, or the files at a path, and suggest options to mine it with.
 
-    The default AUTO means that a column is guessed from its name, and that any other option has the default that it
-    has in `mine`.
+    The default AUTO means that a column is guessed from its name and its values, and that any other option has the
+    default that it has in `mine`, unless the data needs another.
 
     Args:
         table: A Spark, pandas, Polars or Arrow table, or a file, folder or glob.
@@ -105,73 +97,4 @@ def inspect(
     if not isinstance(table, str | os.PathLike):
         return inspect_on(engine, engine.accept(table), given, {}, ["INPUT"])
     rows, detected = engine.read([path := os.fspath(table)], None)
-    return inspect_on(engine, rows, given, detected, [path])
-
-
-def inspect_on(
-    engine: Engine, table: Table, given: Mapping[str, Any], detected: Mapping[str, Any], source: Sequence[str]
-) -> Inspection:
-    """`detected` is what reading found out, and `source` is the arguments that name the input in a command."""
-    is_list_by_name = engine.columns(table)
-    guesses = guess_columns(list(is_list_by_name), given, is_list_by_name.get(given.get("item_col", "item"), False))
-    options = {**guesses, **given}
-    try:
-        found = engine.profile(table, InputOptions.from_keywords(options | {"on_invalid": "drop"}))
-    except InputError as error:
-        guessed = f"\nThese were guessed: {shlex.join(_flags(guesses))}" if guesses else ""
-        raise InputError(f"{error}{guessed}") from None
-    profile, unit = found.statistics, 10**found.facts.scale
-    sequences, events = sum(profile.lengths.values()), sum(length * count for length, count in profile.lengths.items())
-    options |= ({"on_invalid": "drop"} if found.facts.dropped_rows else {}) | suggest(found.sample, sequences)
-    return Inspection(
-        detected={
-            **{name: repr(value) if name == "delimiter" else value for name, value in detected.items()},
-            **{f"{name} (guessed)": _describe_columns(value) for name, value in guesses.items()},
-            **found.facts.text_columns,
-        },
-        sequences=sequences,
-        events=events,
-        items=found.items,
-        total_utility=profile.utility / unit,
-        lengths=_length_statistics(profile.lengths),
-        repeat_share=profile.repeats / max(events, 1),
-        basket_share=profile.baskets / max(profile.steps, 1),
-        invalid_rows=found.facts.dropped_rows,
-        heaviest_items=[row | {"utility": row["utility"] / unit} for row in found.heaviest_items.to_pylist()],
-        heaviest_sequences=[{"sequence": key, "utility": u / unit, "events": n} for u, n, key in profile.heaviest],
-        options=options,
-        command=shlex.join(["rsc-spark", "mine", *source, "-o", "rules", *_flags(options)]),
-    )
-
-
-def _describe_columns(columns: str | list[str] | None) -> str:
-    return " x ".join(columns) if isinstance(columns, list) else columns or "none; each row is worth 1"
-
-
-def _length_statistics(lengths: Counter[int]) -> dict[str, float]:
-    values, times = np.array(sorted(lengths.items()) or [(0, 1)]).T
-    least, median, high, most = values[
-        np.searchsorted(np.cumsum(times), np.array([0, 0.5, 0.99, 1]) * times.sum())
-    ].tolist()
-    return {
-        "min": least,
-        "median": median,
-        "mean": round(float(values @ times / times.sum()), 1),
-        "p99": high,
-        "max": most,
-    }
-
-
-def _flags(options: Mapping[str, Any]) -> list[str]:
-    """The command-line arguments that stand for these options."""
-    words = []
-    plain = InputOptions.from_keywords(
-        {k: v for k, v in options.items() if k in InputOptions.__annotations__}
-    ).to_json()
-    for name, value in ((name, plain.get(name, value)) for name, value in options.items()):
-        if value is None:
-            words += ["--no-utility"] if name == "utility_col" else []
-            continue
-        for each in value if isinstance(value, list) else ["FILE" if isinstance(value, dict) else value]:
-            words += [f"--{name.replace('_', '-')}", str(each)]
-    return words
+    return inspect_on(engine, rows, given, detected, [as_argument(path)])

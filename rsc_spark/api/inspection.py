@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from rsc_spark.formatting import escape_control_characters, format_amount, format_count
@@ -25,6 +25,8 @@ class Inspection:
         heaviest_sequences: The sequences of the highest utility, each with its `sequence`, `utility` and `events`.
         options: Keywords for `mine` to start from.
         command: The same options as a command line.
+        runners_up: For each option whose column was guessed, the next best columns.
+        notes: What to check before trusting the command, and what it does with imperfect rows.
     """
 
     detected: dict[str, Any]
@@ -40,6 +42,8 @@ class Inspection:
     heaviest_sequences: list[dict[str, Any]]
     options: dict[str, Any]
     command: str
+    runners_up: dict[str, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         def listed(figures: Mapping[str, Any]) -> str:
@@ -55,6 +59,7 @@ class Inspection:
         )
         sections = {
             "Detected": [f"{name}: {value}" for name, value in self.detected.items()],
+            "Runners-up": [f"{name}: {', '.join(others)}" for name, others in self.runners_up.items()],
             "Size": [f"{', '.join(sizes)}, total utility {format_amount(self.total_utility)}"],
             "Events per sequence": [listed(self.lengths)],
             "Repeats": [f"{self.repeat_share:.1%} of events repeat an item of their sequence"],
@@ -62,6 +67,7 @@ class Inspection:
             "Invalid rows": [listed(self.invalid_rows) or "none"],
             "Heaviest items": heaviest(self.heaviest_items),
             "Heaviest sequences": heaviest(self.heaviest_sequences),
+            "Notes": self.notes,
         }
         lines = [
             f"{'' if at else title:20}{escape_control_characters(text)}"

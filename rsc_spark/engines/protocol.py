@@ -91,6 +91,9 @@ class Engine(Protocol):
     def columns(self, table: Table) -> dict[str, bool]:
         """Each column's name, and whether it holds lists."""
 
+    def sample(self, table: Table) -> pa.Table:
+        """A bounded number of rows from all over the table, by which `inspect` judges its columns."""
+
     def profile(self, table: Table, options: InputOptions) -> DataProfile:
         """Clean the table, and compute the statistics that `inspect` reports."""
 

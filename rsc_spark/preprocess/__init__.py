@@ -30,5 +30,5 @@ The steps rely on these modules:
     sequence_database          defines the result.
     size_limits                refuses inputs that are too large.
 
-Only `inspect` uses `column_guessing` and `data_profile`.
+Only `inspect` uses `data_profile`.
 """

@@ -124,7 +124,7 @@ def check_row_counts(
         warn(f"Dropped {total:,} of {total + counts.valid:,} rows, since on_invalid is 'drop': {causes}.")
     _warn_of_doubts(counts, roles, options)
     return InputMetadata(
-        roles.item_type, counts.scale, dropped, text_columns, roles.shape, counts.zeroed, position_unit
+        roles.item_type, counts.scale, dropped, text_columns, roles.shape, counts.zeroed, position_unit, counts.valid
     )
 
 

@@ -38,3 +38,4 @@ class InputMetadata:
     shape: str = "events"
     zeroed_rows: dict[str, int] = field(default_factory=dict)  # The number of rows kept at utility 0 for each cause.
     position_unit: PositionUnit = None  # None means the order column's own numbers.
+    valid_rows: int = 0

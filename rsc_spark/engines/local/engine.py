@@ -12,6 +12,7 @@ import pyarrow as pa
 from rsc_spark.engines.local.output_table import ArrowOutput, try_output
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import Evaluation, OutputTable
+from rsc_spark.guessing.sampling import sample_table
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output import result_folder
@@ -54,6 +55,9 @@ class LocalEngine:
 
     def columns(self, table: pa.Table) -> dict[str, bool]:
         return {column.name: is_list(column.type) for column in table.schema}
+
+    def sample(self, table: pa.Table) -> pa.Table:
+        return sample_table(table)
 
     def profile(self, table: pa.Table, options: InputOptions) -> DataProfile:
         from rsc_spark.preprocess.data_profile import profile_database

@@ -14,7 +14,7 @@ from rsc_spark.engines.protocol import Evaluation, OutputTable
 from rsc_spark.engines.spark import jobs, matching, mining, output_files
 from rsc_spark.engines.spark.input.read_frame import read_and_describe
 from rsc_spark.engines.spark.output_table import SparkOutput, try_output
-from rsc_spark.engines.spark.profiling import profile_frame
+from rsc_spark.engines.spark.profiling import profile_frame, sample_frame
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
@@ -51,6 +51,9 @@ class SparkEngine:
 
     def columns(self, table: DataFrame) -> dict[str, bool]:
         return {name: kind.startswith("array") for name, kind in table.dtypes}
+
+    def sample(self, table: DataFrame) -> pa.Table:
+        return sample_frame(table)
 
     def profile(self, table: DataFrame, options: InputOptions) -> DataProfile:
         return profile_frame(table, options)
