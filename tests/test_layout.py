@@ -29,6 +29,7 @@ def imports_of(path):
         ("search", [*ABOVE_ENGINES, "engines", "readers", "preprocess", "matching", "output", "options", "pyarrow"]),
         ("readers", [*ABOVE_ENGINES, "engines", "preprocess", "matching", "output"]),
         ("preprocess", [*ABOVE_ENGINES, "engines", "matching", "output"]),
+        ("guessing", [*ABOVE_ENGINES, "engines", "matching", "output"]),
         ("matching", [*ABOVE_ENGINES, "engines"]),
         ("engines/local", [*ABOVE_ENGINES, "engines.spark"]),
         ("engines/spark", [*ABOVE_ENGINES, "engines.local"]),

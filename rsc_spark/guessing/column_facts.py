@@ -82,7 +82,7 @@ class ColumnFacts:
     @cached_property
     def amounts(self) -> NDArray[np.float64] | None:
         """Each row's number, or NaN. It is None if the column does not hold numbers."""
-        if self.depth or not self.rows or not is_number_or_text(self.type):
+        if self.depth or not len(self.examples) or not is_number_or_text(self.type):
             return None
         shares = {mark: numbers.to_decimals(self.examples, mark).readable.mean() for mark in ".,"}
         mark = max(shares, key=lambda each: shares[each])

@@ -138,6 +138,7 @@ class _Guesser:
                 self._choose("order_col", times)
         else:
             self._choose("order_col", rank_orders(self._free(), self._chosen["sequence_col"]))
+            self._follow_counter()
             if not self._chosen["order_col"]:
                 self.guess.notes.append(
                     "No column of times or steps varies within a sequence, so the rows are taken to be in order. "
@@ -145,6 +146,18 @@ class _Guesser:
                 )
         if (order := self._chosen.setdefault("order_col", [])) and not {"time_format", "time_unit"} & set(self._given):
             self._choose_time_form(order[0])
+
+    def _follow_counter(self) -> None:
+        """If the order counts the rows of a runner-up id, such as a hospital stay, make that the sequence id."""
+        order, keys = self._chosen["order_col"], self._chosen["sequence_col"]
+        if len(order) != 1 or order[0].time_kind or not order[0].means("step", "line"):
+            return
+        if not keys or share_varying(keys + order, []) is None:
+            return
+        names = self.guess.runners_up.get("sequence_col", [])
+        others = [[column] for name, *_ in names for column in self._free() if column.name == name]
+        if finer := next((each for each in others if share_varying(each + order, []) is None), None):
+            self._choose("sequence_col", [finer, keys, *(each for each in others if each is not finer)])
 
     def _choose_time_form(self, column: ColumnFacts) -> None:
         if column.time_format in MONTH_PATTERNS:

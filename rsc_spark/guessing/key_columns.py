@@ -119,8 +119,10 @@ def _name_score(column: ColumnFacts, weights: Mapping[str, float], contrary: tup
 def _unnamed_score(column: ColumnFacts) -> float:
     """Columns with many values are likelier keys than flags and ratings are, and keys tend to come first."""
     variety = min(math.log(max(column.distinct, 1)) / math.log(100), 1)
-    is_rating = column.rows >= ENOUGH_ROWS and len(column.known_amounts) > 0 and column.known_amounts.max() <= 10
-    return 0.14 + 0.08 * variety + 0.03 / (1 + column.position) - 0.1 * is_rating
+    is_rating = len(column.known_amounts) > 0 and column.known_amounts.max() <= 10
+    return (
+        0.14 + 0.08 * variety + 0.03 / (1 + column.position) - (0.1 if column.rows >= ENOUGH_ROWS else 0.03) * is_rating
+    )
 
 
 def _values_score(column: ColumnFacts) -> float:

@@ -7,7 +7,7 @@ Polish, Turkish, Indonesian, Russian, Chinese, Japanese and Korean. Case, accent
 WORDS = {
     # What a sequence belongs to.
     "person": """customer cust client user usr uid member household account patient subject person visitor shopper buyer
-        student learner player subscriber donor guest passenger cardholder loyalty distinct actor employee
+        student learner player subscriber donor guest passenger cardholder loyalty distinct actor
         kunde benutzer nutzer mitglied klant gebruiker utilisateur acheteur cliente usuario paciente socio comprador
         utente paziente klient uzytkownik musteri kullanici hasta pelanggan pengguna pembeli pasien
         клиент покупатель пользователь пациент 客户 用户 会员 顾客 买家 患者 顧客 会員 ユーザー 고객 회원 사용자""",
@@ -45,6 +45,7 @@ WORDS = {
         gender sex age size color colour weight length width height rating score review comment note message currency
         method mode source medium version agent browser platform language flag is has cohort lifecycle reason unit
         row index unnamed latitude longitude lat lon lng store shop branch seller vendor supplier resource
+        employee staff cashier manager
         land stadt ort pays ville statut pais ciudad cidade estado citta kota город статус 状态 城市""",
     # When it happens.
     "time": """time timestamp datetime ts tstamp date dt when epoch unix utc
@@ -53,7 +54,7 @@ WORDS = {
     "start": "start started begin created occurred ordered placed admit beginn debut inicio",
     "other time": """end ended stop updated modified ship shipped delivery delivered due required expiry expires birth
         dob death signup registration registered joined cancelled canceled fulfilled approved estimated first last
-        release duration elapsed spent
+        release duration elapsed spent dwell
         ende versand liefer geburt fin livraison naissance entrega envio nacimiento nascimento""",
     "step": "step seq rank turn period schritt etape paso",
     "year": "year yr jahr jaar annee ano anno rok yil tahun год 年",

@@ -4,6 +4,7 @@ import csv
 import random
 import shlex
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -28,6 +29,7 @@ def lines():
             rows += [
                 {
                     "row": len(rows) + line,
+                    "line": line,
                     "twice": f"e{(len(rows) + line) % 80}",
                     "person": f"p{person}",
                     "rare": f"p{person}" if person < 2 else "(not set)",
@@ -66,7 +68,7 @@ def export(layout):
 
 
 def write(table, path, encoding="utf-8"):
-    with open(path, "w", newline="", encoding=encoding) as file:
+    with Path(path).open("w", newline="", encoding=encoding) as file:
         csv.writer(file).writerows([table.column_names, *(row.values() for row in table.to_pylist())])
 
 
@@ -117,6 +119,7 @@ def write(table, path, encoding="utf-8"):
             "rivi=row, tuote=item, asiakas=number, päivä=date, kello=clock, määrä=count, hinta=price, yhteensä=value",
             ("asiakas", ["päivä", "kello"], "tuote", ["yhteensä"]),
         ),
+        ("patient=person, encounter=order, seq_num=line, icd9_code=code", ("encounter", "seq_num", "icd9_code", None)),
         ("1=number, 2=code, 3=count, 4=epoch", ("1", "4", "2", None)),
     ],
 )
@@ -170,6 +173,33 @@ def test_the_options_that_the_data_needs_are_suggested(columns, flags, utility):
     assert flags in found.command
     assert found.invalid_rows == {}
     assert max(rsc.mine(pa.table(columns), **found.options).rules["utility"].to_pylist()) == utility
+
+
+def test_a_rating_is_not_taken_for_the_item_of_a_small_file():
+    table = pa.table({"1": [1, 1, 2, 2], "2": [50, 60] * 2, "3": [4, 5, 3, 4], "4": range(880000000, 880000004)})
+    assert "--sequence-col 1 --order-col 4 --item-col 2 --no-utility --time-unit s" in rsc.inspect(table).command
+
+
+@pytest.mark.parametrize("rows", [0, 1, 30])
+def test_columns_of_other_types_are_passed_over(rows):
+    cells = [
+        None,
+        True,
+        b"\xff",
+        {"a": 1},
+        [{"a": 1}],
+        [[[1]]],
+        timedelta(1),
+        float("inf"),
+        float("nan"),
+        "1e999",
+        2**63 - 1,
+    ]
+    others = {f"{name}{at}": pa.array([cell] * 30) for at, cell in enumerate(cells) for name in ("x", "price", "ts")}
+    table = export("user=person, date=moment, sku=item").slice(0, 30)
+    table = pa.table({name: table[name].combine_chunks().dictionary_encode() for name in table.column_names} | others)
+    options = rsc.inspect(table.slice(0, rows), **({"utility_col": None} if rows < 30 else {})).options
+    assert tuple(options[role] for role in ROLES) == ("user", "date", "sku", None)
 
 
 def test_dropping_most_rows_is_said():
