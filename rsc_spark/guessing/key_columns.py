@@ -24,6 +24,7 @@ _MEASURES = ("amount", "total", "profit", "cost", "price", "quantity", "adjustme
 _TIMES = ("time", "other time", "year", "month", "week", "day", "hour", "minute")
 _LEAST_SCORE = 0.1
 _CONTENDERS = 4
+_LARGE_SAMPLE = 10_000
 # An email address, an IPv4 address, or a UUID or hash.
 _IDENTIFIER = r"^(\S+@\S+\.\w+|\d+\.\d+\.\d+\.\d+|[0-9a-fA-F-]{32,64})$"
 _CODE = _IDENTIFIER + r"|^\pL+[-_]?\d+$"
@@ -78,6 +79,8 @@ def _sequence_score(column: ColumnFacts) -> float:
         score = _name_score(column, _SEQUENCE_NAMES, ("property", "kind", "line", "step", *_ITEM_NAMES))
     if score < _LEAST_SCORE or column.separator:
         return 0
+    if column.is_unique and column.rows >= _LARGE_SAMPLE and column.means("person", "case", "visit"):
+        return 0.25 * score  # Its repeats may all lie outside the sample.
     if column.rows >= 5 * ENOUGH_ROWS and column.distinct < 5:
         score *= 0.4
     return score * _values_score(column) * max(column.filled - column.placeholder_share, 0) ** 0.5

@@ -31,13 +31,18 @@ def rank_orders(columns: Sequence[ColumnFacts], ids: list[ColumnFacts]) -> list[
             scored.append((weight * _name_score(column), [column]))
         elif column.amounts is not None:
             scored.append((_counter_score(column), [column]))
-        elif column.means("time") and not column.means("other time") and column.share_matching(r"\d{4}|\d:\d") > 0.5:
+        elif _may_hold_times(column):
             scored.append((0.3, [column]))  # Reading it will fail, with an error that asks for its format.
     if parts := _calendar_parts(columns, clocks):
         scored.append((0.55, parts))
     scored = [(score * min(each.filled for each in order), order) for score, order in scored]
     likely = sorted((each for each in scored if each[0] >= _LEAST_SCORE), key=lambda each: -each[0])
     return [order for _, order in likely if _separates_steps(order, ids)]
+
+
+def _may_hold_times(column: ColumnFacts) -> bool:
+    has_digits = not len(column.examples) or column.share_matching(r"\d{4}|\d:\d") > 0.5
+    return has_digits and column.means("time") and not column.means("other time")
 
 
 def _separates_steps(order: Order, ids: list[ColumnFacts]) -> bool:

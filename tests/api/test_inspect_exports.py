@@ -244,6 +244,13 @@ def test_a_column_by_which_a_large_table_is_sorted_is_not_taken_for_constant():
     assert rsc.inspect(table, repeats="first").options["item_col"] == "page"
 
 
+def test_an_id_whose_repeats_are_outside_the_sample_is_still_the_id():
+    rows = range(2 * sample_size(3) + 2)
+    pages = [f"p{row % 7}" for row in rows]
+    users = [row // 2 if row >= len(rows) - 4 else -row for row in rows]
+    assert rsc.inspect(pa.table({"user": users, "time": rows, "page": pages})).options["sequence_col"] == "user"
+
+
 def test_spark_judges_from_a_bounded_sample_of_all_rows(spark):
     from rsc_spark.engines.choice import engine_for_session
 
