@@ -20,6 +20,7 @@ from rsc_spark.readers.delimited import MALFORMED_COLUMN
 
 ROLES = ("sequence_col", "order_col", "item_col", "utility_col")
 _RUNNERS_UP = 3
+_MOST_COLUMNS = 200
 _OWNERS = ("person", "contact", "case", "visit")
 
 
@@ -57,6 +58,10 @@ class _Guesser:
         if not len(sample):
             for column in self._columns:  # With no values to judge by, let the names decide.
                 column.rows, column.filled, column.is_unique = 1, 1, False
+        likeliest = sorted(self._columns, key=lambda each: each.is_unnamed)[:_MOST_COLUMNS]
+        self._candidates = sorted(likeliest, key=lambda each: each.position)
+        if len(self._columns) > _MOST_COLUMNS:
+            self.guess.notes.append(f"Only {_MOST_COLUMNS} columns were judged, those with known names first.")
         self._chosen = {role: found for role in ROLES if (found := self._settled(role)) is not None}
         self._separator: str | None = given.get("item_separator")
         self._has_lists = self._is_row_a_sequence = False
@@ -82,10 +87,10 @@ class _Guesser:
 
     def _has_times(self) -> bool:
         has_default_ids = any(each.name == "sequence" for each in self._columns)
-        return not has_default_ids and any(each.time_kind for each in self._columns)
+        return not has_default_ids and any(each.time_kind for each in self._candidates)
 
     def _free(self) -> list[ColumnFacts]:
-        return [each for each in self._columns if not any(each in used for used in self._chosen.values())]
+        return [each for each in self._candidates if not any(each in used for used in self._chosen.values())]
 
     def _choose(self, role: str, ranking: Sequence[list[ColumnFacts]]) -> None:
         """Take the first of a ranking for a role, or no column if the ranking is empty."""

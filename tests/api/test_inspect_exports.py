@@ -251,6 +251,12 @@ def test_an_id_whose_repeats_are_outside_the_sample_is_still_the_id():
     assert rsc.inspect(pa.table({"user": users, "time": rows, "page": pages})).options["sequence_col"] == "user"
 
 
+def test_named_columns_are_found_in_a_very_wide_table():
+    found = rsc.inspect(export(", ".join([*(f"x{at}=blank" for at in range(250)), "user=person, date=date, sku=item"])))
+    assert tuple(found.options[role] for role in ROLES) == ("user", "date", "sku", None)
+    assert "Only 200 columns were judged" in str(found)
+
+
 def test_spark_judges_from_a_bounded_sample_of_all_rows(spark):
     from rsc_spark.engines.choice import engine_for_session
 
