@@ -153,7 +153,8 @@ def input_flags(*, show_defaults: bool = True) -> list[click.Parameter]:
             "Input",
             "--format",
             metavar="WORD",
-            help="csv, tsv, jsonl, json, parquet, spmf, excel or xes. It is detected if not given.",
+            help="csv, tsv, jsonl, json, parquet, spmf, excel, xes or zip. It is detected if not given. rfc4180 is CSV "
+            "whose quoted fields may hold lines that look like rows.",
         ),
         Flag(
             "Input",
@@ -168,7 +169,7 @@ def input_flags(*, show_defaults: bool = True) -> list[click.Parameter]:
             metavar="NAME",
             help="Encoding of text files, such as cp1251. It is detected if not given.",
         ),
-        Flag("Input", "--sheet", metavar="NAME", help="The sheet to read from an Excel workbook."),
+        Flag("Input", "--sheet", metavar="NAME", help="The Excel sheet to read, by name or by number from 1."),
         *options[:after_utility],
         Flag("Input", "--no-utility", is_flag=True, help="Use no utility column, so that each row is worth 1."),
         Flag("Input", "--no-order", is_flag=True, help="Use no order column: the rows are in order, a step each."),

@@ -12,8 +12,8 @@ from rsc_spark.options import validators
 from rsc_spark.preprocess.column_roles import is_number_or_text
 from rsc_spark.preprocess.encoded_columns import as_array, as_logical_type, logical_type
 from rsc_spark.preprocess.event_rows import as_items
+from rsc_spark.readers import read_table
 from rsc_spark.readers.dataframes import is_pandas, is_spark, to_arrow
-from rsc_spark.readers.read_table import read_table
 
 
 def read_lookup(lookup: Any, option: str, meaning: str) -> tuple[pa.Array, pa.Array]:
@@ -22,7 +22,7 @@ def read_lookup(lookup: Any, option: str, meaning: str) -> tuple[pa.Array, pa.Ar
         sides = ([None if each is None else str(each) for each in side] for side in (lookup, lookup.values()))
         table = pa.table([pa.array(side, pa.string()) for side in sides], names=["item", meaning])
     else:
-        table = read_table([lookup]) if isinstance(lookup, str) else _table(lookup, option)
+        table = read_table.read_lookup(lookup) if isinstance(lookup, str) else _table(lookup, option)
     if table.num_columns != 2 or not all(is_number_or_text(logical_type(kind)) for kind in table.schema.types):
         found = ", ".join(f"{column.name} ({column.type})" for column in table.schema)
         raise InputError(f"{option} must have two columns, an item and then its {meaning}; it has {found}.")

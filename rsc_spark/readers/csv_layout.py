@@ -15,6 +15,7 @@ MAX_COLUMNS = 20_000
 _MAX_TITLE_ROWS_LIKE_DATA = 4
 _YEAR = re.compile(r"(19|20)\d\d")
 _ITEM_HEADING = re.compile(r"(?i:(.*[ _])?(item|product|article|sku|id|key|(stock|item)?code))|[A-Za-z]*[a-z]I[dD]")
+_FAILED_NUMBER = re.compile(r"\W*\d|#|.* \W?\d+[.,]\d|(?i:n/?a|nan|null|none|-?inf(inity)?|\W*)$")
 
 
 class CsvLayout(NamedTuple):
@@ -26,6 +27,7 @@ class CsvLayout(NamedTuple):
     first_row_line: int
     space_after_delimiter: bool  # If so, a space may also come before an opening quote.
     titles: tuple[str, ...]  # The lines above the table, which are skipped.
+    trusts_quotes: bool = False  # A quoted field that is well formed may hold lines that look like rows.
 
 
 class _Row(NamedTuple):
@@ -99,9 +101,10 @@ def _table_start(rows: list[_Row], width: int, options: ReadOptions) -> tuple[_R
     untitled = rows[next((at for at, row in enumerate(rows) if row.filled > 1 and row.cells[0][:1] != "#"), 0) :]
     if options.is_lookup:
         follows_pairs = any(row.filled > 1 and any(map(is_number_or_date, row.cells)) for row in above)
-        if _is_lookup_header(header, rows[len(above) + 1 :]) and not follows_pairs:
+        if header.filled > 1 and _is_lookup_header(header, rows[len(above) + 1 :]) and not follows_pairs:
             return header, True
-        return next(row for row in rows if len(row.cells) == width), False
+        first = next(row for row in rows if len(row.cells) == width)
+        return first, not first.cells[0] and first.filled > 0  # pandas leaves its index column unnamed.
     if options.header is None and _starts_with_data(untitled, width):
         return untitled[0], False
     # Where two exports are joined, the second header may look the better one.
@@ -165,9 +168,13 @@ def _is_mostly_numbers(cells: tuple[str, ...]) -> bool:
 
 def _is_lookup_header(row: _Row, below: list[_Row]) -> bool:
     """Only a clear header counts. One that is kept as a row does no harm, because no event has its item."""
-    values = [each.cells[-1] for each in below]
-    heads_numbers = not re.match(r"\W*\d", row.cells[-1]) and _is_mostly_numbers(tuple(values))
-    return heads_numbers or bool(_ITEM_HEADING.fullmatch(row.cells[0]))
+    values = tuple(each.cells[1] for each in below if each.cells[1:])
+    heads_numbers = not _FAILED_NUMBER.match(row.cells[1]) and _is_mostly_numbers(values)
+    return heads_numbers or is_item_heading(row.cells[0])
+
+
+def is_item_heading(name: str) -> bool:
+    return bool(_ITEM_HEADING.fullmatch(name))
 
 
 def _column_names(cells: list[str]) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.readers.csv_layout import CsvLayout
 from rsc_spark.readers.text_lines import BadLine, is_number_or_date
 from rsc_spark.search.ult import BoolArray, Int64Array
 
@@ -23,7 +24,7 @@ UNCLOSED_QUOTE = (
 _SWALLOWED_ROWS = (
     "a quote opens a field that runs on for {lines:,} more lines, which look like rows of the table. "
     'If the quote is part of the text, write it as "" inside a quoted field. '
-    "If the field really holds those lines, save the table as JSON Lines or Parquet."
+    "If the field really holds those lines, pass format='rfc4180' (--format rfc4180)."
 )
 _MIN_ROWS_OF_TEXT = 6  # Without numbers to compare, this many lines must have a row's number of fields.
 _SPACES = re.compile(rb" *")
@@ -73,11 +74,12 @@ def end_of_rows(chunk: bytes, delimiter: str) -> int:
     return int(_row_ends(data, _quote_runs(data, delimiter)).max(initial=0))
 
 
-def check_line_breaks(rows: bytes, delimiter: str, width: int) -> None:
-    """Refuse a multi-line field that is too long, continues after its closing quote, or holds rows of `width` fields.
+def check_line_breaks(rows: bytes, layout: CsvLayout) -> None:
+    """Refuse a multi-line field that is too long, continues after its closing quote, or holds rows of the table.
 
     Such a field nearly always comes from two stray quotes, which would swallow the rows between them.
     """
+    delimiter, width = layout.delimiter, len(layout.names)
     data = np.frombuffer(rows, np.uint8)
     runs = _quote_runs(data, delimiter)
     feeds = np.flatnonzero(data == _LINE_FEED)
@@ -92,6 +94,8 @@ def check_line_breaks(rows: bytes, delimiter: str, width: int) -> None:
     stray = ~np.isin(data[ends], [ord(delimiter), _LINE_FEED]) | (ends - starts > MAX_MULTILINE_ROW_BYTES)
     if stray.any():
         raise BadLine(int(first[stray][0]), UNCLOSED_QUOTE)
+    if layout.trusts_quotes:
+        return
     fields = np.diff(np.searchsorted(np.flatnonzero(data == ord(delimiter)), feeds), prepend=0) + 1
     fitting = np.concatenate(([0], np.cumsum(fields == width)))
     line_starts = np.concatenate(([0], feeds + 1))

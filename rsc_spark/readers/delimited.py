@@ -6,6 +6,7 @@ import csv
 import functools
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -28,9 +29,8 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
             raise pa.ArrowInvalid("a value beyond the header's last column")
     except pa.ArrowInvalid:
         table = _read(rows, layout._replace(names=layout.names[:width]), ragged_rows)
-    may_span_lines = b'"' in rows and len(table) + len(ragged_rows) < count_lines(rows)
-    if may_span_lines:
-        check_line_breaks(rows, layout.delimiter, len(layout.names))
+    if b'"' in rows and len(table) + len(ragged_rows) < count_lines(rows):
+        check_line_breaks(rows, layout)
     table = table.select(range(width)).rename_columns(layout.names[:width])
     if layout.space_after_delimiter and b' "' in rows:
         table = pa.table(list(map(_unquoted, table.columns)), table.column_names)
@@ -39,13 +39,10 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
             [table, _ragged_rows_table(ragged_rows, rows, layout.delimiter, table.schema, (path, line))],
             promote_options="default",
         )
-    # Trimming is skipped if no cell can hold whitespace. A tab that is the delimiter is in a cell only inside quotes.
-    may_hold_tabs = b"\t" in rows and (layout.delimiter != "\t" or b'"' in rows)
-    if b" " in rows or not rows.isascii() or may_hold_tabs or may_span_lines:
-        table = pa.table([_trimmed(column, rows.isascii()) for column in table.columns], table.column_names)
+    table = pa.table(list(map(_trimmed, table.columns)), table.column_names)
     if all(column.null_count for column in table.columns):
         table = table.filter(functools.reduce(pc.or_, (column.is_valid() for column in table.columns)))
-    if layout.header_line is not None and width > 1 and max(layout.names, key=len).encode() in rows:
+    if layout.header_line is not None and width > 1:
         table = _mark_repeated_headers(table, rows, layout, (path, line))
     return table
 
@@ -141,9 +138,14 @@ def _unquoted(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.if_else(pc.match_substring_regex(column, quoted), inner, column)
 
 
-def _trimmed(column: pa.ChunkedArray, ascii_only: bool) -> pa.ChunkedArray:
+def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Trim whitespace from each cell, and turn the cells that become empty into nulls."""
-    trimmed = (pc.ascii_trim_whitespace if ascii_only else pc.utf8_trim_whitespace)(column)
+    # As signed numbers, the bytes beyond ASCII are negative, and those of ASCII whitespace are at most a space.
+    texts = (np.frombuffer(chunk.buffers()[2] or b"", np.int8) for chunk in column.chunks)
+    least = min((text.min(initial=127) for text in texts), default=127)
+    if least > ord(" "):
+        return column
+    trimmed = (pc.ascii_trim_whitespace if least >= 0 else pc.utf8_trim_whitespace)(column)
     lengths = pc.binary_length(trimmed)
     if pc.min(lengths).as_py() == 0:
         return pc.if_else(lengths.cast(pa.bool_()), trimmed, pa.nulls(1, pa.string())[0])

@@ -11,6 +11,7 @@ from typing import Any
 from rsc_spark.errors import InputError, warn
 from rsc_spark.readers.archives import looks_like_zip, opened_zip
 from rsc_spark.readers.column_names import quoted_list
+from rsc_spark.readers.text_lines import decode_head
 
 MAX_CELLS = 100_000_000
 _CELL_WITH_VALUE = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]*>""")
@@ -18,6 +19,12 @@ _CELL_WITH_VALUE = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["']([A-Z]{1,7})
 
 def looks_like_excel(head: bytes) -> bool:
     return head.startswith(b"\xd0\xcf\x11\xe0") or (looks_like_zip(head) and b"xl/workbook." in head)
+
+
+def is_plain_text(head: bytes) -> bool:
+    """Tell whether a file that is named as a workbook is delimited text, as many exports named `.xls` are."""
+    text = decode_head(head[:1000]).lstrip()
+    return not (looks_like_zip(head) or looks_like_excel(head) or "\0" in text or text.startswith(("<", "MIME-")))
 
 
 def sheet_as_csv(path: str, content: bytes, sheet: str | int | None) -> tuple[str, bytes]:

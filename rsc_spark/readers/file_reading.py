@@ -21,7 +21,7 @@ from rsc_spark.readers.file_listing import (
     unreadable_error,
 )
 from rsc_spark.readers.findings import Findings
-from rsc_spark.readers.formats import CSV, EXCEL, JSON, JSON_LINES, PARQUET, XES, ZIP, Format, settle_format
+from rsc_spark.readers.formats import CSV, EXCEL, JSON, JSON_LINES, PARQUET, RFC_4180, XES, ZIP, Format, settle_format
 from rsc_spark.readers.read_options import ReadOptions
 from rsc_spark.readers.text_lines import UTF8, WINDOWS_1252, BadLine, NotUtf8, read_byte_blocks
 from rsc_spark.readers.text_reader import TextReader
@@ -68,10 +68,12 @@ def read_file(source: Source, format: Format, options: ReadOptions) -> list[Read
         return [_read_text(source, format, options, options.encoding or UTF8)]
     if not file.size and not source.content:
         return []
+    if format == EXCEL and excel.is_plain_text(source.head()):
+        return [_read_text(source, CSV, options, options.encoding or UTF8)]
     if format == EXCEL:
         sheet, text = excel.sheet_as_csv(file.path, source.whole(), options.sheet)
         as_csv = Source(file._replace(path=f"{file.path}, sheet {sheet!r}"), text)
-        found, tables = _read_text(as_csv, replace(CSV, delimiters=","), options._replace(encoding=None), UTF8)
+        found, tables = _read_text(as_csv, replace(RFC_4180, delimiters=","), options._replace(encoding=None), UTF8)
         return [(found._replace(format=EXCEL, encoding=None, sheet=sheet), tables)]
     if format == XES:
         with source.opened() as stream:

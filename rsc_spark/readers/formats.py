@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
 from rsc_spark.readers import archives, excel, parquet, spmf, xes
 from rsc_spark.readers.column_names import quoted_list
+from rsc_spark.readers.read_options import ReadOptions
 from rsc_spark.readers.text_lines import decode_head
 
 # If two delimiters fit a file equally well, the earlier one wins, because it is rarer in ordinary text.
@@ -31,8 +32,9 @@ class Format:
     matches_content: Callable[[bytes], bool] | None = None  # Recognizes the format from a file's first bytes.
     # Delimited text is parsed by `delimited.py`, with whichever of these delimiters fits the file best.
     delimiters: str = ""
+    trusts_quotes: bool = False  # If so, a quoted field may hold lines that look like rows of the table.
     # Parses a chunk of complete UTF-8 lines, and raises BadLine for a line that it cannot read.
-    parse_lines: Callable[[bytes], pa.Table] | None = None
+    parse_lines: Callable[[bytes, ReadOptions], pa.Table] | None = None
     options: tuple[str, ...] = ()  # The read options that apply to it.
     # Returns the columns that even an empty input has, given the (path, schema) of each part of the input.
     base_schema: Callable[[list[tuple[str, pa.Schema]]], pa.Schema] | None = None
@@ -59,13 +61,18 @@ def _looks_like_json_array(head: bytes) -> bool:
     return bool(re.match(r"\s*\[(\s*[{\]\[]|[ \t]*\n)", decode_head(head)))
 
 
-def _parse_json_lines(chunk: bytes) -> pa.Table:
+def _parse_json_lines(chunk: bytes, options: ReadOptions) -> pa.Table:
     from rsc_spark.readers import json_lines  # Imported on first use, to keep start-up fast.
 
-    return json_lines.parse(chunk)
+    return json_lines.parse(chunk, options.keep_keys)
+
+
+def _parse_spmf(chunk: bytes, _: ReadOptions) -> pa.Table:
+    return spmf.parse(chunk)
 
 
 CSV = Format("csv", ("csv", "tsv", "tab", "psv"), delimiters=DELIMITERS, options=("header", "encoding"))
+RFC_4180 = replace(CSV, name="rfc4180", trusts_quotes=True)
 JSON_LINES = Format(
     "jsonl", ("jsonl", "ndjson", "json"), _looks_like_json_lines, parse_lines=_parse_json_lines, options=("encoding",)
 )
@@ -80,6 +87,7 @@ ZIP = Format("zip", ("zip",), archives.looks_like_zip)
 FORMATS = (
     CSV,
     Format("tsv", CSV.endings, delimiters="\t", options=CSV.options),
+    RFC_4180,
     JSON_LINES,
     JSON,
     PARQUET,
@@ -90,7 +98,7 @@ FORMATS = (
         "spmf",
         ("spmf",),
         spmf.looks_like_spmf,
-        parse_lines=spmf.parse,
+        parse_lines=_parse_spmf,
         options=("encoding",),
         base_schema=spmf.base_schema,
         row_number_column="sequence",

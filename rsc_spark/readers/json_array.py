@@ -9,13 +9,14 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from rsc_spark.readers import json_lines
+from rsc_spark.readers.read_options import ReadOptions
 from rsc_spark.readers.text_lines import BadLine, excerpt
 
 _SPACE = re.compile(r"\s*")
 _OBJECTS_PER_TABLE = 50_000
 
 
-def parse(text: str) -> Iterator[pa.Table]:
+def parse(text: str, options: ReadOptions) -> Iterator[pa.Table]:
     """Parse one object at a time, so that an error can name its line and few Python objects are alive at once."""
 
     def skip_space(position: int) -> int:
@@ -43,7 +44,7 @@ def parse(text: str) -> Iterator[pa.Table]:
         at = at if is_last else skip_space(at + 1)
         if len(lines) == _OBJECTS_PER_TABLE or text.startswith("]", at):
             try:
-                yield json_lines.parse("".join(f"{line}\n" for _, line in lines).encode())
+                yield json_lines.parse("".join(f"{line}\n" for _, line in lines).encode(), options.keep_keys)
             except BadLine as error:
                 raise bad_line(lines[error.line][0], error.reason) from None
             lines = []

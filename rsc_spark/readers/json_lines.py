@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
+from rsc_spark.readers.column_names import normalized_name
 from rsc_spark.readers.schema_merging import LEFT_OUT_KEY
 from rsc_spark.readers.text_lines import BadLine, excerpt, split_lines
 
@@ -23,11 +24,12 @@ _KEY = re.compile(rb'"([^"]*)"\s*:')
 _SAMPLES, _SAMPLE_BYTES = 16, 8192
 
 
-def parse(chunk: bytes) -> pa.Table:
+def parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     """Parse a chunk of complete lines.
 
     Strings stay text, even if they look like times. A column that mixes types becomes text, and a column that holds
-    lists of objects is left out. So are the rare keys of nested objects, if there are many.
+    lists of objects is left out. So are the rare keys of nested objects, if there are many, except for
+    `keep_keys`.
     """
     lines = split_lines(chunk)
     if _is_safe_for_arrow(lines) and not (chunk.count(b"{") > len(lines) and _may_have_many_rare_keys(chunk)):
@@ -43,7 +45,7 @@ def parse(chunk: bytes) -> pa.Table:
                 return table
         except pa.ArrowException:
             pass
-    return _parse_with_python(chunk)
+    return _parse_with_python(chunk, keep_keys)
 
 
 def _may_have_many_rare_keys(chunk: bytes) -> bool:
@@ -92,7 +94,7 @@ def _may_be_rounded(column: pa.Array | pa.ChunkedArray) -> bool:
     return pa.types.is_floating(column.type) and (pc.max(pc.abs(column)).as_py() or 0) >= 2**53
 
 
-def _parse_with_python(chunk: bytes) -> pa.Table:
+def _parse_with_python(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     """Parse line by line. This is slow, but it reads what Arrow refuses or would misread, and can name a bad line."""
     records = []
     top_level: set[str] = set()
@@ -112,7 +114,9 @@ def _parse_with_python(chunk: bytes) -> pa.Table:
             ) from None
     counts = Counter(name for record in records for name in record)
     rare = {name for name, count in counts.items() if count <= max(1, _RARE_SHARE * len(records))} - top_level
-    left_out = rare if len(rare) > MAX_RARE_KEYS and len(records) > 1 else set()
+    kept = set(map(normalized_name, keep_keys))
+    has_too_many = len(rare) > MAX_RARE_KEYS and len(records) > 1
+    left_out = {name for name in rare if normalized_name(name) not in kept} if has_too_many else set()
     columns = {name: _column([record.get(name) for record in records]) for name in counts if name not in left_out}
     return pa.table(
         {name: column for name, column in columns.items() if _has_no_structs(column.type)},

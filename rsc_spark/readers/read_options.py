@@ -18,6 +18,7 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None  # Python's own name for the codec.
     sheet: str | int | None = None
     is_lookup: bool = False  # The file pairs items with names or values, and often has no header.
+    keep_keys: tuple[str, ...] = ()  # Keys of nested JSON objects that become columns however rare they are.
 
     def warn_if_unused(self, used: Collection[str], input_kind: str) -> None:
         for name, flags in _FLAGS.items():
@@ -26,9 +27,12 @@ class ReadOptions(NamedTuple):
 
 
 DETECT_ALL = ReadOptions()
+AS_LOOKUP = ReadOptions(is_lookup=True)
 
 
-def read_options(header: bool | None, encoding: str | None, sheet: str | int | None) -> ReadOptions:
+def read_options(
+    header: bool | None, encoding: str | None, sheet: str | int | None, keep_keys: str | Collection[str] = ()
+) -> ReadOptions:
     """Check the options as a user gave them."""
     if not isinstance(header, bool | None):
         raise InputError(f"header must be True, False or None; got {header!r}")
@@ -42,4 +46,7 @@ def read_options(header: bool | None, encoding: str | None, sheet: str | int | N
                 f"encoding (--encoding) must name a text encoding, such as utf-8, cp1251 or gbk; got {encoding!r}"
             ) from None
         encoding = codecs.lookup(encoding).name.removesuffix("-sig")
-    return ReadOptions(header, encoding, sheet)
+    keys = [keep_keys] if isinstance(keep_keys, str) else keep_keys
+    if not isinstance(keys, Collection) or not all(isinstance(key, str) for key in keys):
+        raise InputError(f"keep_keys must be a list of column names, such as ['cart.tent']; got {keep_keys!r}")
+    return ReadOptions(header, encoding, sheet, keep_keys=tuple(keys))

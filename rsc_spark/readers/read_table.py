@@ -9,12 +9,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from rsc_spark.errors import InputError
+from rsc_spark.errors import InputError, warn
+from rsc_spark.readers.csv_layout import is_item_heading
 from rsc_spark.readers.file_listing import choose_files, local_files
 from rsc_spark.readers.file_reading import Source, read_file
 from rsc_spark.readers.findings import common_format, report
 from rsc_spark.readers.formats import format_by_name, settle_format
-from rsc_spark.readers.read_options import DETECT_ALL, ReadOptions
+from rsc_spark.readers.read_options import AS_LOOKUP, DETECT_ALL, ReadOptions
 from rsc_spark.readers.schema_merging import conform_part, input_schema
 from rsc_spark.readers.spmf import NAMES_KEY
 
@@ -48,11 +49,21 @@ def read_and_describe(
 
 def read_lookup(path: str) -> pa.Table:
     """Read a file of items with their names or values. Its first row is kept unless it is clearly a header."""
+    return checked_lookup(read_table([path], options=AS_LOOKUP), path)
+
+
+def checked_lookup(table: pa.Table, path: str) -> pa.Table:
+    """Refuse a lookup's malformed rows, and remove the empty columns that a delimiter at the end of each row gives."""
     from rsc_spark.readers.delimited import MALFORMED_COLUMN
 
-    table = read_table([path], options=ReadOptions(is_lookup=True))
-    if MALFORMED_COLUMN in table.column_names:
-        raise InputError(f"{table[MALFORMED_COLUMN].drop_null()[0]}. Give every row an item and one value.")
+    if MALFORMED_COLUMN in table.column_names and len(malformed := table[MALFORMED_COLUMN].drop_null()):
+        raise InputError(f"{malformed[0]}. Give every row an item and one value.")
+    table = table.select([at for at, column in enumerate(table.columns) if at < 2 or column.null_count < len(table)])
+    if list(map(is_item_heading, table.column_names)) == [False, True]:
+        warn(
+            f"The items of {path} are taken from its first column, {table.column_names[0]!r}. "
+            f"If they are in {table.column_names[1]!r}, swap the columns."
+        )
     return table
 
 

@@ -74,7 +74,7 @@ class TextReader:
         if self.format == JSON:
             from rsc_spark.readers import json_array
 
-            tables = json_array.parse(b"".join(chunks).decode())
+            tables = json_array.parse(b"".join(chunks).decode(), self.options)
         else:
             tables = self._delimited(chunks, ends_file) if self.format.delimiters else map(self._parsed, chunks)
         return (add_partition_columns(table, self.file) for table in tables if table.num_columns)
@@ -82,7 +82,7 @@ class TextReader:
     def _parsed(self, chunk: bytes) -> pa.Table:
         assert self.format.parse_lines is not None
         try:
-            return self.format.parse_lines(chunk)
+            return self.format.parse_lines(chunk, self.options)
         except BadLine as bad_line:
             raise bad_line.after(self.line - count_lines(chunk)) from None
 
@@ -119,10 +119,11 @@ class TextReader:
                 break
         try:
             layout = sniff(text, self.format.delimiters, self.options)
+            layout = layout and layout._replace(trusts_quotes=self.format.trusts_quotes)
             rest = text.split(b"\n", layout.first_row_line)[-1] if layout else b""
             if layout and layout.first_row_line:  # A stray quote in the title or the header can swallow rows too.
                 skipped = text[: len(text) - len(rest)]
-                check_line_breaks(skipped, layout.delimiter, len(layout.names))
+                check_line_breaks(skipped, layout)
                 if not RowJoiner(layout.delimiter).feed(skipped).endswith(skipped):
                     raise BadLine(layout.header_line or 0, UNCLOSED_QUOTE)
         except BadLine as bad_line:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
@@ -17,12 +18,18 @@ from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.file_listing import File, choose_files
 from rsc_spark.readers.findings import Findings, common_format, report
 from rsc_spark.readers.formats import PARQUET, format_by_name, settle_format
-from rsc_spark.readers.read_options import DETECT_ALL, ReadOptions
+from rsc_spark.readers.read_options import AS_LOOKUP, DETECT_ALL, ReadOptions
+from rsc_spark.readers.read_table import checked_lookup
 
 
 def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
     """Return the same rows that `readers.read_table.read_table` returns for these files."""
     return read_and_describe(spark, inputs, format, DETECT_ALL)[0]
+
+
+def read_lookup(spark: SparkSession, path: str) -> pa.Table:
+    """Return what `readers.read_table.read_lookup` returns, for a path that only Spark can read."""
+    return checked_lookup(jobs.collect(read_and_describe(spark, [path], None, AS_LOOKUP)[0]), path)
 
 
 def read_and_describe(
