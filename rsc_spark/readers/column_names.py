@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from collections.abc import Sequence
 
 from rsc_spark.errors import InputError
@@ -11,8 +12,8 @@ _MAX_NAMES_SHOWN = 40
 
 
 def normalized_name(name: str) -> str:
-    """Return the name in lower case, without spaces and underscores."""
-    return "".join(name.casefold().replace("_", " ").split())
+    """Return the name in lower case and with composed accents, without spaces and underscores."""
+    return "".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
 
 
 def match_column(wanted: str, present: Sequence[str], option: str) -> str:

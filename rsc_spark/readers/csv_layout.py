@@ -13,6 +13,7 @@ from rsc_spark.readers.text_lines import BadLine, is_number_or_date
 HEAD_LINES = 100  # The header must be within this many lines of the start.
 MAX_COLUMNS = 20_000
 _MAX_TITLE_ROWS_LIKE_DATA = 4
+_ROWS_TO_TELL_NUMBERS = 10
 _YEAR = re.compile(r"(19|20)\d\d")
 _ITEM_HEADING = re.compile(r"(?i:(.*[ _])?(item|product|article|sku|id|key|(stock|item)?code))|[A-Za-z]*[a-z]I[dD]")
 _FAILED_NUMBER = re.compile(r"\W*\d|#|.* \W?\d+[.,]\d|(?i:n/?a|nan|null|none|-?inf(inity)?|\W*)$")
@@ -27,6 +28,7 @@ class CsvLayout(NamedTuple):
     first_row_line: int
     space_after_delimiter: bool  # If so, a space may also come before an opening quote.
     titles: tuple[str, ...]  # The lines above the table, which are skipped.
+    number_columns: tuple[int, ...]  # The positions at which the first rows have numbers or dates.
     trusts_quotes: bool = False  # A quoted field that is well formed may hold lines that look like rows.
 
 
@@ -56,13 +58,15 @@ def sniff(head: bytes, delimiters: str, options: ReadOptions) -> CsvLayout | Non
         raise BadLine(first.line, f"there are more columns than the limit of {MAX_COLUMNS:,}.")
     titles = tuple(title for line in lines[: first.line] if (title := line.strip().rstrip(delimiter + " ")))
     spaced = f"{delimiter} " in lines[first.line]
+    sample = [row.cells for row in rows if row.line > first.line and len(row.cells) == width][:_ROWS_TO_TELL_NUMBERS]
+    numbers = tuple(at for at, column in enumerate(zip(*sample, strict=True)) if _is_mostly_numbers(column))
     if not is_header:
-        return CsvLayout(delimiter, tuple(map(str, range(1, width + 1))), None, first.line, spaced, titles)
+        return CsvLayout(delimiter, tuple(map(str, range(1, width + 1))), None, first.line, spaced, titles, numbers)
     cells = first.cells
     while len(cells) > width and not cells[-1]:
         cells = cells[:-1]
     names = _column_names(cells) + ("",) * (width - len(cells))
-    return CsvLayout(delimiter, names, first.line, first.next_line, spaced, titles)
+    return CsvLayout(delimiter, names, first.line, first.next_line, spaced, titles, numbers)
 
 
 def _split_rows(lines: list[str], delimiter: str) -> list[_Row]:

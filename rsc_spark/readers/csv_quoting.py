@@ -22,7 +22,7 @@ UNCLOSED_QUOTE = (
     'Close it, and write a quote inside a quoted field as "".'
 )
 _SWALLOWED_ROWS = (
-    "a quote opens a field that runs on for {lines:,} more lines, which look like rows of the table. "
+    "a quote opens a field that runs on for {lines:,} more lines, and seems to hold rows of the table. "
     'If the quote is part of the text, write it as "" inside a quoted field. '
     "If the field really holds those lines, pass format='rfc4180' (--format rfc4180)."
 )
@@ -99,19 +99,34 @@ def check_line_breaks(rows: bytes, layout: CsvLayout) -> None:
     fields = np.diff(np.searchsorted(np.flatnonzero(data == ord(delimiter)), feeds), prepend=0) + 1
     fitting = np.concatenate(([0], np.cumsum(fields == width)))
     line_starts = np.concatenate(([0], feeds + 1))
-    for at in np.flatnonzero(fitting[last + 1] - fitting[first] >= 0.8 * (last + 1 - first)):
-        lines = rows[line_starts[first[at]] : feeds[last[at]]].decode().split("\n")
-        if width > 1 and _look_like_rows([line.replace('"', "").split(delimiter) for line in lines]):
+    # It takes two lines with a row's number of fields, or one that lies wholly inside the field.
+    suspects = (fitting[last + 1] - fitting[first] > 1) | (fitting[last] > fitting[first + 1])
+    for at in np.flatnonzero(suspects) if width > 1 else ():
+        text = rows[line_starts[first[at]] : feeds[last[at]]].decode().replace('"', "")
+        lines = [line.split(delimiter) for line in text.split("\n")]
+        if _look_like_rows(lines, width) or any(_is_like_first_rows(cells, layout) for cells in lines[1:-1]):
             raise BadLine(int(first[at]), _SWALLOWED_ROWS.format(lines=len(lines) - 1))
 
 
-def _look_like_rows(lines: list[list[str]]) -> bool:
+def _look_like_rows(lines: list[list[str]], width: int) -> bool:
     """Prose has a row's number of commas now and then, but not line after line, nor numbers in the same places."""
-    if len(lines) >= _MIN_ROWS_OF_TEXT:
+    fitting = [cells for cells in lines if len(cells) == width]
+    if len(lines) >= _MIN_ROWS_OF_TEXT and len(fitting) >= 0.8 * len(lines):
         return True
-    if any(sum(bool(cell.strip()) for cell in cells) < 3 for cells in lines):
+    if len(lines[0]) != width or len(lines[-1]) != width:
         return False
-    return any(all(map(is_number_or_date, column)) for column in zip(*lines, strict=False))
+    least_filled = 2 if len(fitting) == len(lines) > 2 else 3
+    if any(sum(bool(cell.strip()) for cell in cells) < least_filled for cells in fitting):
+        return False
+    return any(all(map(is_number_or_date, column)) for column in zip(*fitting, strict=True))
+
+
+def _is_like_first_rows(cells: list[str], layout: CsvLayout) -> bool:
+    """Tell whether a line has both words and several numbers or dates, in just the columns that the table does."""
+    if len(cells) != len(layout.names) or not 1 < len(layout.number_columns) < len(cells):
+        return False
+    numbers = tuple(at for at, cell in enumerate(cells) if is_number_or_date(cell))
+    return numbers == layout.number_columns
 
 
 class RowJoiner:

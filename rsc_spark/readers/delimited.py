@@ -36,7 +36,7 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
         table = pa.table(list(map(_unquoted, table.columns)), table.column_names)
     if ragged_rows:
         table = pa.concat_tables(
-            [table, _ragged_rows_table(ragged_rows, rows, layout.delimiter, table.schema, (path, line))],
+            [table, _ragged_rows_table(ragged_rows, rows, layout, table.schema, (path, line))],
             promote_options="default",
         )
     table = pa.table(list(map(_trimmed, table.columns)), table.column_names)
@@ -50,14 +50,17 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
 def _mark_repeated_headers(table: pa.Table, rows: bytes, layout: CsvLayout, start: tuple[str, int]) -> pa.Table:
     """Mark as malformed the header of a second export in the file. Refuse it if its columns are in another order."""
     names = list(filter(None, layout.names))
-    repeated = pc.is_in(table[0], pa.array(names))
+    spellings = [spell(name) for name in names for spell in (str, str.lower, str.upper, str.title, str.capitalize)]
+    repeated = pc.is_in(table[0], pa.array(spellings))
     if not pc.any(repeated).as_py():
         return table
-    repeated = functools.reduce(pc.and_, (pc.equal(table[name], name) for name in names)).fill_null(False)
+    matches = (pc.equal(pc.utf8_lower(table[name]), pc.utf8_lower(name)) for name in names)
+    repeated = functools.reduce(pc.and_, matches).fill_null(False)
+    names = [name.lower() for name in names]
     (path, first_line), longest, notes = start, max(names, key=len), []
     for number, text in enumerate(rows.decode().split("\n")):
-        if longest in text:
-            cells = [cell.strip() for cell in _split_cells(text, layout.delimiter) if cell.strip()]
+        if longest in text.lower():
+            cells = [cell.strip().lower() for cell in _split_cells(text, layout.delimiter) if cell.strip()]
             if cells == names:
                 notes.append(f"{path}, line {first_line + number + 1} repeats the header: {excerpt(text)}")
             elif sorted(cells) == sorted(names):
@@ -101,23 +104,24 @@ def _read(rows: bytes, layout: CsvLayout, ragged_rows: list[str] | None = None) 
 
 
 def _ragged_rows_table(
-    ragged_rows: list[str], rows: bytes, delimiter: str, schema: pa.Schema, start: tuple[str, int]
+    ragged_rows: list[str], rows: bytes, layout: CsvLayout, schema: pa.Schema, start: tuple[str, int]
 ) -> pa.Table:
     """Build a table from rows that have the wrong number of fields. `start` is the path and first line of `rows`.
 
     A row whose extra fields are all empty is repaired. Any other row that is not blank is marked as malformed.
     """
     (path, line), position, text = start, 0, "\n" + rows.decode()
+    usual = "other rows have" if layout.header_line is None else "the header has"
     records: list[dict[str, str | None]] = []
     for ragged_row in ragged_rows:
         found = max(text.find(f"\n{ragged_row}\n", position), position)
         line += text.count("\n", position, found + 1)
         position = found + 1
-        cells = _split_cells(ragged_row, delimiter)
+        cells = _split_cells(ragged_row, layout.delimiter)
         if len(cells) >= len(schema) and not "".join(cells[len(schema) :]).strip():
             records.append({name: cell or None for name, cell in zip(schema.names, cells, strict=False)})
         elif "".join(cells).strip():
-            sizes = f"{len(cells)} field{'s' * (len(cells) > 1)} where the header has {len(schema)}"
+            sizes = f"{len(cells)} field{'s' * (len(cells) > 1)} where {usual} {len(schema)}"
             records.append({MALFORMED_COLUMN: f"{path}, line {line} has {sizes}: {excerpt(ragged_row)}"})
     if any(MALFORMED_COLUMN in record for record in records):
         schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))

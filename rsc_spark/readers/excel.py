@@ -14,6 +14,7 @@ from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.text_lines import decode_head
 
 MAX_CELLS = 100_000_000
+_COMMA_IN_NUMBER = re.compile(r"\d,\d")
 _CELL_WITH_VALUE = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]*>""")
 
 
@@ -44,9 +45,9 @@ def sheet_as_csv(path: str, content: bytes, sheet: str | int | None) -> tuple[st
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     except python_calamine.CalamineError as error:
         raise InputError(f"Cannot read {path} as an Excel workbook. Open it and save it as CSV. ({error})") from None
-    used = [at for at in range(len(rows[0]) if rows else 0) if any(row[at] != "" for row in rows)]
+    columns = [_column_as_text(cells) for cells in zip(*rows, strict=True) if any(cell != "" for cell in cells)]
     text = io.StringIO()
-    csv.writer(text).writerows([_as_text(row[at]) for at in used] for row in rows)
+    csv.writer(text).writerows(zip(*columns, strict=True))
     return name, text.getvalue().encode()
 
 
@@ -86,6 +87,15 @@ def _named_sheet(path: str, names: list[str], sheet: str | int) -> str:
     raise InputError(
         f"{path} has no sheet {sheet!r}. Give sheet (--sheet) one of {quoted_list(names)}, or its number from 1."
     )
+
+
+def _column_as_text(cells: tuple[Any, ...]) -> list[str]:
+    """Beside text such as 2,5 the number 1.234 would be read as 1234, so there it is written as 1.2340."""
+    texts = list(map(_as_text, cells))
+    if not any(isinstance(cell, str) and _COMMA_IN_NUMBER.search(cell) for cell in cells):
+        return texts
+    pairs = zip(cells, texts, strict=True)
+    return [text + "0" * (isinstance(cell, float) and text[-4:-3] == ".") for cell, text in pairs]
 
 
 def _as_text(value: Any) -> str:

@@ -16,6 +16,7 @@ from rsc_spark.readers.column_names import normalized_name
 from rsc_spark.readers.schema_merging import LEFT_OUT_KEY
 from rsc_spark.readers.text_lines import BadLine, excerpt, split_lines
 
+_UNWRAP = " If the rows are a list inside one object, save that list alone, as jq .data does for a list called data."
 _MAX_BRACKETS = 200
 # Objects such as `cart: {sku: n}` have data as their keys, and a column for each would be nearly all nulls.
 MAX_RARE_KEYS = 200
@@ -31,6 +32,13 @@ def parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     lists of objects is left out. So are the rare keys of nested objects, if there are many, except for
     `keep_keys`.
     """
+    table = _parse(chunk, keep_keys)
+    if not table.num_columns and not table.schema.metadata and (list_start := chunk.find(b"[")) >= 0:
+        raise BadLine(chunk.count(b"\n", 0, list_start), f"a list of objects cannot be a column.{_UNWRAP}")
+    return table
+
+
+def _parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     lines = split_lines(chunk)
     if _is_safe_for_arrow(lines) and not (chunk.count(b"{") > len(lines) and _may_have_many_rare_keys(chunk)):
         try:
@@ -110,7 +118,7 @@ def _parse_with_python(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
             raise BadLine(
                 number,
                 f"{excerpt(line)} is not a JSON object. JSON Lines has one whole object on each line, "
-                "with no array around them.",
+                f"with no array around them.{_UNWRAP if line.strip() == '{' else ''}",
             ) from None
     counts = Counter(name for record in records for name in record)
     rare = {name for name, count in counts.items() if count <= max(1, _RARE_SHARE * len(records))} - top_level

@@ -4,12 +4,16 @@ import gzip
 import json
 import random
 import re
+from pathlib import Path
 
 import pytest
 
 import rsc_spark as rsc
 from rsc_spark import InputError, RscWarning
-from rsc_spark.readers.read_table import read_lookup
+from rsc_spark.preprocess.lookups import load_names
+from rsc_spark.readers.column_names import match_column
+from rsc_spark.readers.read_options import ReadOptions
+from rsc_spark.readers.read_table import read_lookup, read_table
 from tests.support import file_forms as forms
 from tests.support.file_forms import save
 
@@ -36,8 +40,29 @@ def test_stray_quotes_lose_no_row_or_are_refused_at_their_line(read):
 def test_joined_exports_keep_every_row(read):
     rows = read("a.csv", "id,time,item\n" + "c,1,x\n" * 40 + "id,time,item,shop\n" + "c,2,y,s\n" * 50)
     assert [row["item"] for row in rows] == ["x"] * 40 + [None] * 51
-    with pytest.raises(InputError, match="line 3: the header comes again in another order"):
-        read("a.csv", "id,item\n1,x\nitem,id\ny,2\n")
+    for header in ("item,id", "Item,ID"):
+        with pytest.raises(InputError, match="line 3: the header comes again in another order"):
+            read("a.csv", f"id,item\n1,x\n{header}\ny,2\n")
+
+
+@pytest.mark.parametrize("field", ["b\n1,3,c\n1,4,12", "b\nshort\n1,4,12", "b\n1,3,c\nshort"])
+def test_a_valid_field_that_looks_like_rows_is_read_as_rfc4180(read, field):
+    text = f'id,time,item\n1,1,a\n1,2,"{field}"\n1,5,f\n'
+    with pytest.raises(InputError, match=r"line 3: .*--format rfc4180"):
+        read("a.csv", text)
+    assert [row["item"] for row in read("a.csv", text, format="rfc4180")] == ["a", field, "f"]
+    with pytest.raises(InputError, match=r"line 3: .*not closed properly"):
+        read("a.csv", text.replace('"\n', '" pizza\n'), format="rfc4180")
+
+
+@pytest.mark.parametrize("field", ["Ann Lee\n12 High St, Leeds, UK\nGate 2", "Flat 2\nHigh St, Leeds, UK", "1,2,3\n4"])
+def test_addresses_and_notes_may_span_lines(read, field):
+    assert read("a.csv", f'id,time,note\n1,1,a\n1,2,"{field}"\n')[1]["note"] == field
+
+
+def test_cells_are_trimmed_whichever_whitespace_their_column_has(read):
+    rows = read("a.csv", "a,b,c,d\nx\t,\u00a0y,z, \n")
+    assert rows == [{"a": "x", "b": "y", "c": "z", "d": None}]
 
 
 def test_delimiters_inside_quotes_do_not_hide_the_header(read):
@@ -58,6 +83,26 @@ def test_titles_missing_headers_and_unused_options_are_reported(read):
 def test_a_lookup_keeps_every_row(tmp_path, header):
     save(tmp_path, {"a.csv": header + "1,tent\n2,mat\nPOST,postage\n"})
     assert read_lookup(f"{tmp_path}/a.csv")[1].to_pylist() == ["tent", "mat", "postage"]
+
+
+@pytest.mark.filterwarnings("ignore:Skipped as a title")
+@pytest.mark.parametrize(
+    "text", ["1,tent\n2,mat\n", "sku,name,\n1,tent,\n2,mat,\n", "Names\n1;tent\n2;mat\n", ",name\n1,tent\n2,mat\n"]
+)
+def test_names_are_loaded_from_any_form_of_file(tmp_path, text):
+    assert load_names(f"{save(tmp_path, {'a.csv': text})}/a.csv") == {"1": "tent", "2": "mat"}
+
+
+@pytest.mark.filterwarnings("ignore:Skipped as a title")
+@pytest.mark.parametrize("price", ["5", "", "n/a", "#REF!", "about 5.50"])
+def test_the_first_price_is_not_taken_for_a_header(tmp_path, price):
+    save(tmp_path, {"a.csv": f"Prices\ntent,{price}\nmat,2\ngas,3\n"})
+    assert read_lookup(f"{tmp_path}/a.csv")[0].to_pylist() == ["tent", "mat", "gas"]
+
+
+def test_a_lookup_whose_columns_seem_swapped_is_warned_of(tmp_path):
+    with pytest.warns(RscWarning, match="swap the columns"):
+        read_lookup(save(tmp_path, {"a.csv": "name,sku\ntent,1\n"}))
 
 
 def test_links_and_unfinished_output_add_no_rows(tmp_path):
@@ -91,6 +136,31 @@ def test_a_sheet_is_chosen_by_name(tmp_path):
     assert rsc.read(path).to_pylist() == rsc.read(path, sheet="sales").to_pylist() == [{"id": "7", "price": "2.5"}]
 
 
+def test_old_workbooks_are_read_and_so_is_text_that_is_named_like_one(read):
+    pytest.importorskip("python_calamine")
+    assert rsc.read(Path(__file__).with_name("sales.xls")).to_pylist() == [  # This file was written with xlwt.
+        {"id": "7", "time": "2024-03-01 09:30:00", "item": "café", "price": "2.5"},
+        {"id": "8", "time": "2024-03-02 18:00:00", "item": "007", "price": "1200"},
+    ]
+    assert read("a.xls", "id\titem\n7\ttent\n".encode("utf-16")) == [{"id": "7", "item": "tent"}]
+
+
+def test_the_cells_of_a_sheet_keep_their_meaning(read):
+    note = "b\n1,3,c\n1,4,12"
+    rows = read("a.xlsx", forms.workbook([["id", "price", "note"], [1, 1.234, note], [1, "2,5", "a"]]))
+    assert [(row["price"], row["note"]) for row in rows] == [("1.2340", note), ("2,5", "a")]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_rows_inside_one_object_get_advice(read, indent):
+    with pytest.raises(InputError, match=r"line 1: .*save that list alone"):
+        read("a.json", json.dumps({"data": forms.RECORDS}, indent=indent))
+
+
+def test_a_column_is_found_however_its_accents_are_written():
+    assert match_column("caf\u00e9", ["id", "cafe\u0301"], "item_col") == "cafe\u0301"
+
+
 def test_entities_and_oversized_archives_are_refused(read, monkeypatch):
     with pytest.raises(InputError, match="line 1: a DOCTYPE"):
         read("a.xes", '<!DOCTYPE log [<!ENTITY a "b">]>' + forms.XES)
@@ -103,3 +173,11 @@ def test_rare_nested_keys_are_no_columns(read):
     text = forms.json_lines({"user": {"id": n}, "cart": {f"sku{n}": 1}} for n in range(1000))
     with pytest.warns(RscWarning, match="1,000 rare keys"):
         assert read("a.jsonl", text) == [{"user.id": n} for n in range(1000)]
+
+
+@pytest.mark.parametrize(("name", "write"), [("a.jsonl", forms.json_lines), ("a.json", json.dumps)])
+def test_a_rare_key_is_read_if_it_is_named(tmp_path, name, write):
+    save(tmp_path, {name: write([{"id": n, "cart": {f"sku{n}": n}} for n in range(1000)])})
+    with pytest.warns(RscWarning, match="999 rare keys"):
+        table = read_table([str(tmp_path / name)], options=ReadOptions(keep_keys=("Cart.SKU7",)))
+    assert (len(table), table.drop_null().to_pylist()) == (1000, [{"id": 7, "cart.sku7": 7}])

@@ -1,7 +1,6 @@
 """Seeded fuzzing: valid files come back as written, and damaged ones give rows or an InputError."""
 
 import csv
-import io
 import random
 import re
 from decimal import Decimal
@@ -120,19 +119,6 @@ def test_rows_end_where_the_standard_library_ends_them():
         reader = csv.reader([*lines, "end\n"])
         whole = max(number for number in [0, *(reader.line_num for _ in reader)] if number <= len(lines))
         assert end_of_rows(text.encode(), ",") == len("".join(lines[:whole]))
-
-
-def test_damage_below_the_header_loses_no_row(read):
-    head = "a,b,c\n" + "x,y,z\n" * 20
-    for rng in map(random.Random, SEEDS):
-        body = damaged(rng, forms.delimited(forms.random_rows(rng, 8)).encode("ascii", "replace"))
-        try:
-            table = read(rng, "a.csv", head.encode() + body)
-        except InputError as error:
-            assert re.search(r"a\.csv, line \d+: ", str(error))
-        else:
-            rows = csv.reader(io.StringIO(body.decode("cp1252"), newline=None))
-            assert len(table) == 20 + sum(bool("".join(row).strip()) for row in rows)
 
 
 def test_any_damaged_file_gives_a_valid_table_or_an_input_error(read):

@@ -10,6 +10,7 @@ from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 HEADER = ["customer", "time", "item", "unit price"]
 ROWS = [
@@ -155,6 +156,14 @@ def random_rows(rng, count):
     """Return rows of three awkward cells, which are neither empty nor padded."""
     bits = ["a", "b", "é", "€", "1", ",", ";", "|", "\t", '"', '""', "\n", " ", "\\", "'"]
     return [[f"x{''.join(rng.choices(bits, k=rng.randint(0, 4)))}y" for _ in range(3)] for _ in range(count)]
+
+
+def workbook(rows):
+    book, sink = pytest.importorskip("openpyxl").Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(sink)
+    return sink.getvalue()
 
 
 def zipped(files):

@@ -141,8 +141,26 @@ def test_whole_files_and_read_options_give_the_rows_that_they_give_in_process(sp
         "a.zip": (forms.zipped({"a.csv": forms.CLEAN}), {}),
         "a.json": ('[{"a": 1},\n{"a": 2}]', {}),
         "a.xes": (forms.XES, {}),
+        "a.xlsx": (forms.workbook([["id", "time"], [7, forms.NOON]]), {"sheet": 1}),
+        "a.spmf": ("<0> 1 2 -1 <5> 3 -1 -2\n", {}),
+        "b.csv": ('id,time,item\n1,2,"b\n1,3,c\n1,4,12"\n', {"format": "rfc4180"}),
         "a.csv": ("1,палатка\n".encode("cp1251"), {"header": False, "encoding": "cp1251"}),
     }
     for name, (content, options) in files.items():
         path = f"{save(tmp_path, {name: content})}/{name}"
         assert rows_of(read(path, spark, **options)) == in_any_order(read(path, **options).to_pylist())
+
+
+def test_links_and_unfinished_output_add_no_rows(spark, tmp_path):
+    save(tmp_path, {"a.csv": "n\n1\n", "_temporary/0/a.csv": "n\n2\n"})
+    (tmp_path / "b.csv").symlink_to(tmp_path / "a.csv")
+    with pytest.warns(RscWarning, match="_temporary"):
+        frame = read_frame(spark, f"{tmp_path}/*", f"file://{tmp_path}/./a.csv")
+    assert rows_of(frame) == [{"n": "1"}]
+
+
+def test_a_lookup_without_a_header_keeps_every_row(spark, tmp_path):
+    from rsc_spark.engines.spark.input.read_frame import read_lookup
+
+    save(tmp_path, {"a.csv": "1,tent\n2,mat\nPOST,postage\n"})
+    assert read_lookup(spark, f"file://{tmp_path}/a.csv")[1].to_pylist() == ["tent", "mat", "postage"]
