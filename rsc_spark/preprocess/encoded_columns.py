@@ -152,4 +152,6 @@ def missing_as_null(values: pa.Array) -> pa.Array:
     if not is_text(values.type):
         return null_unless(values, ~is_blank(values))
     text = pc.utf8_trim_whitespace(values)
+    if (pc.min(pc.binary_length(text)).as_py() or 0) > max(map(len, NULL_WORDS)):  # This is so for most times.
+        return text
     return null_unless(text, ~to_mask(pc.is_in(text, value_set=pa.array(["", *NULL_WORDS], text.type))))
