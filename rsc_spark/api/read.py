@@ -18,20 +18,24 @@ def read(
     header: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    keep_keys: Sequence[str] = (),
 ) -> Any:
     """Read CSV, TSV, Excel, JSON, Parquet, SPMF or XES files, also from zip archives, as a table that `mine` accepts.
 
     Args:
         path: A file, a folder or a glob, or a list of them. With `spark` it may be a URI.
         spark: A SparkSession to read with.
-        format: "csv", "tsv", "excel", "json", "jsonl", "parquet", "spmf" or "xes". It is detected if not given.
+        format: "csv", "tsv", "excel", "json", "jsonl", "parquet", "spmf", "xes" or "zip". It is detected if not given.
+            "rfc4180" is CSV whose quoted fields may hold lines that look like rows.
         header: Whether CSV, TSV or Excel input has a header. Without one, the columns are named "1", "2" and so on.
             It is detected if not given.
         encoding: The encoding of text files, such as "cp1251" or "gbk". UTF-8, UTF-16 and Windows-1252 are detected.
         sheet: The name of an Excel sheet, or its number counted from 1. By default it is the one with the most rows.
+        keep_keys: Keys of nested JSON objects, such as "cart.tent", that become columns however rare they are.
 
     Returns:
         A Spark DataFrame if `spark` is given, and otherwise an Arrow table.
     """
     inputs = [os.fspath(each) for each in ([path] if isinstance(path, str | os.PathLike) else path)]
-    return engine_for_session(spark).read(inputs, format, header=header, encoding=encoding, sheet=sheet)[0]
+    engine = engine_for_session(spark)
+    return engine.read(inputs, format, header=header, encoding=encoding, sheet=sheet, keep_keys=keep_keys)[0]

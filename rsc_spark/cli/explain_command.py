@@ -54,7 +54,7 @@ def explain(given: Flags) -> None:
     with engine_choice.open_engine(given) as engine:
         result = input_output.open_result(given, engine)
         sides = _chosen_rule(given, result)
-        answer = explain_on(engine, result, input_output.read_input(given, engine)[0], options, *sides)
+        answer = explain_on(engine, result, input_output.read_input(given, engine, result)[0], options, *sides)
         with contextlib.ExitStack() as cleanup:
             cleanup.callback(answer.release)
             support = answer.count()

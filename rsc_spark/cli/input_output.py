@@ -34,8 +34,8 @@ def require_output(given: Flags) -> None:
         raise click.UsageError("Say where to write, with -o FOLDER or --output-table NAME.")
 
 
-def read_input(given: Flags, engine: Engine) -> tuple[Table, dict[str, Any]]:
-    """The input table, and what was detected about its files."""
+def read_input(given: Flags, engine: Engine, result: Result | None = None) -> tuple[Table, dict[str, Any]]:
+    """The input table, and what was detected about its files. It has the columns that the flags or `result` name."""
     header, encoding, sheet = given.get("header"), given.get("encoding"), given.get("sheet")
     if given["table"]:
         from rsc_spark.engines.spark.catalog import read_table
@@ -43,7 +43,13 @@ def read_input(given: Flags, engine: Engine) -> tuple[Table, dict[str, Any]]:
 
         ReadOptions(header, encoding, sheet).warn_if_unused((), "a table of the catalog")
         return read_table(engine.session, given["table"]), {}
-    return engine.read(given["inputs"], given["format"], header=header, encoding=encoding, sheet=sheet)
+    named = _named_columns({**(result.summary.options if result else {}), **given})
+    return engine.read(given["inputs"], given["format"], header=header, encoding=encoding, sheet=sheet, keep_keys=named)
+
+
+def _named_columns(options: Flags) -> list[str]:
+    values = filter(None, (options.get(f"{role}_col") for role in ("sequence", "order", "item", "utility")))
+    return [str(name) for value in values for name in (value if isinstance(value, list | tuple) else [value])]
 
 
 def open_result(given: Flags, engine: Engine) -> Result:
@@ -93,7 +99,7 @@ def write_and_print(
     with engine_choice.open_engine(given) as engine, contextlib.ExitStack() as cleanup:
         check_output_folder(given, engine, kind)
         result = open_result(given, engine)
-        answer, details = compute(engine, result, read_input(given, engine)[0], options)
+        answer, details = compute(engine, result, read_input(given, engine, result)[0], options)
         cleanup.callback(answer.release)
         rows = answer.count()
         manifest = new_manifest(kind, result.summary.format_version) | {"engine": engine.name, "rows": rows, **details}

@@ -79,6 +79,7 @@ class Engine(Protocol):
         header: bool | None = None,
         encoding: str | None = None,
         sheet: str | int | None = None,
+        keep_keys: Sequence[str] = (),
     ) -> tuple[Table, dict[str, Any]]:
         """Read files as one table. The second value says what was detected about them."""
 

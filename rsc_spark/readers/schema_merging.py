@@ -31,7 +31,7 @@ def input_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str
         return schema
     warn(
         f"{len(left_out):,} rare keys of nested objects, such as {quoted_list(sorted(left_out)[:3])}, are not made "
-        "into columns. To use one, move it to the top level of each row."
+        "into columns. To use one, name it in a flag such as --utility-col, or in keep_keys of rsc.read."
     )
     return pa.schema([field for field in schema if field.name not in left_out])
 

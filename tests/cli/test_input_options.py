@@ -71,3 +71,14 @@ def test_a_relative_external_utility_is_the_same_file_from_another_folder(mine, 
 def test_the_flags_of_files_are_unset_unless_given(flags, values):
     given = commands.commands["inspect"].make_context("inspect", flags.split()).params
     assert [given[name] for name in ("header", "encoding", "sheet")] == values
+
+
+def test_a_rare_key_that_a_flag_or_the_result_names_is_read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = ({"sequence": n // 2, "order": n, "item": "ab"[n % 2], "cart": {f"sku{n}": 5}} for n in range(600))
+    Path("a.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    main(["mine", "a.jsonl", "-o", "out", "--top-k", "1", "--utility-col", "cart.sku7", "--on-missing-utility", "zero"])
+    main(["evaluate", "out", "a.jsonl", "-o", "again"])
+    assert rsc.load("out").rules["utility"].to_pylist() == rsc.read("again/*.parquet")["utility"].to_pylist() == [5]
+    with pytest.warns(rsc.RscWarning, match="599 rare keys"):
+        assert rsc.read("a.jsonl", keep_keys=["cart.sku7"])["cart.sku7"].drop_null().to_pylist() == [5]

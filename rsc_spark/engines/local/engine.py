@@ -44,8 +44,9 @@ class LocalEngine:
         header: bool | None = None,
         encoding: str | None = None,
         sheet: str | int | None = None,
+        keep_keys: Sequence[str] = (),
     ) -> tuple[pa.Table, dict[str, Any]]:
-        return read_table.read_and_describe(inputs, format, read_options(header, encoding, sheet))
+        return read_table.read_and_describe(inputs, format, read_options(header, encoding, sheet, keep_keys))
 
     def accept(self, table: Any) -> pa.Table:
         return dataframes.to_arrow(table)

@@ -40,8 +40,9 @@ class SparkEngine:
         header: bool | None = None,
         encoding: str | None = None,
         sheet: str | int | None = None,
+        keep_keys: Sequence[str] = (),
     ) -> tuple[DataFrame, dict[str, Any]]:
-        return read_and_describe(self.session, inputs, format, read_options(header, encoding, sheet))
+        return read_and_describe(self.session, inputs, format, read_options(header, encoding, sheet, keep_keys))
 
     def accept(self, table: DataFrame) -> DataFrame:
         return table

@@ -177,9 +177,9 @@ def _select_columns(frame: DataFrame, options: InputOptions) -> _SelectedColumns
 def _collect_lookup(lookup: Any, frame: DataFrame) -> Any:
     """Bring a lookup to the driver if it is a Spark DataFrame or a path that only Spark can read."""
     if isinstance(lookup, str) and not Path(lookup).exists():
-        from rsc_spark.engines.spark.input.read_frame import read_frame
+        from rsc_spark.engines.spark.input.read_frame import read_lookup
 
-        lookup = read_frame(frame.sparkSession, [lookup], None)
+        lookup = read_lookup(frame.sparkSession, lookup)
     return jobs.collect(lookup) if is_spark(lookup) else lookup
 
 
