@@ -22,7 +22,12 @@ from rsc_spark.preprocess.encoded_columns import (
 )
 from rsc_spark.preprocess.event_rows import EventRows
 from rsc_spark.preprocess.numbers import ExactDecimals
-from rsc_spark.preprocess.numeric_times import UNIT_PLACES, are_all_months_and_years, count_epoch_units
+from rsc_spark.preprocess.numeric_times import (
+    UNIT_PLACES,
+    are_all_months_and_years,
+    count_epoch_units,
+    year_last_pattern,
+)
 from rsc_spark.preprocess.order_values import ParsedOrder, add_times_of_day, parse_order
 from rsc_spark.preprocess.parsing_rules import ColumnFormat, ParsingRules
 from rsc_spark.preprocess.row_counts import CAUSES, RowCounts
@@ -123,6 +128,11 @@ def _coordinates(
             counts.warnings["month.year"] = (
                 f"Column {name!r} is sorted as numbers, though its values look like a month and a year, as in 11.2023. "
                 "If they are, pass time_format='%m.%Y' (--time-format %m.%Y)."
+            )
+        if not first.places and (pattern := year_last_pattern(first.values)):
+            counts.warnings["year last"] = (
+                f"Column {name!r} is sorted as numbers, though its values look like dates with the year last. "
+                f"If they are, pass their pattern, such as time_format={pattern!r} (--time-format {pattern})."
             )
         first = first._replace(places=first.places + UNIT_PLACES[column_format.time_unit or "s"])
     if parsing_rules.joins_date_and_time:

@@ -61,3 +61,20 @@ def are_all_months_and_years(numbers: NDArray[np.float64]) -> bool:
         return False
     years = numbers % 1 * 10_000
     return bool(((years > 1899.5) & (years < 2099.5) & (np.abs(years - years.round()) < 0.01)).all())
+
+
+def year_last_pattern(numbers: NDArray[Any]) -> str | None:
+    """Return the pattern of whole numbers that all look like dates with the year last, such as 31122023 or 112023."""
+    least, most = min_max(numbers)
+    if not 11970 <= least < most <= 31122069 or least // 10_000 == most // 10_000:
+        return None
+    rest, years = np.divmod(numbers.astype(np.int64), 10_000)
+    if years.min() < 1970 or years.max() > 2069:
+        return None
+    if rest.max() <= 12:
+        return "%m%Y"
+    first, second = np.divmod(rest, 100)
+    for pattern, days, months in (("%d%m%Y", first, second), ("%m%d%Y", second, first)):
+        if days.min() >= 1 and days.max() <= 31 and months.min() >= 1 and months.max() <= 12:
+            return pattern
+    return None

@@ -133,3 +133,18 @@ def test_applying_rules_counts_dropped_rows_and_is_quiet_about_inherited_options
         assert len(call(result, events_table([(1, 1, "a", 1), (1, None, "b", 1)]))) == 1
     with pytest.warns(RscWarning, match="task_memory.*unused"):
         call(result, table_of(), task_memory="1m")
+
+
+@pytest.mark.parametrize(
+    ("cells", "pattern"),
+    [
+        (["31122023", "01022024", "02022024"], "%d%m%Y"),
+        ([12312023, 1152024, 1162024], "%m%d%Y"),
+        (["112023", "022024", "032024"], "%m%Y"),
+    ],
+)
+def test_numbers_that_look_like_dates_with_the_year_last_are_warned_of(cells, pattern):
+    table = pa.table({"sequence": [1] * 3, "order": cells, "item": list("abc"), "utility": [1] * 3})
+    with pytest.warns(RscWarning, match=f"--time-format {pattern}"):
+        steps(table)
+    assert steps(table, time_format=pattern) == IN_ORDER
