@@ -74,6 +74,9 @@ class Summary:
     rules: int
     nodes: int
     complete_length: int | None = None
+    tested_rules: int | None = None
+    held_out_sequences: int | None = None
+    delay_unit: str | None = None
     dropped_rows: dict[str, int]
     zeroed_rows: dict[str, int] = field(default_factory=dict)
     shape: str | None = None
