@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any, Literal
 
 from rsc_spark.api.inherited_options import inherited_options, match_options
+from rsc_spark.api.listing import with_facts
 from rsc_spark.api.result import Result, require_result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
@@ -106,7 +107,9 @@ def evaluate(
         Confidence and lift are null where their divisor is 0. In process, the rows are in the order of `result.rules`.
     """
     given = given_options(locals(), "result", "table", *EvaluateSettings._fields)
-    return evaluate_on(engine_for_table(table), result, table, given, EvaluateSettings(timing)).rows.for_user()
+    rows, facts, sequences = evaluate_on(engine_for_table(table), result, table, given, EvaluateSettings(timing))
+    counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
+    return with_facts(rows, result, delay_unit=facts.position_unit, **counts)
 
 
 def evaluate_on(

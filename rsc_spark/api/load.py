@@ -35,6 +35,9 @@ def open_result(engine: Engine, path: PathLike) -> Result:
     name = os.fspath(path)
     manifest, folder, uri = engine.file_access(name)(result_folder.open_folder)
     if manifest["kind"] != RULES:
-        raise InputError(f"{name} holds {manifest['kind']}, not mined rules; read it with any Parquet reader.")
+        raise InputError(
+            f"{name} holds {manifest['kind']}, not mined rules. "
+            "Look at it with `rsc-spark show`, or read it with any Parquet reader."
+        )
     summary = Summary.from_json(manifest, name)
     return Result(engine.open_rules(name, folder, uri, list(manifest["files"])), summary)

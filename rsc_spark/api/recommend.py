@@ -8,6 +8,7 @@ from datetime import timedelta
 from typing import Any, Literal
 
 from rsc_spark.api.inherited_options import inherited_options, match_options
+from rsc_spark.api.listing import with_facts
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
@@ -118,7 +119,8 @@ def recommend(
     """
     given = given_options(locals(), "result", "table", *RecommendSettings._fields)
     settings = RecommendSettings(k, include_seen, live)
-    return recommend_on(engine_for_table(table), result, table, given, settings).for_user()
+    rows = recommend_on(engine_for_table(table), result, table, given, settings)
+    return with_facts(rows, result, k=int(k), include_seen=bool(include_seen), live=bool(live))
 
 
 def recommend_on(

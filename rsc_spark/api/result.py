@@ -14,6 +14,7 @@ from rsc_spark.engines.choice import as_rule_table, write_catalog_table
 from rsc_spark.errors import InputError
 from rsc_spark.formatting import format_count
 from rsc_spark.options.keywords import PathLike
+from rsc_spark.output.description import Description
 from rsc_spark.output.manifest import RULES, Manifest, Summary
 from rsc_spark.output.report.html_page import notebook_table
 
@@ -85,7 +86,7 @@ class Result:
         return Result(self._output, self.summary)
 
     def _repr_html_(self) -> str:
-        return notebook_table(self.summary, self._output.best(_RULES_IN_NOTEBOOK))
+        return notebook_table(Description.of_summary(self.summary), self._output.best(_RULES_IN_NOTEBOOK))
 
     def _write(self, path: PathLike, overwrite: bool) -> Manifest:
         started = time.perf_counter()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     ),
     *flags.output_flags("measured rules"),
     *flags.printing_flags(),
+    flags.sort_flag("the printed rows"),
 )
 def evaluate(given: Flags) -> None:
     """Measure the rules in OUT on INPUT, such as held-out weeks.
@@ -35,4 +36,4 @@ def evaluate(given: Flags) -> None:
         counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
         return rows, settings._asdict() | counts | ({"delay_unit": facts.position_unit} if settings.timing else {})
 
-    input_output.write_and_print(given, "evaluation", compute, lambda answer: answer.best(given["top"]))
+    input_output.write_and_print(given, "evaluation", compute)

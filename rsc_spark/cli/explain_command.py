@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import csv
 import json
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from rsc_spark.cli import engine_choice, flags, input_output, terminal
+from rsc_spark.cli import engine_choice, flags, input_output, row_table, terminal
 from rsc_spark.cli.flags import Flag, Flags
-from rsc_spark.errors import InputError
-from rsc_spark.formatting import escape_control_characters, format_amount, format_count
+from rsc_spark.errors import InputError, warn
+from rsc_spark.formatting import escape_control_characters, format_amount, format_count, format_rule
 
 if TYPE_CHECKING:
     from rsc_spark.api.result import Result
@@ -23,14 +24,15 @@ if TYPE_CHECKING:
         "--antecedent",
         multiple=True,
         metavar="ITEM",
-        help="An item before the arrow. Repeat the flag for several, in order.",
+        help="An item before the arrow, or for rules with itemsets a set such as '{tent, mat}'. "
+        "Repeat the flag for several, in order.",
     ),
     Flag(
         "Which rule",
         "--consequent",
         multiple=True,
         metavar="ITEM",
-        help="An item after the arrow. Repeat the flag for several, in order.",
+        help="An item or a set after the arrow. Repeat the flag for several, in order.",
     ),
     Flag("Which rule", "--rule", type=click.IntRange(min=1), metavar="N", help="Explain the Nth best rule of OUT."),
     *flags.printing_flags("Print every occurrence as JSON, in place of the table of the best ones."),
@@ -44,6 +46,7 @@ def explain(given: Flags) -> None:
 
     \b
       rsc-spark explain out/rules orders.csv --antecedent tent --antecedent mat --consequent stove
+      rsc-spark explain out/baskets orders.csv --antecedent '{tent, mat}' --consequent stove
     """
     from rsc_spark.api.explain import explain_on
 
@@ -62,15 +65,16 @@ def explain(given: Flags) -> None:
             shown = answer.first(
                 support if given["json"] else given["top"], [("utility", "descending"), ("sequence", "ascending")]
             )
+    if not support and not _has_itemsets(result) and any(map(_is_in_braces, given["antecedent"] + given["consequent"])):
+        warn("Braces were read as part of an item, since these rules were mined without --itemsets.")
     if given["json"]:
         columns = [terminal.plain_values(column) for column in shown.columns]
         rows = [dict(zip(shown.column_names, row, strict=True)) for row in zip(*columns, strict=True)]
         rule = {"antecedent": sides[0], "consequent": sides[1], "support": support, "utility": utility}
         click.echo(json.dumps(rule | {"occurrences": rows}, indent=2, default=str))
         return
-    names = result.summary.item_names | names
-    rule_text = " -> ".join(", ".join(names.get(str(item), str(item)) for item in side) for side in sides)
-    terminal.print_rows(shown, {})
+    rule_text = format_rule(*sides, result.summary.item_names | names)
+    row_table.print_rows(shown, {})
     terminal.say(
         ("\n" if len(shown) else "")
         + f"{escape_control_characters(rule_text)} occurs in {format_count(support, 'sequence')}, "
@@ -81,7 +85,8 @@ def explain(given: Flags) -> None:
 
 def _chosen_rule(given: Flags, result: Result) -> tuple[list[Any], list[Any]]:
     if given["antecedent"]:
-        return list(given["antecedent"]), list(given["consequent"])
+        step = _parse_set if _has_itemsets(result) else str
+        return list(map(step, given["antecedent"])), list(map(step, given["consequent"]))
     nth = given["rule"] or 1
     if nth > result.summary.rules:
         raise InputError(
@@ -90,3 +95,28 @@ def _chosen_rule(given: Flags, result: Result) -> tuple[list[Any], list[Any]]:
         )
     (rule,) = result._output.best(nth).slice(nth - 1).to_pylist()
     return rule["antecedent"], rule["consequent"]
+
+
+def _has_itemsets(result: Result) -> bool:
+    return bool(result.summary.options.get("itemsets"))
+
+
+def _is_in_braces(text: str) -> bool:
+    return text.startswith("{") and text.endswith("}")
+
+
+def _parse_set(text: str) -> list[str]:
+    """The items of `{tent, mat}`, or one item. Inside the braces, items are quoted as in CSV."""
+    if _is_in_braces(text):
+        try:
+            items = next(csv.reader([text[1:-1].strip()], skipinitialspace=True, strict=True))
+        except csv.Error:
+            items = []
+        if items and all(items):
+            return [item if f'{item}"' in text else item.rstrip() for item in items]
+    elif not text.startswith("{"):
+        return [text]
+    raise InputError(
+        f"Cannot read the set {text}. Write it as '{{tent, mat}}', in quotes for the shell. An item that has a comma "
+        """or starts with a brace goes in double quotes, as in '{"nuts, salted", beer}'."""
+    )

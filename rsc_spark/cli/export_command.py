@@ -13,18 +13,24 @@ from rsc_spark.formatting import format_count
     flags.result_argument(),
     click.Argument(["file"]),
     Flag("Output", "--format", metavar="WORD", help="csv, jsonl or spmf. If not given, FILE's extension decides."),
-    Flag("Output", "-n", "--top", type=click.IntRange(min=0), metavar="N", help="Export only the best N rules."),
+    Flag("Output", "-n", "--top", type=click.IntRange(min=0), metavar="N", help="Export only the first N rows."),
+    flags.sort_flag(),
     Flag("Output", "--overwrite", is_flag=True, help="Replace FILE even if it is not an earlier export."),
     *flags.engine_flags(),
 )
 def export(given: Flags) -> None:
-    """Export the rules in OUT as CSV, JSON Lines or SPMF."""
+    """Export OUT as CSV, JSON Lines or SPMF.
+
+    OUT holds rules, an evaluation or recommendations.
+    """
+    from rsc_spark.api.listing import open_listing
     from rsc_spark.output.export import export
 
     input_output.check_outside_result(given["file"], given["result"])
     with engine_choice.open_engine(given) as engine:
-        result, top = input_output.open_result(given, engine), given["top"]
-        batches = result._output.batches() if top is None else result._output.best(top).to_reader()
-        export(batches, given["file"], given["format"], given["overwrite"])
-    rules = result.summary.rules if top is None else min(top, result.summary.rules)
-    terminal.note(f"Wrote {format_count(rules, 'rule')} to {given['file']}.")
+        listing, top = open_listing(engine, given["result"])[0], given["top"]
+        export(listing.batches(given["sort"], top), given["file"], given["format"], given["overwrite"])
+    description = listing.description
+    rows = description.rows if top is None else min(top, description.rows)
+    unit = f" The delays are in {description.delay_unit}." if description.delay_unit else ""
+    terminal.note(f"Wrote {format_count(rows, description.noun)} to {given['file']}.{unit}")

@@ -204,6 +204,11 @@ def names_flag() -> Flag:
     return Flag("Output", "--names", metavar="FILE", help="Show items by name, from this table of item and name.")
 
 
+def sort_flag(rows: str = "the rows") -> Flag:
+    text = f"Sort {rows} by this column, such as lift. The largest come first, but the smallest p, q, delay or rank."
+    return Flag("Output", "--sort", metavar="COLUMN", help=text)
+
+
 def printing_flags(json_help: str = "Print the manifest as JSON, in place of the table.") -> list[Flag]:
     rows = click.IntRange(min=0)
     return [

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rsc_spark.cli import engine_choice, flags, terminal
+from rsc_spark.cli import engine_choice, flags, row_table, terminal
 from rsc_spark.cli.flags import Flags
-from rsc_spark.errors import InputError
+from rsc_spark.errors import InputError, warn
 from rsc_spark.formatting import format_count
 
 if TYPE_CHECKING:
-    import pyarrow as pa
-
+    from rsc_spark.api.listing import Listing
     from rsc_spark.api.result import Result
     from rsc_spark.engines.protocol import Engine, OutputTable, Table
+    from rsc_spark.output.manifest import Manifest
 
 
 def require_input(given: Flags) -> None:
@@ -83,32 +83,65 @@ def destinations(given: Flags) -> str:
     return " and ".join(filter(None, (given["output"], table)))
 
 
+def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dict[str, str]) -> None:
+    """Print the first rows and what there is to say about them, or with `--json` the manifest."""
+    from rsc_spark.output.manifest import dumps
+
+    description, sort = listing.description, given.get("sort")
+    if given["json"]:
+        if sort is not None:
+            warn("--sort is unused, since --json prints the manifest and no rows.")
+        click.echo(dumps(manifest), nl=False)
+        return
+    rows = listing.first(sort, given["top"])
+    row_table.print_rows(rows, description.item_names | names, description.delay_unit, sort)
+    terminal.say(("\n" if len(rows) else "") + description.headline(len(rows), sort))
+    for sentence in description.caveats():
+        terminal.say(sentence)
+
+
 def write_and_print(
     given: Flags,
     kind: str,
     compute: Callable[[Engine, Result, Table, dict[str, Any]], tuple[OutputTable, dict[str, Any]]],
-    rows_to_print: Callable[[OutputTable], pa.Table],
 ) -> None:
     """The body of `evaluate` and `recommend`. `compute` gives the rows, and details for their manifest."""
+    from rsc_spark.api.listing import Listing
     from rsc_spark.engines.choice import write_catalog_table
-    from rsc_spark.output.manifest import dumps, new_manifest
+    from rsc_spark.output.description import Description
+    from rsc_spark.output.manifest import new_manifest
 
     require_input(given)
-    require_output(given)
     options, names = flags.library_options(given), item_names(given)
     with engine_choice.open_engine(given) as engine, contextlib.ExitStack() as cleanup:
-        check_output_folder(given, engine, kind)
+        _check_before_the_work(given, engine, kind)
         result = open_result(given, engine)
         answer, details = compute(engine, result, read_input(given, engine, result)[0], options)
         cleanup.callback(answer.release)
         rows = answer.count()
         manifest = new_manifest(kind, result.summary.format_version) | {"engine": engine.name, "rows": rows, **details}
+        manifest["item_names"] = result.summary.item_names | names
         if given["output"]:
             manifest = answer.write_folder(given["output"], kind, given["overwrite"], manifest.copy)
         if given["output_table"]:
             write_catalog_table(answer, given["output_table"], given["overwrite"])
-        if given["json"]:
-            click.echo(dumps(manifest), nl=False)
-        else:
-            terminal.print_rows(rows_to_print(answer), result.summary.item_names | names)
-    terminal.note(f"Wrote {format_count(rows, 'row')} to {destinations(given)}.")
+        print_listing(Listing(answer, Description.of_manifest(manifest, kind)), manifest, given, {})
+    if where := destinations(given):
+        terminal.note(f"Wrote {format_count(rows, 'row')} to {where}.")
+    else:
+        terminal.note("Nothing was written. To keep all the rows, give -o FOLDER.")
+
+
+def _check_before_the_work(given: Flags, engine: Engine, kind: str) -> None:
+    from rsc_spark.output import column_sets
+    from rsc_spark.output.manifest import EVALUATION
+
+    columns = column_sets.OF_RECOMMENDATIONS
+    if kind == EVALUATION:
+        columns = column_sets.of_evaluation(timing=given["timing"], baseline=bool(given.get("baseline")))
+    column_sets.sort_order(given["sort"], columns)
+    check_output_folder(given, engine, kind)
+    if given["output_table"]:
+        from rsc_spark.engines.spark.catalog import check_table
+
+        check_table(engine.session, given["output_table"], columns, given["overwrite"])

@@ -23,6 +23,7 @@ from rsc_spark.matching.requests import RecommendSettings
     Flag("Recommending", "--live", is_flag=True, help="Leave out the rules whose gap or span has already run out."),
     *flags.output_flags("recommendations"),
     *flags.printing_flags(),
+    flags.sort_flag("the printed rows"),
 )
 def recommend(given: Flags) -> None:
     """Recommend the next items for each sequence of INPUT.
@@ -40,5 +41,4 @@ def recommend(given: Flags) -> None:
             recommend_on(engine, result, table, options, settings),
             settings._asdict(),
         ),
-        lambda answer: answer.first(given["top"], [("sequence", "ascending"), ("rank", "ascending")]),
     )

@@ -17,16 +17,21 @@ from rsc_spark.cli.flags import Flag, Flags
         type=click.IntRange(min=1),
         default=1000,
         metavar="N",
-        help="Maximum number of rules on the page.  [default: 1000]",
+        help="Maximum number of rows on the page.  [default: 1000]",
     ),
+    flags.sort_flag(),
     flags.names_flag(),
     *flags.engine_flags(),
 )
 def report(given: Flags) -> None:
-    """Write the result in OUT as one HTML page that works offline."""
-    from rsc_spark.api.report import report
+    """Write OUT as one HTML page that works offline.
+
+    OUT holds rules, an evaluation or recommendations.
+    """
+    from rsc_spark.api.listing import open_listing
+    from rsc_spark.api.report import report_on
 
     input_output.check_outside_result(given["file"], given["result"])
     with engine_choice.open_engine(given) as engine:
-        report(input_output.open_result(given, engine), given["file"], names=given["names"], top=given["top"])
+        report_on(open_listing(engine, given["result"])[0], given["file"], given["names"], given["top"], given["sort"])
     terminal.note(f"Wrote {given['file']}.")

@@ -35,6 +35,16 @@ def as_rule_table(rules: Any, as_pandas: bool) -> OutputTable:
     return rules if hasattr(rules, "for_user") else ArrowOutput(LocalEngine(as_pandas), rules, is_rules=True)
 
 
+def as_output_table(table: Any) -> OutputTable:
+    """Wrap a Spark DataFrame or an Arrow table whose rows are in any order."""
+    if is_spark(table):
+        from rsc_spark.engines.spark.engine import SparkEngine
+        from rsc_spark.engines.spark.output_table import SparkOutput
+
+        return SparkOutput(SparkEngine(table.sparkSession), table)
+    return ArrowOutput(LocalEngine(), table)
+
+
 def write_catalog_table(rows: OutputTable, name: str, overwrite: bool) -> None:
     """Only Spark has a catalog, so rows that are in process go through the active SparkSession."""
     try:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
+from rsc_spark.output.column_sets import SortOrder
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest, Summary
 
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 # An engine's own kind of table: an Arrow table in process, and a DataFrame on Spark.
 Table = Any
-SortOrder = Sequence[tuple[str, Literal["ascending", "descending"]]]
 
 
 class OutputTable(Protocol):
@@ -27,6 +27,9 @@ class OutputTable(Protocol):
 
     @property
     def engine(self) -> Engine: ...
+
+    @property
+    def columns(self) -> list[str]: ...
 
     def for_user(self) -> Any:
         """The rows as the public calls return them: a Spark DataFrame, a pandas DataFrame or an Arrow table."""
@@ -46,6 +49,9 @@ class OutputTable(Protocol):
 
     def first(self, count: int, order: SortOrder) -> pa.Table:
         """The first rows in the order of these columns."""
+
+    def sorted_by(self, order: SortOrder, count: int | None) -> pa.RecordBatchReader:
+        """Stream the first rows, or all, in the order of these columns. Nulls are last, and tied rules best first."""
 
     def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
         """Write a folder of Parquet files safely. `describe` makes its manifest, once the rows have been written."""
@@ -117,8 +123,8 @@ class Engine(Protocol):
     def try_output(self, path: str, kind: str, overwrite: bool) -> None:
         """Write and delete a few rows beside `path`, so that an output that cannot be written fails before the work."""
 
-    def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
-        """The rules in these files of the result at `path`. `result_folder.open_folder` gives `folder` and `uri`."""
+    def open_rules(self, path: str, folder: str, uri: str, files: list[str], *, is_rules: bool = True) -> OutputTable:
+        """The rows in these files of the result at `path`. `result_folder.open_folder` gives `folder` and `uri`."""
 
     def load(self, rules: OutputTable) -> OutputTable:
         """Make opened rules ready for `rsc.load`. In process they are read into memory, and Spark leaves them be."""

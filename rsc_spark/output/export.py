@@ -1,4 +1,4 @@
-"""Exports rules as text for other tools, in CSV, JSON Lines or SPMF's rule format."""
+"""Exports rules, evaluations and recommendations as text for other tools, in CSV, JSON Lines or SPMF's rule format."""
 
 from __future__ import annotations
 
@@ -6,13 +6,16 @@ import json
 import re
 from collections.abc import Callable
 from pathlib import PurePath
-from typing import Any, cast
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
-from rsc_spark.output.file_systems import ArrowFileSystem, arrow_location, replace_file
+from rsc_spark.output import column_sets
+from rsc_spark.output.column_sets import SIDES
+from rsc_spark.output.earlier_exports import LABELS, csv_header, is_export, spmf_tags
+from rsc_spark.output.file_systems import replace_file
 from rsc_spark.readers.text_lines import join_columns, join_lines
 
 _FORMAT_BY_EXTENSION = {
@@ -23,28 +26,11 @@ _FORMAT_BY_EXTENSION = {
     ".txt": "spmf",
     ".spmf": "spmf",
 }
-_CSV_HEADER = b"antecedent,consequent,utility,support,antecedent_support,confidence\n"
-
-# These match exactly one rule as it is exported. A number never ends in ".0", as those that SPMF itself writes do.
-_PARTS = {
-    b"number": rb"-?\d+(?:\.\d*[1-9])?(?:e[-+]?\d+)?",
-    b"cell": rb'"[^"]*(?:""[^"]*)*"',
-    b"json": rb'(?:-?\d+|"[^"\\\n]*(?:\\.[^"\\\n]*)*")',
-    b"word": rb'(?:[\w.:/\x80-\xff-]+|"[^"\\\n]*(?:\\.[^"\\\n]*)*")',
-}
-_CSV_RULE = re.compile(rb"%(cell)s,%(cell)s,%(number)s,\d+,\d+,%(number)s\n" % _PARTS)
-_JSON_RULE = re.compile(
-    rb'\{"antecedent": \[%(json)s(?:, %(json)s)*\], "consequent": \[%(json)s(?:, %(json)s)*\], "utility": %(number)s, '
-    rb'"support": \d+, "antecedent_support": \d+, "confidence": %(number)s\}\n' % _PARTS
-)
-_SPMF_RULE = re.compile(
-    rb"%(word)s(?:,%(word)s)* ==> %(word)s(?:,%(word)s)* #SUP: \d+ #CONF: %(number)s #UTIL: %(number)s\n" % _PARTS
-)
-_CHUNK_BYTES = 1 << 20  # An earlier file is checked in pieces of this size, and a longer line is not taken for a rule.
+_CHUNK_BYTES = 1 << 20  # An earlier file is checked in pieces of this size, and a longer line is not taken for a row.
 
 
-def export(rules: pa.RecordBatchReader, path: str, format: str | None = None, overwrite: bool = False) -> None:
-    """Write the rules to one file, which appears complete or not at all.
+def export(rows: pa.RecordBatchReader, path: str, format: str | None = None, overwrite: bool = False) -> None:
+    """Write the rows to one file, which appears complete or not at all.
 
     Without `overwrite`, only an earlier export is replaced.
     """
@@ -55,57 +41,84 @@ def export(rules: pa.RecordBatchReader, path: str, format: str | None = None, ov
             f"Cannot export as {format or path!r}. End the file name in .csv, .jsonl or .txt (for SPMF), or give "
             "--format csv, jsonl or spmf."
         )
-    refusal_reason = "is not an export of rules or has been edited, and --overwrite was not given"
-    with replace_file(path, lambda start: overwrite or _is_export(path, start), refusal_reason) as stream:
-        stream.write(_CSV_HEADER if name == "csv" else b"")
-        for batch in rules:
+    if name == "spmf" and not column_sets.has_rules(rows.schema.names):
+        raise InputError("SPMF's format holds only rules. Export recommendations as .csv or .jsonl.")
+    refusal_reason = "is not an export of rsc-spark or has been edited, and --overwrite was not given"
+    with replace_file(path, lambda _: overwrite or is_export(path, _CHUNK_BYTES), refusal_reason) as stream:
+        stream.write(csv_header(rows.schema.names) if name == "csv" else b"")
+        for batch in rows:
             if batch.num_rows:
                 stream.write(join_lines(writers[name](batch)))
 
 
-def _is_export(path: str, start: bytes) -> bool:
-    """Say whether the file, which begins with `start`, holds exported rules of one format and nothing else."""
-    header = _CSV_HEADER if start.startswith(_CSV_HEADER) else b""
-    rule = _CSV_RULE if header else _JSON_RULE if start.startswith(b"{") else _SPMF_RULE
-    location, rest = arrow_location(path), b""
-    with cast(ArrowFileSystem, location.files).system.open_input_stream(location.path, compression=None) as stream:
-        stream.read(len(header))
-        while len(rest) <= _CHUNK_BYTES and (chunk := stream.read(_CHUNK_BYTES)):
-            text, position = rest + chunk, 0
-            while match := rule.match(text, position):
-                position = match.end()
-            rest = text[position:]
-    return not rest
-
-
-def _csv_lines(rules: pa.RecordBatch) -> pa.Array:
-    def cell(side: pa.Array) -> pa.Array:
-        text = _join_items(side, lambda item: re.sub(r"([|\\])", r"\\\1", str(item)), "|")
+def _csv_lines(rows: pa.RecordBatch) -> pa.Array:
+    def cell(name: str) -> pa.Array:
+        if name in SIDES:
+            special = r"([|\\{},])" if _has_sets(rows[name]) else r"([|\\])"
+            text = _join_side(rows[name], lambda item: re.sub(special, r"\\\1", str(item)), "|", "{,}")
+        elif name in LABELS:
+            text = rows[name].cast(pa.string())
+        else:
+            return _numbers(rows[name], missing="", infinite="inf")
         # A spreadsheet would run a cell that starts like this as a formula. A leading apostrophe makes it text.
         escaped = pc.replace_substring_regex(text, r"^(\s*[-+=@]|[\t\r])", r"'\1", max_replacements=1)
         return join_columns('"', pc.replace_substring(escaped, '"', '""'), '"')
 
-    measures = (part for column in rules.columns[2:] for part in (",", column))
-    return join_columns(cell(rules[0]), ",", cell(rules[1]), *measures, "\n")
+    parts = [part for name in rows.schema.names for part in (",", cell(name))]
+    return join_columns(*parts[1:], "\n")
 
 
-def _json_lines(rules: pa.RecordBatch) -> pa.Array:
-    antecedent, consequent = (_join_items(side, json.dumps, ", ") for side in rules.columns[:2])
-    measures = (part for name in rules.schema.names[2:] for part in (f', "{name}": ', rules[name]))
-    return join_columns('{"antecedent": [', antecedent, '], "consequent": [', consequent, "]", *measures, "}\n")
+def _json_lines(rows: pa.RecordBatch) -> pa.Array:
+    def value(name: str) -> pa.Array:
+        column = rows[name]
+        if name in SIDES:
+            return join_columns("[", _join_side(column, json.dumps, ", ", ("[", ", ", "]")), "]")
+        if name in LABELS and not pa.types.is_integer(column.type):
+            return _format_each(column.cast(pa.string()), json.dumps)
+        return _numbers(column, missing="null", infinite="1e999")  # JSON has no word for infinity.
+
+    parts = (
+        part for at, name in enumerate(rows.schema.names) for part in (f'{", " * (at > 0)}"{name}": ', value(name))
+    )
+    return join_columns("{", *parts, "}\n")
 
 
 def _spmf_lines(rules: pa.RecordBatch) -> pa.Array:
     def quote_if_needed(item: str | int) -> str:
         return str(item) if re.fullmatch(r"[\w.:/-]+", str(item)) else json.dumps(item)
 
-    antecedent, consequent = (_join_items(side, quote_if_needed, ",") for side in rules.columns[:2])
-    measures = (" #SUP: ", rules["support"], " #CONF: ", rules["confidence"], " #UTIL: ", rules["utility"])
-    return join_columns(antecedent, " ==> ", consequent, *measures, "\n")
+    antecedent, consequent = (_join_side(rules[side], quote_if_needed, ",", "{,}") for side in SIDES)
+    tags = spmf_tags(rules.schema.names).items()
+    figures = (part for name, tag in tags for part in (tag, _numbers(rules[name], missing="NaN", infinite="Infinity")))
+    return join_columns(antecedent, " ==> ", consequent, *figures, "\n")
 
 
-def _join_items(side: pa.Array, format_item: Callable[[Any], str], separator: str) -> pa.Array:
-    """Join the items of each antecedent or consequent into one string, formatting each distinct item only once."""
-    items = side.flatten().dictionary_encode()
-    texts = pa.array(list(map(format_item, items.dictionary.to_pylist())), pa.string()).take(items.indices)
-    return pc.binary_join(pa.ListArray.from_arrays(pc.subtract(side.offsets, side.offsets[0]), texts), separator)
+def _numbers(column: pa.Array, *, missing: str, infinite: str) -> pa.Array:
+    text = column.cast(pa.string())
+    if pa.types.is_floating(column.type):
+        text = pc.if_else(pc.is_nan(column), missing, pc.if_else(pc.is_inf(column), infinite, text))
+    return text.fill_null(missing)
+
+
+def _has_sets(side: pa.Array) -> bool:
+    return bool(pa.types.is_nested(side.type.value_type))
+
+
+def _join_side(side: pa.Array, format_item: Callable[[Any], str], separator: str, set_marks: Any) -> pa.Array:
+    """Join each antecedent or consequent into one string. `set_marks` open, divide and close a set, even one of one."""
+    steps = side.flatten()
+    if not _has_sets(side):
+        return _join_lists(side, _format_each(steps, format_item), separator)
+    opening, divider, closing = set_marks
+    sets = _join_lists(steps, _format_each(steps.flatten(), format_item), divider)
+    return _join_lists(side, join_columns(opening, sets, closing), separator)
+
+
+def _format_each(values: pa.Array, format_value: Callable[[Any], str]) -> pa.Array:
+    """Each distinct value is formatted only once."""
+    encoded = values.dictionary_encode()
+    return pa.array(list(map(format_value, encoded.dictionary.to_pylist())), pa.string()).take(encoded.indices)
+
+
+def _join_lists(lists: pa.Array, texts: pa.Array, separator: str) -> pa.Array:
+    return pc.binary_join(pa.ListArray.from_arrays(pc.subtract(lists.offsets, lists.offsets[0]), texts), separator)

@@ -12,7 +12,7 @@ from rsc_spark.errors import InputError
 # This is the latest version. Only output that has itemsets needs it, and all other output is written as version 1.
 FORMAT_VERSION = 2
 MANIFEST = "_manifest.json"
-RULES = "rules"  # This is the `kind` of a mined result. `evaluate` and `recommend` write other kinds.
+RULES, EVALUATION, RECOMMENDATIONS = "rules", "evaluation", "recommendations"  # the values of a manifest's `kind`
 
 Manifest = dict[str, Any]
 

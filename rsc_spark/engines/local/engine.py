@@ -100,9 +100,9 @@ class LocalEngine:
     def try_output(self, path: str, kind: str, overwrite: bool) -> None:
         try_output(self, path, kind, overwrite)
 
-    def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
+    def open_rules(self, path: str, folder: str, uri: str, files: list[str], *, is_rules: bool = True) -> OutputTable:
         location = replace(arrow_location(path), path=folder)
-        return ArrowOutput(self, functools.partial(result_folder.read_batches, location, files), is_rules=True)
+        return ArrowOutput(self, functools.partial(result_folder.read_batches, location, files), is_rules=is_rules)
 
     def load(self, rules: OutputTable) -> OutputTable:
         return ArrowOutput(self, rules.to_arrow(), is_rules=True)

@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsc_spark.engines.protocol import SortOrder
 from rsc_spark.output import publishing, result_folder, rule_table
+from rsc_spark.output.column_sets import SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
+from rsc_spark.search.ranking import best_first_order
+from rsc_spark.search.rules import Rules
 
 if TYPE_CHECKING:
     from rsc_spark.engines.local.engine import LocalEngine
 
 BatchSource = Callable[[], pa.RecordBatchReader]
+_ROWS_PER_BATCH = 1 << 16
 
 
 class ArrowOutput:
@@ -25,6 +29,10 @@ class ArrowOutput:
     def __init__(self, engine: LocalEngine, rows: pa.Table | BatchSource, *, is_rules: bool = False) -> None:
         """With `is_rules`, the rows are mined rules and already in best-first order."""
         self.engine, self._rows, self._is_rules = engine, rows, is_rules
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.batches().schema.names)
 
     def for_user(self) -> Any:
         return self.to_arrow().to_pandas() if self.engine.as_pandas else self.to_arrow()
@@ -56,6 +64,33 @@ class ArrowOutput:
         table = self.to_arrow()
         return table.take(pc.sort_indices(table, order)[: min(count, len(table))])
 
+    def sorted_by(self, order: SortOrder, count: int | None) -> pa.RecordBatchReader:
+        """Finding the first rows holds twice their number and one batch. Sorting all rows holds them all."""
+        if self._is_rules and not order:
+            return self.batches() if count is None else self.best(count).to_reader()
+        reader = self.batches()
+        kept, rows = [], 0
+        for batch in reader:
+            kept.append(batch)
+            rows += batch.num_rows
+            if count is not None and rows > 2 * count:
+                kept, rows = self._sorted(pa.Table.from_batches(kept), order, count).to_batches(), count
+        return self._sorted(pa.Table.from_batches(kept, reader.schema), order, count).to_reader(_ROWS_PER_BATCH)
+
+    def _sorted(self, table: pa.Table, order: SortOrder, count: int | None) -> pa.Table:
+        """Each sort is stable, so the least significant comes first."""
+        if not len(table):
+            return table
+        if has_rules(table.column_names) and not self._is_rules:
+            table = rule_table.best_first(table)
+        rows = np.arange(len(table))
+        for name, direction in reversed(order):
+            if name in SIDES:
+                rows = rows[_order_of_side(table.select(SIDES).take(rows), name)]
+            else:
+                rows = rows[np.asarray(pc.sort_indices(table.select([name]).take(rows), [(name, direction)]))]
+        return table.take(rows[:count])
+
     def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
         return publishing.write_safely(self.engine.file_access(path), kind, overwrite, self.write_files, describe)
 
@@ -65,6 +100,12 @@ class ArrowOutput:
 
     def release(self) -> None:
         """Python frees the rows together with this object."""
+
+
+def _order_of_side(sides: pa.Table, name: str) -> np.ndarray:
+    """Arrow cannot sort lists. With all figures equal, best-first order is the ascending order of the items."""
+    side, ones = rule_table.encode_items(sides)[1][SIDES.index(name)], np.ones(len(sides), np.int64)
+    return best_first_order(Rules(*side, *side, ones, ones, ones))
 
 
 def try_output(engine: LocalEngine, path: str, kind: str, overwrite: bool) -> None:

@@ -86,8 +86,8 @@ class SparkEngine:
     def try_output(self, path: str, kind: str, overwrite: bool) -> None:
         try_output(self, path, kind, overwrite)
 
-    def open_rules(self, path: str, folder: str, uri: str, files: list[str]) -> OutputTable:
-        return SparkOutput(self, output_files.read_parts(self.session, uri, files), is_rules=True)
+    def open_rules(self, path: str, folder: str, uri: str, files: list[str], *, is_rules: bool = True) -> OutputTable:
+        return SparkOutput(self, output_files.read_parts(self.session, uri, files), is_rules=is_rules)
 
     def load(self, rules: OutputTable) -> OutputTable:
         return rules

@@ -10,9 +10,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
-from rsc_spark.engines.protocol import SortOrder
 from rsc_spark.engines.spark import jobs, output_files
 from rsc_spark.output import publishing, result_folder
+from rsc_spark.output.column_sets import SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
 from rsc_spark.search.ranking import descending_keys
@@ -45,6 +45,10 @@ class SparkOutput:
     def frame(self) -> DataFrame:
         """The rows, without any sorting."""
         return self._stored.drop(EXACT_UTILITY) if self._has_exact_utility else self._stored
+
+    @property
+    def columns(self) -> list[str]:
+        return self.frame.columns
 
     def for_user(self) -> DataFrame:
         return self._best_first() if self._is_rules else self._stored
@@ -80,6 +84,15 @@ class SparkOutput:
     def first(self, count: int, order: SortOrder) -> pa.Table:
         keys = [F.desc(name) if direction == "descending" else F.asc(name) for name, direction in order]
         return _collect(self.frame.orderBy(*keys).limit(min(count, MAX_LIMIT)))
+
+    def sorted_by(self, order: SortOrder, count: int | None) -> pa.RecordBatchReader:
+        keys = [(F.desc_nulls_last if way == "descending" else F.asc_nulls_last)(name) for name, way in order]
+        if has_rules(self.columns):
+            keys += best_first_columns(EXACT_UTILITY if self._has_exact_utility else "utility")
+        frame = self._stored.orderBy(*keys).drop(EXACT_UTILITY)
+        if count is None:
+            return SparkOutput(self.engine, frame).batches()
+        return _collect(frame.limit(min(count, MAX_LIMIT))).to_reader()
 
     def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
         return publishing.write_safely(self.engine.file_access(path), kind, overwrite, self.write_files, describe)

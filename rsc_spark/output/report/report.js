@@ -4,19 +4,43 @@ const ROWS_PER_PAGE = 200, MAX_LINKS = 20, WIDTH = 600, HEIGHT = 380;
 const $ = (selector) => document.querySelector(selector);
 const data = JSON.parse($("#rules").textContent);
 const names = new Map(data.names);
-const formatItems = (items) => items.map((item) => names.get(item)).join(", ");
-const rules = data.rules.map((rule, index) => {
-  const before = formatItems(rule.antecedent), after = formatItems(rule.consequent);
-  const words = [before, after, ...rule.antecedent, ...rule.consequent].join("\n").toLowerCase();
-  return { ...rule, rank: index + 1, before, after, words };
+const formatSet = (set) => (set.length > 1 ? `{${set.map((item) => names.get(item)).join(", ")}}` : names.get(set[0]));
+const formatSide = (sets) => sets.map(formatSet).join(", ");
+const has = (key) => data.columns.some((column) => column.key === key);
+const SIDES = { antecedent: "before", consequent: "after" }, TEXTS = ["sequence", "item", ...Object.keys(SIDES)];
+// A row is a rule, or a recommendation with the rule that made it. `texts` has each cell as it is shown.
+const rules = data.rows.map((cells, index) => {
+  const rule = { position: index + 1, texts: {} };
+  data.columns.forEach(({ key }, at) => {
+    const cell = cells[at];
+    if (!TEXTS.includes(key)) [rule[key], rule.texts[key]] = cell;
+    else [rule[key], rule.texts[key]] = [cell, key in SIDES ? formatSide(cell) : key === "item" ? names.get(cell) : cell];
+  });
+  const { antecedent: before, consequent: after } = rule.texts, steps = [...rule.antecedent, ...rule.consequent];
+  const words = [before, after, ...steps.flat(), rule.sequence ?? ""].join("\n").toLowerCase();
+  return { ...rule, before, after, words, pattern: JSON.stringify(steps) };
 });
 const decimals = rules.every((rule) => Number.isInteger(rule.utility)) ? 0 : 2;
 const amount = (value) =>
   value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: value < 1 ? 6 : decimals });
 const whole = (value) => value.toLocaleString("en");
-const percent = (value) => `${(100 * value).toFixed(1)}%`;
+const percent = (value) => (value === null ? "-" : `${(100 * value).toFixed(1)}%`);
 const extreme = (pick, values) => values.reduce((a, b) => pick(a, b));
-const view = { key: "rank", descending: false, rows: ROWS_PER_PAGE, matching: rules };
+const FORMATS = { position: whole, utility: amount, confidence: percent };
+// `scale` turns what is typed into the column's own unit.
+const filters = [
+  { key: "support", label: "Support at least" },
+  { key: "confidence", label: "Confidence (%) at least", scale: (typed) => typed / 100 },
+  { key: "lift", label: "Lift at least" },
+  { key: "improvement", label: "Improvement at least" },
+  { key: "adjusted_lift", label: "Adjusted lift at least" },
+  { key: "q_value", label: "q at most", isMaximum: true },
+  { key: "median_delay", label: "Median delay at most", isMaximum: true, scale: (typed) => typed * ($("#unit")?.value ?? 1) },
+  { key: "score", label: "Score at least" },
+  { key: "rank", label: "Rank at most", isMaximum: true },
+].filter(({ key }) => has(key));
+const columns = [{ key: "position", heading: "#", descending: false }, ...data.columns];
+const view = { key: "position", descending: false, rows: ROWS_PER_PAGE, matching: rules, opened: new Set() };
 
 function add(parent, tag, attributes = {}, text = "") {
   const element = parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
@@ -25,27 +49,52 @@ function add(parent, tag, attributes = {}, text = "") {
   return element;
 }
 
+// Undefined figures come last in either direction.
+function compare(first, second) {
+  const { key, descending } = view, isText = TEXTS.includes(key);
+  const [a, b] = [first, second].map((rule) => (isText ? rule.texts[key] : rule[key]));
+  if (a === null || b === null) return (a === null) - (b === null);
+  return (descending ? -1 : 1) * (isText ? a.localeCompare(b, "en", { numeric: true }) : a - b);
+}
+
+function drawRow(rule, attributes) {
+  const row = add($("tbody"), "tr", attributes);
+  for (const { key } of columns) {
+    if (key in SIDES) {
+      const cell = add(row, "td", { class: SIDES[key] });
+      for (const set of rule[key]) add(cell, "span", { title: set.join(", ") }, formatSet(set));
+    } else if (TEXTS.includes(key)) add(row, "td", { title: rule[key] }, rule.texts[key]);
+    else add(row, "td", { class: "figure" }, key in FORMATS ? FORMATS[key](rule[key]) : rule.texts[key]);
+  }
+  return row;
+}
+
+// The rules that cut one pattern in different places are a group, and the first in the table's order stands for it.
 function drawTable() {
-  const { key, descending } = view;
-  const compare = (a, b) => (typeof a === "string" ? a.localeCompare(b, "en", { numeric: true }) : a - b);
-  const sorted = [...view.matching].sort((a, b) => (descending ? -1 : 1) * compare(a[key], b[key]));
+  const { key, descending } = view, isGrouped = $("#group").checked, groups = new Map();
+  for (const rule of [...view.matching].sort(compare)) {
+    const id = isGrouped ? rule.pattern : rule.position;
+    if (!groups.has(id)) groups.set(id, []);
+    groups.get(id).push(rule);
+  }
   $("tbody").replaceChildren();
-  for (const rule of sorted.slice(0, view.rows)) {
-    const row = add($("tbody"), "tr");
-    add(row, "td", { class: "figure" }, whole(rule.rank));
-    for (const [side, items] of [["before", rule.antecedent], ["after", rule.consequent]]) {
-      const cell = add(row, "td", { class: side });
-      for (const item of items) add(cell, "span", { title: item }, names.get(item));
-    }
-    for (const text of [amount(rule.utility), whole(rule.support), percent(rule.confidence)]) {
-      add(row, "td", { class: "figure" }, text);
-    }
+  for (const [first, ...others] of [...groups.values()].slice(0, view.rows)) {
+    const row = drawRow(first, {}), isOpen = view.opened.has(first.pattern);
+    if (!others.length) continue;
+    const text = `${isOpen ? "hide " : ""}${others.length} other cut${others.length > 1 ? "s" : ""}`;
+    add(row.querySelector(".after"), "button", { "aria-expanded": isOpen }, text).addEventListener("click", () => {
+      view.opened[isOpen ? "delete" : "add"](first.pattern);
+      drawTable();
+    });
+    if (isOpen) for (const rule of others) drawRow(rule, { class: "cut" });
   }
   for (const heading of document.querySelectorAll("th")) {
     heading.setAttribute("aria-sort", heading.dataset.key !== key ? "none" : descending ? "descending" : "ascending");
   }
-  $("#more").hidden = sorted.length <= view.rows;
-  $("#more").textContent = `Showing ${whole(view.rows)} of ${whole(sorted.length)}. Show more`;
+  const patterns = isGrouped ? `, in ${whole(groups.size)} pattern${groups.size === 1 ? "" : "s"}` : "";
+  $("#matches").textContent = `${whole(view.matching.length)} of the ${whole(rules.length)} ${data.noun}s on this page${patterns}`;
+  $("#more").hidden = groups.size <= view.rows;
+  $("#more").textContent = `Showing ${whole(view.rows)} of ${whole(groups.size)}. Show more`;
 }
 
 // Returns round tick values that span the data, and a function that maps a value to a position from `from` to `to`.
@@ -62,7 +111,7 @@ function axis(values, from, to) {
 
 function drawScatter(svg) {
   const left = 70, right = WIDTH - 20, top = 24, bottom = HEIGHT - 40;
-  const x = axis(rules.map((rule) => rule.confidence), left, right);
+  const x = axis(rules.map((rule) => rule.confidence ?? 0), left, right);
   const y = axis(rules.map((rule) => rule.utility), bottom, top);
   const label = (at, anchor, text) => add(svg, "text", { ...at, "text-anchor": anchor, class: "tick" }, text);
   for (const tick of x.ticks) {
@@ -76,8 +125,8 @@ function drawScatter(svg) {
   }
   label({ x: (left + right) / 2, y: HEIGHT - 4 }, "middle", "confidence");
   label({ x: left - 10, y: 10 }, "end", "utility");
-  const most = extreme(Math.max, rules.map((rule) => rule.support));
-  for (const rule of view.matching) {
+  const most = extreme(Math.max, rules.map((rule) => rule.support)) || 1;
+  for (const rule of view.matching.filter(({ confidence }) => confidence !== null)) {
     const r = 2 + 5 * Math.sqrt(rule.support / most);
     const figures = `utility ${amount(rule.utility)}, support ${whole(rule.support)}, ${percent(rule.confidence)}`;
     const dot = add(svg, "circle", { cx: x.at(rule.confidence), cy: y.at(rule.utility), r });
@@ -85,12 +134,12 @@ function drawScatter(svg) {
   }
 }
 
-// A link joins the last item of an antecedent to the first item of its consequent. Its width shows the utility of
-// the best rule that has this link.
+// A link joins the last step of an antecedent to the first step of its consequent. Its width shows the utility of
+// the first rule that has this link.
 function drawFlow(svg) {
   const links = new Map();
   for (const rule of view.matching) {
-    const ends = [rule.antecedent.at(-1), rule.consequent[0]], key = JSON.stringify(ends);
+    const ends = [rule.antecedent.at(-1), rule.consequent[0]].map((set) => JSON.stringify(set)), key = JSON.stringify(ends);
     if (!links.has(key) && links.size < MAX_LINKS) links.set(key, { ends, rule, y: [] });
   }
   const bands = [...links.values()], gap = 9;
@@ -102,7 +151,7 @@ function drawFlow(svg) {
     const items = [...new Set(bands.map((band) => band.ends[side]))];
     let y = (HEIGHT - bands.reduce((sum, band) => sum + band.width, 0) - gap * (items.length - 1)) / 2;
     for (const item of items) {
-      const start = y, text = names.get(item);
+      const start = y, text = formatSet(JSON.parse(item));
       for (const band of bands.filter((each) => each.ends[side] === item)) {
         band.y[side] = y + band.width / 2;
         y += band.width;
@@ -120,30 +169,55 @@ function drawFlow(svg) {
   }
 }
 
+function passes(rule, { key, input, isMaximum, scale = (typed) => typed }) {
+  if (input.value === "") return true;
+  const limit = scale(input.valueAsNumber);
+  return rule[key] !== null && (isMaximum ? rule[key] <= limit : rule[key] >= limit);
+}
+
 function search() {
   const words = $("#search").value.toLowerCase().split(/\s+/);
-  view.matching = rules.filter((rule) => words.every((word) => rule.words.includes(word)));
+  view.matching = rules.filter(
+    (rule) => words.every((word) => rule.words.includes(word)) && filters.every((filter) => passes(rule, filter)),
+  );
   view.rows = ROWS_PER_PAGE;
-  $("#matches").textContent = `${whole(view.matching.length)} of the ${whole(rules.length)} rules on this page`;
-  for (const [svg, draw] of [[$("#scatter"), drawScatter], [$("#flow"), drawFlow]]) {
+  for (const [svg, draw] of has("utility") ? [[$("#scatter"), drawScatter], [$("#flow"), drawFlow]] : []) {
     svg.replaceChildren();
     draw(svg);
   }
   drawTable();
 }
 
-$("#search").addEventListener("input", search);
+function addUnits(label) {
+  const units = data.delayUnit === "days" ? { days: 1 } : { seconds: 1, minutes: 60, hours: 3600, days: 86400 };
+  const select = add(label, "select", { id: "unit", "aria-label": "Unit of the delay" });
+  const longest = extreme(Math.max, [0, ...rules.map((rule) => rule.median_delay ?? 0)]);
+  for (const [name, value] of Object.entries(units)) {
+    add(select, "option", { value }, name);
+    if (2 * value <= longest) select.value = value;
+  }
+}
+
+for (const filter of filters) {
+  const label = $("#filters").insertBefore(add($("#filters"), "label", {}, filter.label), $("#grouping"));
+  filter.input = add(label, "input", { id: `filter-${filter.key}`, type: "number", step: "any" });
+  if (filter.key === "median_delay" && data.delayUnit) addUnits(label);
+}
+for (const { key, heading, descending } of columns) {
+  const cell = add($("thead tr"), "th", { "data-key": key, class: TEXTS.includes(key) ? "" : "figure" });
+  add(cell, "button", {}, heading);
+  cell.addEventListener("click", () => {
+    Object.assign(view, { key, descending: key === view.key ? !view.descending : descending });
+    drawTable();
+  });
+  if (key === data.sort && !TEXTS.includes(key)) Object.assign(view, { key, descending });
+}
+for (const controls of [$("#search"), $("#filters")]) controls.addEventListener("input", search);
 $("#more").addEventListener("click", () => {
   view.rows += 5 * ROWS_PER_PAGE;
   drawTable();
 });
-for (const heading of document.querySelectorAll("th")) {
-  heading.addEventListener("click", () => {
-    const key = heading.dataset.key;
-    view.descending = key === view.key ? !view.descending : ["utility", "support", "confidence"].includes(key);
-    view.key = key;
-    drawTable();
-  });
-}
+$("#pictures").hidden = $("#grouping").hidden = !has("utility");
+if (has("sequence")) $("#search").placeholder = "Search items and sequences";
 $(rules.length ? "main" : "#nothing").hidden = false;
 if (rules.length) search();
