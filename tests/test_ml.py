@@ -2,6 +2,7 @@ import pytest
 
 import rsc_spark as rsc
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, events_table, rule_list
+from tests.support.results import BASKET_ROWS
 
 NEWCOMERS = [(7, 0, "a", 1), (7, 1, "e", 1), (8, 0, "f", 1)]
 PREDICTIONS = [(7, ["b", "c"]), (7, ["b", "c"]), (8, [])]
@@ -53,3 +54,18 @@ def test_params_are_checked_and_named_in_camel_case(spark):
         RSC(min_confidence=0.5)
     with pytest.raises(rsc.InputError, match="between 0 and 1"):
         miner.setMinConfidence(2)
+
+
+def test_a_model_with_itemsets_and_measures_is_saved_applied_and_written_to_a_table(spark, tmp_path, request):
+    from rsc_spark.ml import RSC, RSCModel
+
+    RSC(topK=5, itemsets=True, measures=True).fit(events_frame(spark, BASKET_ROWS)).save(str(tmp_path / "model"))
+    model = RSCModel.load(str(tmp_path / "model"))
+    expected = rsc.mine(events_table(BASKET_ROWS), top_k=5, itemsets=True, measures=True).rules.to_pylist()
+    assert (model.result.to_arrow().to_pylist(), model.getItemsets(), len(expected)) == (expected, True, 2)
+    newcomers = events_frame(spark, [(7, 0, "mat", 1), (8, 0, "gas", 1)])
+    assert predictions(model.transform(newcomers)) == [(7, ["stove"]), (8, [])]
+    request.addfinalizer(lambda: spark.sql("DROP TABLE IF EXISTS rules_with_sets"))
+    model.result.write_table("rules_with_sets")
+    written = spark.read.table("rules_with_sets").collect()
+    assert sorted((row.asDict() for row in written), key=lambda rule: -rule["utility"]) == expected

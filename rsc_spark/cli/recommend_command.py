@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from rsc_spark.cli import flags, input_output
 from rsc_spark.cli.flags import Flag, Flags
-from rsc_spark.matching.requests import RecommendSettings
 
 
 @flags.matching_command(
@@ -31,7 +30,7 @@ def recommend(given: Flags) -> None:
     The recommendations come from the rules in OUT. Input options that you do not give are those that the rules
     were mined with.
     """
-    from rsc_spark.api.recommend import recommend_on
+    from rsc_spark.api.recommend import RecommendSettings, recommend_on
 
     settings = RecommendSettings(*(given[name] for name in RecommendSettings._fields))
     input_output.write_and_print(

@@ -19,7 +19,11 @@ DELAYS = ["median_delay", "p90_delay"]
 ALL_OF_RULES = [*COLUMNS, *LIFT, "improvement", *EVIDENCE, *DELAYS]
 OF_RECOMMENDATIONS = ["sequence", "rank", "item", "score", *SIDES]
 
-_SMALLEST_FIRST = ("sequence", "rank", "item", *SIDES, "p_value", "q_value", *DELAYS)
+# This stands for the number of items in a rule. It is no column, but a `SortOrder` may name it.
+LENGTH = "length"
+# Of two rules that tie on one of these, the longer one says nothing more, so the shorter one comes first.
+_RATIOS = ("confidence", "lift", "improvement", "adjusted_lift")
+_SMALLEST_FIRST = (LENGTH, "sequence", "rank", "item", *SIDES, "p_value", "q_value", *DELAYS)
 _HOW_TO_ADD = {
     **dict.fromkeys(LIFT, "Mine with --measures, or evaluate the rules."),
     "improvement": "Mine with --measures.",
@@ -50,4 +54,5 @@ def sort_order(column: str | None, columns: Sequence[str]) -> SortOrder:
         hint = hint or (f"Did you mean {nearest[0]!r}?" if nearest else "")
         raise InputError(f"Cannot sort by {column!r}, as the columns are {', '.join(columns)}. {hint}".strip())
     keys = ([column] if column else []) + ([] if has_rules(columns) else ["sequence", "rank"])
+    keys += [LENGTH] if column in _RATIOS else []
     return [(name, "descending" if is_descending(name) else "ascending") for name in dict.fromkeys(keys)]

@@ -9,7 +9,7 @@ import pytest
 
 import rsc_spark as rsc
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, events_table, rule_list
-from tests.support.results import rules_table, summary_of
+from tests.support.results import BASKET_ROWS, rules_table, summary_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 
@@ -53,3 +53,25 @@ def test_spark_orders_confidences_that_round_to_the_same_double(spark):
         "antecedent_support long, confidence double",
     )
     assert rule_list(rsc.Result(frame, summary_of(rules))) == rules
+
+
+BEST_WITH_SETS = {
+    "antecedent": [["mat", "tent"]],
+    "consequent": [["stove"]],
+    "utility": 18,
+    "support": 2,
+    "antecedent_support": 3,
+    "confidence": 2 / 3,
+    "consequent_support": 2,
+    "lift": 4 / 3,
+    "improvement": 0,
+}
+
+
+def test_a_result_with_itemsets_and_measures_is_written_converted_and_pickled(tmp_path):
+    result = rsc.mine(events_table(BASKET_ROWS), top_k=5, itemsets=True, measures=True)
+    assert result.rules.to_pylist()[0] == BEST_WITH_SETS
+    result.write(tmp_path / "rules")
+    for again in (rsc.load(tmp_path / "rules"), pickle.loads(pickle.dumps(result))):
+        assert (again.rules, again.summary, again.summary.format_version) == (result.rules, result.summary, 2)
+        assert pa.Table.from_pandas(again.to_pandas()).to_pylist() == result.rules.to_pylist()

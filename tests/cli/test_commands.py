@@ -12,32 +12,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import rsc_spark as rsc
-from rsc_spark.cli import main
 from tests.support.cases import PAPER_RULES, assert_matches_expected, rule_list
-from tests.support.processes import COMMAND, SHOP, finished, run, started, wait_for
+from tests.support.processes import COMMAND, RUNAWAY, SHOP, finished, run, started, wait_for
 from tests.support.results import contents, result_of
 from tests.support.spark_fixtures import ROOT
-
-RUNAWAY = " -1 ".join(f"{item}[1]" for item in range(60)) + " -1 -2\n"
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("PYSPARK_GATEWAY_PORT", raising=False)
-    (tmp_path / "runaway.txt").write_text(RUNAWAY)
-
-    def call(*words):
-        try:
-            main(list(map(str, words)))
-            code = 0
-        except SystemExit as ending:
-            code = ending.code
-        out, err = capsys.readouterr()
-        assert "Traceback" not in err
-        return code, out, err
-
-    return call
 
 
 def test_mine_prints_rules_on_standard_output_and_the_rest_elsewhere(cli):

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pytest
 
 import rsc_spark as rsc
-from tests.support.results import result_of
+from tests.support.cases import PAPER_ROWS, events_table
+from tests.support.results import discovery_of, result_of
+from tests.support.spark_fixtures import ROOT
 
 HOSTILE = ["</script><script>document.title='run'</script>", "<img src=x onerror=alert(1)>", "__proto__", "$data"]
 
@@ -118,3 +120,81 @@ def test_a_report_replaces_an_earlier_report_but_not_a_page_that_quotes_one(tmp_
     with pytest.raises(rsc.InputError, match="is not a report"):
         rsc.report(result_of(), page)
     assert page.read_text("utf-8") == mine
+
+
+def type_in(browser, name, text):
+    browser.find_element("id", name).clear()
+    browser.find_element("id", name).send_keys(text)
+
+
+def test_a_discovery_shows_its_evidence_and_delays_and_filters_on_them(page):
+    browser = page(discovery_of())
+    assert "1,234 rules were tested on 3 held-out sequences" in texts(browser, "#headline")[0]
+    assert texts(browser, "tbody tr:nth-child(2) td")[6:] == ["10.0", "3.00", "1e-5", "4e-5", "30 min", "1 h"]
+    type_in(browser, "filter-adjusted_lift", "3")
+    assert texts(browser, "td:first-child") == ["2", "3", "4"]
+    type_in(browser, "filter-q_value", "1e-6")
+    assert texts(browser, "td:first-child") == ["3", "4"]
+    type_in(browser, "filter-median_delay", "1")
+    assert (texts(browser, "#unit option:checked"), texts(browser, "td:first-child")) == (["days"], ["3"])
+    assert len(texts(browser, "#scatter circle")) == 1
+
+
+def test_the_cuts_of_a_pattern_can_share_a_row(page):
+    browser = page(discovery_of(), sort="adjusted_lift")
+    click(browser, "#group")
+    assert texts(browser, "td:nth-child(8)") == ["5.00", "3.00"]
+    assert texts(browser, "#matches") == ["4 of the 4 rules on this page, in 2 patterns"]
+    click(browser, "td button")
+    assert texts(browser, "td:nth-child(8)") == ["5.00", "4.00", "3.00"]
+
+
+def test_sets_are_in_braces_on_the_page_and_in_a_notebook(page):
+    result = rsc.load(ROOT / "tests/fixtures/format-2")
+    browser = page(result, names={1: "tent"})
+    assert texts(browser, "tr:nth-child(3) td span") == ["{tent, 4}", "3", "2", "{5, 7}"]
+    assert "{1, 4}, 3 &rarr; 2, {5, 7}" in result._repr_html_()
+
+
+def test_a_notebook_shows_the_evidence_of_a_discovery():
+    assert "<td>3.00</td><td>4e-5</td><td>30 min</td>" in discovery_of()._repr_html_()
+
+
+@pytest.mark.parametrize("convert", [lambda table: table, pa.Table.to_pandas])
+def test_an_evaluation_keeps_its_names_and_unit_and_has_undefined_figures_last(page, convert):
+    days = pa.array([0, 3], pa.int32()).cast(pa.date32())
+    table = pa.table({"sequence": [1, 1], "order": days, "item": ["a", "c"], "utility": [1, 1]})
+    browser = page(rsc.evaluate(result_of(item_names={"a": "Apple"}), convert(table), timing=True))
+    assert texts(browser, "#headline") == ["4 rules, measured on 1 sequence."]
+    expected = ["1", "Apple", "c", "2", "1", "100.0%", "1.00", "3 days", "3 days"]
+    assert texts(browser, "tbody tr:first-child td") == expected
+    for _ in range(2):
+        click(browser, "th[data-key=lift] button")
+        assert texts(browser, "td:nth-child(7)") == ["1.00", "-", "-", "-"]
+
+
+def test_recommendations_can_be_searched_by_sequence(page):
+    table = events_table([(77, 0, "a", 1), (88, 0, "e", 1)])
+    browser = page(rsc.recommend(result_of(), table, k=1), names={"b": "Bread"})
+    assert texts(browser, "td:nth-child(4)") == ["c", "Bread"]
+    type_in(browser, "search", "88")
+    assert texts(browser, "#matches") == ["1 of the 2 recommendations on this page"]
+
+
+def test_each_kind_of_empty_table_says_why(page):
+    table = events_table(PAPER_ROWS).to_pandas()
+    for empty, words in [
+        (discovery_of(0), "No rule beats chance"),
+        (rsc.evaluate(result_of([]), table), "no rules to evaluate"),
+        (rsc.recommend(result_of([]), table), "No rule proposes"),
+    ]:
+        assert words in page(empty).find_element("id", "nothing").text
+
+
+def test_a_table_of_another_kind_is_refused_and_a_users_column_is_named(tmp_path):
+    table = events_table(PAPER_ROWS)
+    for wrong in (table, "rules", None):
+        with pytest.raises(rsc.InputError, match=r"rsc\.evaluate or rsc\.recommend gave"):
+            rsc.report(wrong, tmp_path / "page.html")
+    with pytest.warns(rsc.RscWarning, match="did not make: note"):
+        rsc.report(rsc.evaluate(result_of(), table.to_pandas()).assign(note="mine"), tmp_path / "page.html")

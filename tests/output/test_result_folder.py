@@ -120,7 +120,7 @@ def test_overwrite_follows_a_link_and_keeps_it(out):
     [
         (lambda out: (out / "_manifest.json").unlink(), "is not a result"),
         (lambda out: (out / "_manifest.json").write_text('{"name": "a web app"}'), "not one that this"),
-        (lambda out: edit_manifest(out, lambda m: m.update(format_version=2)), "not one that this"),
+        (lambda out: edit_manifest(out, lambda m: m.update(format_version=3)), "not one that this"),
         (lambda out: edit_manifest(out, lambda m: m.update(kind="evaluation")), "holds evaluation"),
         (lambda out: (out / "notes.txt").write_text("mine"), "notes.txt"),
         (lambda out: (out / "mine.parquet").write_text("mine"), "mine.parquet"),
@@ -236,7 +236,7 @@ rsc.Result(lambda: reader, summary_of(PAPER_RULES)).write(sys.argv[1], overwrite
         (lambda out: (out / "_manifest.json").unlink(), "no _manifest.json"),
         (lambda out: os.truncate(out / "_manifest.json", 50), "not JSON"),
         (lambda out: edit_manifest(out, lambda m: m.pop("rules")), "damaged.*rules"),
-        (lambda out: edit_manifest(out, lambda m: m.update(format_version=2)), "version 2.*Upgrade"),
+        (lambda out: edit_manifest(out, lambda m: m.update(format_version=3)), "version 3.*Upgrade"),
         (lambda out: out.rename(out.with_name("moved")), "does not exist"),
     ],
 )
@@ -286,3 +286,14 @@ def test_a_result_of_format_version_1_opens_whole():
     assert {key: result.summary.to_json()[key] for key in written} == written
     assert (result.summary.sequences, result.summary.events, result.summary.total_utility) == (5, 19, 64)
     assert sum(task.nodes for task in result.summary.tasks) == result.summary.nodes
+
+
+def test_the_stored_result_of_format_version_2_opens_whole():
+    result = rsc.load(ROOT / "tests/fixtures/format-2")
+    steps = [[1, 4], [3], [2], [5, 7]]
+    expected = [([[3]], [[7]], 40, 3, 3, 1), *((steps[:cut], steps[cut:], 40, 1, 1, 1) for cut in (1, 2, 3))]
+    assert [tuple(rule.values()) for rule in result.rules.to_pylist()] == expected
+    written = json.loads((ROOT / "tests/fixtures/format-2/_manifest.json").read_text())
+    del written["files"]
+    assert {key: result.summary.to_json()[key] for key in written} == written
+    assert (result.summary.format_version, result.summary.sequences, result.summary.total_utility) == (2, 4, 97)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tests.support.spark_fixtures import ROOT, require_spark
 
+RUNAWAY = " -1 ".join(f"{item}[1]" for item in range(60)) + " -1 -2\n"
 SHOP = [ROOT / "examples/shop.csv", "--config", ROOT / "examples/shop.toml"]
 COMMAND = [sys.executable, "-m", "rsc_spark"]
 

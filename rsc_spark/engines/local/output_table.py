@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.output import publishing, result_folder, rule_table
-from rsc_spark.output.column_sets import SIDES, SortOrder, has_rules
+from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
 from rsc_spark.search.ranking import best_first_order
@@ -85,8 +85,8 @@ class ArrowOutput:
             table = rule_table.best_first(table)
         rows = np.arange(len(table))
         for name, direction in reversed(order):
-            if name in SIDES:
-                rows = rows[_order_of_side(table.select(SIDES).take(rows), name)]
+            if name in (*SIDES, LENGTH):
+                rows = rows[_order_by_items(table.select(SIDES).take(rows), name)]
             else:
                 rows = rows[np.asarray(pc.sort_indices(table.select([name]).take(rows), [(name, direction)]))]
         return table.take(rows[:count])
@@ -102,9 +102,13 @@ class ArrowOutput:
         """Python frees the rows together with this object."""
 
 
-def _order_of_side(sides: pa.Table, name: str) -> np.ndarray:
-    """Arrow cannot sort lists. With all figures equal, best-first order is the ascending order of the items."""
-    side, ones = rule_table.encode_items(sides)[1][SIDES.index(name)], np.ones(len(sides), np.int64)
+def _order_by_items(rules: pa.Table, name: str) -> np.ndarray:
+    """The ascending order of one side, or of LENGTH."""
+    sides = rule_table.encode_items(rules)[1]
+    if name == LENGTH:
+        return np.argsort(np.diff(sides[0][0] + sides[1][0]), kind="stable")
+    # Arrow cannot sort lists. With all figures equal, best-first order is the ascending order of the items.
+    side, ones = sides[SIDES.index(name)], np.ones(len(rules), np.int64)
     return best_first_order(Rules(*side, *side, ones, ones, ones))
 
 

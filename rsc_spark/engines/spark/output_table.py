@@ -12,7 +12,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 
 from rsc_spark.engines.spark import jobs, output_files
 from rsc_spark.output import publishing, result_folder
-from rsc_spark.output.column_sets import SortOrder, has_rules
+from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
 from rsc_spark.search.ranking import descending_keys
@@ -86,7 +86,10 @@ class SparkOutput:
         return _collect(self.frame.orderBy(*keys).limit(min(count, MAX_LIMIT)))
 
     def sorted_by(self, order: SortOrder, count: int | None) -> pa.RecordBatchReader:
-        keys = [(F.desc_nulls_last if way == "descending" else F.asc_nulls_last)(name) for name, way in order]
+        keys = [
+            self._sort_key(name).desc_nulls_last() if way == "descending" else self._sort_key(name).asc_nulls_last()
+            for name, way in order
+        ]
         if has_rules(self.columns):
             keys += best_first_columns(EXACT_UTILITY if self._has_exact_utility else "utility")
         frame = self._stored.orderBy(*keys).drop(EXACT_UTILITY)
@@ -106,6 +109,12 @@ class SparkOutput:
 
     def release(self) -> None:
         jobs.unpersist(self._stored)
+
+    def _sort_key(self, name: str) -> Column:
+        if name != LENGTH:
+            return F.col(EXACT_UTILITY if name == "utility" and self._has_exact_utility else name)
+        steps, has_sets = F.concat(*SIDES), dict(self._stored.dtypes)["antecedent"].startswith("array<array")
+        return F.size(F.flatten(steps) if has_sets else steps)
 
     def _best_first(self) -> DataFrame:
         utility = EXACT_UTILITY if self._has_exact_utility else "utility"

@@ -171,8 +171,9 @@ function drawFlow(svg) {
 
 function passes(rule, { key, input, isMaximum, scale = (typed) => typed }) {
   if (input.value === "") return true;
-  const limit = scale(input.valueAsNumber);
-  return rule[key] !== null && (isMaximum ? rule[key] <= limit : rule[key] >= limit);
+  // The slack is for rounding: a lift of exactly 0.8 may be stored as 0.7999999999999999.
+  const limit = scale(input.valueAsNumber), slack = 1e-12 * Math.abs(limit);
+  return rule[key] !== null && (isMaximum ? rule[key] <= limit + slack : rule[key] >= limit - slack);
 }
 
 function search() {
