@@ -1,7 +1,7 @@
 """Guards for the two promises: the public API of release 0.1.0 keeps working, and what it stored keeps opening.
 
-Release 0.1.0 wrote everything in `fixtures/`, and none of it is ever written again. A later release may add to
-the API. If a test here fails, change the product and leave the fixture as it is.
+Release 0.1.0 wrote everything in `fixtures/` but `format-2`, and none of it is ever written again. A later release
+may add to the API. If a test here fails, change the product and leave the fixture as it is.
 """
 
 import builtins

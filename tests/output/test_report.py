@@ -184,7 +184,7 @@ def test_recommendations_can_be_searched_by_sequence(page):
 def test_each_kind_of_empty_table_says_why(page):
     table = events_table(PAPER_ROWS).to_pandas()
     for empty, words in [
-        (discovery_of(0), "No rule beats chance"),
+        (discovery_of(0), "No rule was shown to beat chance"),
         (rsc.evaluate(result_of([]), table), "no rules to evaluate"),
         (rsc.recommend(result_of([]), table), "No rule proposes"),
     ]:

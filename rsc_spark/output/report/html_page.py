@@ -22,6 +22,7 @@ from rsc_spark.output import column_sets
 from rsc_spark.output.description import Description
 from rsc_spark.output.file_systems import replace_file
 from rsc_spark.output.manifest import EVALUATION, RECOMMENDATIONS, RULES
+from rsc_spark.output.rule_table import has_itemsets
 
 # Every report starts in this way. A user's page that merely quotes the tag further down does not.
 _REPORT_START = re.compile(
@@ -36,14 +37,14 @@ _IF_EMPTY = {
     RECOMMENDATIONS: "No rule proposes an item for any of these sequences. Items that a sequence already contains "
     "are left out, unless you ask for include_seen.",
 }
-_IF_NOTHING_DISCOVERED = "No rule beats chance on this data. A weak effect needs more sequences to show."
+_IF_NOTHING_DISCOVERED = "No rule was shown to beat chance. A weak effect needs more sequences to show."
 # The columns that the page shows, with their headings and what the footer says about them.
 _COLUMNS = {
     "sequence": ("Sequence", ""),
     "rank": ("Rank", ""),
     "item": ("Item", ""),
     "score": ("Score", "A score is confidence x utility / support, of the best rule that proposes the item."),
-    "antecedent": ("First", "Items in braces occur in the same step."),
+    "antecedent": ("First", ""),
     "consequent": ("Then", ""),
     "utility": ("Utility", "Utility adds up the rule's best occurrence in each sequence."),
     "support": ("Support", "Support is the number of sequences that contain a rule."),
@@ -78,6 +79,7 @@ def write_report(
         name for name in _COLUMNS if name in rows.column_names and (name == sort or name not in _ONLY_IF_SORTED_BY)
     ]
     terms = [_COLUMNS[name][1] for name in columns]
+    terms += ["Items in braces occur in the same step."] if len(rows) and has_itemsets(rows) else []
     terms += [_UNIT_UNKNOWN] if "median_delay" in columns and not description.delay_unit else []
     data = _script_data(rows, columns, names, description.delay_unit) | {"noun": description.noun, "sort": sort}
     page = Template(template).substitute(
