@@ -60,10 +60,11 @@ def test_the_walk_through_runs_and_gives_the_figures_that_it_shows(tmp_path):
     import nbformat
 
     def verdict(notebook):
-        (cell,) = [cell for cell in notebook.cells if "def score" in cell.source]
-        return cell.outputs[-1]["data"]["text/html"].partition("<tbody>")[2]
+        cells = [cell for cell in notebook.cells if "def score" in cell.source or "def recall" in cell.source]
+        return [cell.outputs[-1]["data"]["text/html"].partition("<tbody>")[2] for cell in cells]
 
     notebook = nbformat.read(ROOT / "notebooks/walk_through.ipynb", 4)
     stored = verdict(notebook)
     nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    assert verdict(notebook) == stored != ""
+    assert verdict(notebook) == stored
+    assert list(map(bool, stored)) == [True, True]
