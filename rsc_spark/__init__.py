@@ -10,6 +10,7 @@ from rsc_spark._version import __version__
 from rsc_spark.errors import InputError, LimitError, RscError, RscWarning
 
 if TYPE_CHECKING:
+    from rsc_spark.api.discover import discover
     from rsc_spark.api.evaluate import evaluate
     from rsc_spark.api.explain import explain
     from rsc_spark.api.inspect import inspect
@@ -31,6 +32,7 @@ __all__ = [
     "RscWarning",
     "Summary",
     "__version__",
+    "discover",
     "evaluate",
     "explain",
     "inspect",
@@ -48,7 +50,7 @@ _MODULES = {
     "Summary": "output.manifest",
     **{
         name: f"api.{name}"
-        for name in ("evaluate", "explain", "inspect", "load", "mine", "read", "recommend", "report")
+        for name in ("discover", "evaluate", "explain", "inspect", "load", "mine", "read", "recommend", "report")
     },
 }
 

@@ -14,6 +14,7 @@ from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, Evaluation
 from rsc_spark.matching.requests import EvaluateSettings
 from rsc_spark.options import validators
+from rsc_spark.options.definitions import BASELINES
 from rsc_spark.options.keywords import (
     AS_MINED,
     Columns,
@@ -31,6 +32,7 @@ def evaluate(
     table: Any,
     *,
     timing: bool = False,
+    baseline: Literal["peers", "order"] | None = None,
     sequence_col: str | Columns | NotGiven = AS_MINED,
     order_col: Columns | NotGiven | None = AS_MINED,
     item_col: str | Columns | NotGiven = AS_MINED,
@@ -64,6 +66,8 @@ def evaluate(
             except for those given here. That is what the default AS_MINED stands for.
         timing: Also give `median_delay` and `p90_delay`, the distance from the end of the antecedent to the end of the
             consequent. It is in days if the order is dates, in seconds if it is times, and otherwise in its own units.
+        baseline: Also give `expected_support`, `adjusted_lift`, `p_value` and `q_value` against this baseline of
+            `discover`, on the whole table. The last two are valid only if the table had no part in choosing the rules.
         sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
         order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
             each is a step.
@@ -107,7 +111,8 @@ def evaluate(
         Confidence and lift are null where their divisor is 0. In process, the rows are in the order of `result.rules`.
     """
     given = given_options(locals(), "result", "table", *EvaluateSettings._fields)
-    rows, facts, sequences = evaluate_on(engine_for_table(table), result, table, given, EvaluateSettings(timing))
+    settings = EvaluateSettings(timing, baseline)
+    rows, facts, sequences = evaluate_on(engine_for_table(table), result, table, given, settings)
     counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
     return with_facts(rows, result, delay_unit=facts.position_unit, **counts)
 
@@ -116,7 +121,8 @@ def evaluate_on(
     engine: Engine, result: Result, table: Any, given: Mapping[str, Any], settings: EvaluateSettings
 ) -> Evaluation:
     require_result(result)
-    settings = EvaluateSettings(validators.boolean("timing", settings.timing))
+    baseline = None if settings.baseline is None else validators.one_of(*BASELINES)("baseline", settings.baseline)
+    settings = EvaluateSettings(validators.boolean("timing", settings.timing), baseline)
     table = engine.accept(table)
     options = match_options(inherited_options(result, given, engine.columns(table)), given)
     warn_of_options_of_other_engine(options, engine.name)

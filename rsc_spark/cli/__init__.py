@@ -15,6 +15,7 @@ import click
 
 from rsc_spark._version import __version__
 from rsc_spark.cli import interrupts, terminal
+from rsc_spark.cli.discover_command import discover
 from rsc_spark.cli.evaluate_command import evaluate
 from rsc_spark.cli.explain_command import explain
 from rsc_spark.cli.export_command import export
@@ -36,7 +37,7 @@ class _UnsortedGroup(click.Group):
 
 @click.group(
     cls=_UnsortedGroup,
-    commands=[inspect, mine, show, export, report, evaluate, recommend, explain, generate],
+    commands=[inspect, mine, discover, show, export, report, evaluate, recommend, explain, generate],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit codes: 0 done, even with no rules; 2 bad options or input; 3 a limit was hit; 1 anything else.",
 )

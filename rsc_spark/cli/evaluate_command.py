@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from rsc_spark.cli import flags, input_output
 from rsc_spark.cli.flags import Flag, Flags
-from rsc_spark.matching.requests import EvaluateSettings
 
 if TYPE_CHECKING:
     from rsc_spark.api.result import Result
@@ -16,6 +15,12 @@ if TYPE_CHECKING:
 @flags.matching_command(
     Flag(
         "Measuring", "--timing", is_flag=True, help="Also give the median and the 90th percentile of each rule's delay."
+    ),
+    Flag(
+        "Measuring",
+        "--baseline",
+        metavar="WORD",
+        help="Also test each rule against chance, as discover does: peers or order.",
     ),
     *flags.output_flags("measured rules"),
     *flags.printing_flags(),
@@ -27,7 +32,7 @@ def evaluate(given: Flags) -> None:
     It gives each rule's utility, support, confidence and lift on INPUT. Input options that you do not give are
     those that the rules were mined with.
     """
-    from rsc_spark.api.evaluate import evaluate_on
+    from rsc_spark.api.evaluate import EvaluateSettings, evaluate_on
 
     settings = EvaluateSettings(*(given[name] for name in EvaluateSettings._fields))
 

@@ -119,8 +119,10 @@ def library_options(flags: Flags) -> dict[str, Any]:
     return options
 
 
-def option_flags(heading: str, names: Collection[str], *, show_defaults: bool = True) -> list[Flag]:
-    return [_option_flag(heading, OPTIONS[name], show_defaults) for name in names]
+def option_flags(
+    heading: str, names: Collection[str], *, show_defaults: bool = True, table: Mapping[str, Field[Any]] = OPTIONS
+) -> list[Flag]:
+    return [_option_flag(heading, table[name], show_defaults) for name in names]
 
 
 def _option_flag(heading: str, option: Field[Any], show_default: bool) -> Flag:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
-from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
+from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output.column_sets import SortOrder
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest, Summary
@@ -106,6 +106,11 @@ class Engine(Protocol):
 
     def mine(self, load: Callable[[], Table], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
         """Mine the table that `load` returns. The engine calls it, so that reading is timed and can time out."""
+
+    def discover(
+        self, load: Callable[[], Table], options: DiscoverOptions, monitor: Monitor
+    ) -> tuple[OutputTable, Summary]:
+        """Find the rules that beat chance in the table that `load` returns."""
 
     def evaluate(
         self, rules: OutputTable, table: Table, options: MatchOptions, settings: EvaluateSettings

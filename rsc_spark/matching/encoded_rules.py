@@ -24,7 +24,7 @@ from rsc_spark.search.rules import JOINS_SET
 from rsc_spark.search.ult import Int64Array, Ult, concat_ranges, offsets_of
 
 ITEM_COLUMNS = ["antecedent", "consequent"]
-DELAY_PERCENTILES = {"median_delay": 0.5, "p90_delay": 0.9}
+DELAY_PERCENTILES = {"median_delay": 50, "p90_delay": 90}
 
 
 class EncodedRules:
@@ -94,19 +94,19 @@ def evaluation_table(rules: pa.Table, measures: Sequence[Int64Array], sequences:
 
 
 def with_delays(measured: pa.Table, batches: Iterable[tuple[Int64Array, Any]]) -> pa.Table:
-    """Add the columns DELAY_PERCENTILES, from what `EncodedRules.delays` gave. They are null for a rule without any.
-
-    Values between two delays are interpolated, by the same formula as Spark's `percentile`.
-    """
+    """Add the columns DELAY_PERCENTILES, from what `EncodedRules.delays` gave. They are null for a rule without any."""
     rules, delays = map(np.concatenate, zip((np.empty(0, np.int64), np.empty(0)), *batches, strict=True))
     delays, counts = np.append(delays[np.lexsort((delays, rules))], 0), np.bincount(rules, minlength=len(measured))
-    for name, share in DELAY_PERCENTILES.items():
-        rank = np.maximum(counts - 1, 0) * share
-        below, above = np.floor(rank), np.ceil(rank)
-        low, high = (delays[offsets_of(counts)[:-1] + each.astype(np.int64)] for each in (below, above))
-        values = np.where(low == high, low, (above - rank) * low + (rank - below) * high)
-        measured = measured.append_column(name, pa.array(values, mask=counts == 0))
+    for name, percent in DELAY_PERCENTILES.items():
+        hundredths = np.maximum(counts - 1, 0) * percent
+        low, high = (delays[offsets_of(counts)[:-1] + (hundredths + up) // 100] for up in (0, 99))
+        measured = measured.append_column(name, interpolated(low, high, counts, percent))
     return measured
+
+
+def interpolated(low: Any, high: Any, counts: Int64Array, percent: int) -> pa.Array:
+    """Return a percentile of `counts` values, given the two whose ranks are next to (counts - 1) x percent / 100."""
+    return pa.array(low + (high - low) * ((counts - 1) * percent % 100) / 100, mask=counts == 0)
 
 
 class RuleRecommender:

@@ -11,6 +11,7 @@ Pattern = Sequence[Sequence[str | int]]
 
 class EvaluateSettings(NamedTuple):
     timing: bool = False
+    baseline: str | None = None
 
 
 class RecommendSettings(NamedTuple):

@@ -18,6 +18,8 @@ from rsc_spark.options.validators import Duration, Validator
 
 Item = str | int
 DEFAULT_TASK_MEMORY = 64 * 2**20
+BASELINES = ("peers", "order")
+_ONLY_FOR_MINE = "It is accepted so that the options of mine can be reused, and has no effect but a warning."
 _O = TypeVar("_O", bound="InputOptions")
 
 
@@ -284,6 +286,73 @@ class Options(MatchOptions):
     @property
     def has_measures(self) -> bool:
         return self.measures or self.min_lift is not None or self.min_improvement is not None
+
+
+@dataclass(frozen=True)
+class DiscoverOptions(Options):
+    """The options of `discover`: those of `mine`, of which none is required, and those that say what beats chance."""
+
+    # These options of `mine` have no effect, for these reasons.
+    UNUSED: ClassVar[dict[str, str]] = {
+        "time_budget": "discover bounds its work and not its time, so that its rules are the same on every machine",
+        "variant": "discover does not run the search of mine",
+        "partitions": "discover does not run the search of mine",
+        "checkpoint_dir": "discover has no long search to resume",
+    }
+
+    top_k: int = _option(100, validators.integer(1), "Give at most this many rules, those of the highest utility.")
+    min_confidence: Decimal | None = _option(  # type: ignore[assignment]
+        None,
+        validators.fraction,
+        "Minimum confidence of a rule, from 0 to 1. By default any that beats chance will do.",
+    )
+    min_support: int | None = _option(  # type: ignore[assignment]
+        None,
+        validators.integer(1, hint=" (it counts sequences)"),
+        "Minimum number of sequences that contain a rule. It is chosen from the data if not given.",
+    )
+    max_length: int | None = _option(
+        None, validators.integer(2), "Maximum number of items in a rule. It is chosen from the data if not given."
+    )
+    max_consequent: int | None = _option(
+        None, validators.integer(1), "Maximum number of items in the consequent. A discovered rule always has one."
+    )
+    time_budget: float | None = _option(None, validators.seconds, _ONLY_FOR_MINE)
+    variant: str = _option("tuned", validators.one_of("tuned", "rsc", "rscn", "rscp", "rscr"), _ONLY_FOR_MINE)
+    partitions: int | None = _option(None, validators.integer(1, 1_000_000), _ONLY_FOR_MINE)
+    checkpoint_dir: str | None = _option(None, validators.path, _ONLY_FOR_MINE)
+    baseline: str = _option(
+        "peers",
+        validators.one_of(*BASELINES),
+        "What chance is: the consequent at the same stretch of other sequences of about the same length (peers), or "
+        "the sequence's own steps in random order (order).",
+    )
+    min_adjusted_lift: Decimal = _option(
+        Decimal("1.5"),
+        validators.non_negative_number,
+        "Minimum support divided by the support that chance would give, on the held-out sequences.",
+    )
+    fdr: Decimal = _option(Decimal("0.05"), validators.fraction, "The false discovery rate, above 0 and below 1.")
+    seed: int = _option(
+        0, validators.integer(0, 2**63 - 1), "With the sequence ids, it decides which sequences are held out."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.fdr in (0, 1):
+            raise InputError(f"fdr must be above 0 and below 1, such as 0.05; got {self.fdr}.")
+        if self.max_antecedent and self.min_length > self.max_antecedent + 1:
+            raise InputError(
+                f"min_length is {self.min_length}, but max_antecedent is {self.max_antecedent} and a discovered rule "
+                "has one item in its consequent, so no rule could qualify."
+            )
+
+    def warn_of_unused(self) -> None:
+        for option in fields(self):
+            if option.name in self.UNUSED and getattr(self, option.name) != option.default:
+                self.warn_unused(option.name, self.UNUSED[option.name])
+        if (self.max_consequent or 1) > 1:
+            self.warn_unused("max_consequent", "a discovered rule has one item in its consequent")
 
 
 def to_json_value(name: str, value: Any) -> Any:

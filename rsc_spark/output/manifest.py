@@ -52,6 +52,9 @@ class Summary:
         rules, nodes: The number of rules found, and of patterns visited.
         complete_length: If `time_budget` stopped the search, the `max_length` for which the result is exact. It is None
             if the search was complete.
+        tested_rules, held_out_sequences: How many rules `discover` tested, and on how many sequences. They are None
+            for `mine`.
+        delay_unit: The unit of the delays of `discover`: "days", "seconds", or None for the order's own numbers.
         dropped_rows: The number of invalid rows that were left out, by cause.
         zeroed_rows: The number of rows kept at utility 0 because theirs was missing or negative, by cause.
         shape: What a row of the input was read as: "events", "baskets" or "sequences". Release 0.1.0 left it out.

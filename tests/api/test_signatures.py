@@ -9,13 +9,14 @@ from dataclasses import fields
 import pytest
 
 import rsc_spark as rsc
-from rsc_spark.options.definitions import InputOptions, MatchOptions, Options, to_json_value
+from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options, to_json_value
 from rsc_spark.options.keywords import AS_MINED, AUTO
 from tests.support.cases import PAPER_ROWS, events_table
 from tests.support.spark_fixtures import ROOT, require_spark
 
 CALLS = {
     "mine": (Options, None),
+    "discover": (DiscoverOptions, None),
     "evaluate": (MatchOptions, AS_MINED),
     "recommend": (MatchOptions, AS_MINED),
     "explain": (MatchOptions, AS_MINED),
@@ -56,7 +57,9 @@ def test_a_call_spells_out_every_option(name):
         return table_default(option) if not_given is None or option.name == "threads" else not_given
 
     options = {option.name: option for option in fields(table)}
-    assert_matches_table(function, function.__doc__, options, default, {"include_seen", "live", "timing"})
+    assert_matches_table(
+        function, function.__doc__, options, default, {"include_seen", "live", "timing", "baseline"} - set(options)
+    )
 
 
 def test_the_ml_stages_spell_out_every_option():
@@ -87,6 +90,8 @@ def test_mypy_rejects_wrong_options_in_a_users_file(tmp_path):
         "rsc.evaluate(result, object(), top_k=3)  # wrong",
         "rsc.inspect(object(), on_invalid='skip')  # wrong",
         "RSC(topKK=3)  # wrong",
+        "rsc.discover(object(), baseline='order', fdr=0.01)",
+        "rsc.discover(object(), baseline='shuffle')  # wrong",
         "rsc.mnie(object())  # wrong",
     ]
     (tmp_path / "user.py").write_text("\n".join(lines))

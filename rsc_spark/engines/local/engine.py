@@ -14,7 +14,7 @@ from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import Evaluation, OutputTable
 from rsc_spark.guessing.sampling import sample_table
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
-from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
+from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
 from rsc_spark.output.manifest import Summary
@@ -72,6 +72,16 @@ class LocalEngine:
         with monitor.phase("read"):
             table = load()
         rules, summary = mining.mine(table, options, monitor)
+        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=read_table.item_names(table))
+
+    def discover(
+        self, load: Callable[[], pa.Table], options: DiscoverOptions, monitor: Monitor
+    ) -> tuple[OutputTable, Summary]:
+        from rsc_spark.engines.local import discovery
+
+        with monitor.phase("read"):
+            table = load()
+        rules, _, summary = discovery.discover(table, options, monitor)
         return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=read_table.item_names(table))
 
     def evaluate(

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark.discovery import baselines
+from rsc_spark.discovery.baselines import ChanceCounter
+from rsc_spark.discovery.significance import with_significance
+from rsc_spark.discovery.splitting import sample_of
 from rsc_spark.matching.encoded_rules import (
     EncodedRules,
     RuleRecommender,
@@ -23,6 +28,7 @@ from rsc_spark.options.definitions import MatchOptions
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 
+_P = TypeVar("_P")
 _T = TypeVar("_T")
 # A chunk is small enough for Ctrl-C to be noticed soon, and large enough to be worth its working arrays.
 _EVENTS_PER_CHUNK = 50_000
@@ -36,11 +42,19 @@ def evaluate(
     encoded = EncodedRules(rules)
     measurer = encoded.measurer()
     totals = measurer.empty_totals()
-    for chunk_totals in _map_chunks(lambda chunk: measurer.measure(encoded.ult_of(chunk)), database, options.threads):
+    for chunk_totals in map_chunks(lambda chunk: measurer.measure(encoded.ult_of(chunk)), database, options.threads):
         totals += chunk_totals
     measured = evaluation_table(rules, measurer.rule_measures(totals), database.ult.sequences, facts.scale)
+    if settings.baseline:
+        counter = ChanceCounter(settings.baseline, encoded.antecedents, encoded.consequents, len(encoded.vocabulary))
+        sample = sample_of(database, encoded.vocabulary, baselines.EVALUATION_SEED)
+        panels = baselines.panels_of(sample, baselines.panel_count(database.ult.sequences, database.ult.events))
+        on_threads = functools.partial(map_on_threads, threads=options.threads)
+        measured = with_significance(
+            measured, sum((counter.count(panel, on_threads) for _, panel in panels), counter.empty_counts())
+        )
     if settings.timing:
-        delays = _map_chunks(lambda chunk: list(encoded.delays(measurer, chunk)), database, options.threads)
+        delays = map_chunks(lambda chunk: list(encoded.delays(measurer, chunk)), database, options.threads)
         measured = with_delays(measured, itertools.chain.from_iterable(delays))
     return measured, facts, database.ult.sequences
 
@@ -48,7 +62,7 @@ def evaluate(
 def recommend(rules: pa.Table, table: pa.Table, options: MatchOptions, settings: RecommendSettings) -> pa.Table:
     recommender = RuleRecommender(rules, settings)
     database, _ = prepare(table, options)
-    return pa.concat_tables(_map_chunks(lambda chunk: recommender.recommend(chunk)[0], database, options.threads))
+    return pa.concat_tables(map_chunks(lambda chunk: recommender.recommend(chunk)[0], database, options.threads))
 
 
 def explain(pattern: Pattern, table: pa.Table, options: MatchOptions) -> pa.Table:
@@ -58,7 +72,7 @@ def explain(pattern: Pattern, table: pa.Table, options: MatchOptions) -> pa.Tabl
     )
 
 
-def _map_chunks(
+def map_chunks(
     function: Callable[[SequenceDatabase], _T], database: SequenceDatabase, threads: int | None
 ) -> Iterator[_T]:
     """Split the database into one or more chunks of whole sequences, and yield `function` of each in order."""
@@ -66,9 +80,13 @@ def _map_chunks(
     ult = database.ult
     chunks = max(4 * threads, ult.events // _EVENTS_PER_CHUNK)
     cuts = np.unique(np.searchsorted(ult.offsets, np.linspace(0, ult.events, chunks + 1)))
-    with ThreadPoolExecutor(threads) as pool:
-        bounds = itertools.pairwise([0, *cuts[1:-1], ult.sequences])
-        yield from pool.map(lambda bound: function(_chunk(database, *bound)), bounds)
+    bounds = itertools.pairwise([0, *cuts[1:-1], ult.sequences])
+    return map_on_threads(lambda bound: function(_chunk(database, *bound)), bounds, threads)
+
+
+def map_on_threads(function: Callable[[_P], _T], parts: Iterable[_P], threads: int | None) -> Iterator[_T]:
+    with ThreadPoolExecutor(threads or os.cpu_count() or 1) as pool:
+        yield from pool.map(function, parts)
 
 
 def _chunk(database: SequenceDatabase, first: int, end: int) -> SequenceDatabase:

@@ -19,14 +19,22 @@ def totals_on_blocks(
     blocks: DataFrame, read: Callable[[Batches], Iterable[Ult]], measurer: PatternMeasurer
 ) -> Int64Array:
     """Return the measurer's totals. `read` decodes the blocks' rows, with items numbered as the patterns' are."""
+    return sum_rows(blocks, lambda batches: map(measurer.measure, read(batches)), measurer.empty_totals().shape)
+
+
+def sum_rows(
+    frame: DataFrame, compute: Callable[[Batches], Iterable[Int64Array]], shape: tuple[int, ...]
+) -> Int64Array:
+    """Add up the matrices that `compute` gives for each partition. Only their rows that are not all 0 travel."""
+    names = [f"c{column}" for column in range(shape[1])]
 
     def work(batches: Batches) -> Batches:
-        totals = sum(map(measurer.measure, read(batches)), measurer.empty_totals())
-        nodes = np.flatnonzero(totals[:, 1])
-        yield pa.record_batch([nodes, totals[nodes, 0], totals[nodes, 1]], names=["node", "utility", "support"])
+        totals = sum(compute(batches), np.zeros(shape, np.int64))
+        rows = np.flatnonzero(totals.any(axis=1))
+        yield pa.record_batch([rows, *np.ascontiguousarray(totals[rows].T)], names=["row", *names])
 
-    parts = jobs.map_batches(blocks, work, "node long, utility long, support long")
-    nodes, *sums = jobs.collect(parts.groupBy("node").agg(F.sum("utility"), F.sum("support"))).columns
-    totals = measurer.empty_totals()
-    totals[np.asarray(nodes)] = np.column_stack([np.asarray(column) for column in sums])
+    parts = jobs.map_batches(frame, work, ", ".join(f"`{name}` long" for name in ("row", *names)))
+    rows, *sums = jobs.collect(parts.groupBy("row").agg(*map(F.sum, names))).columns
+    totals = np.zeros(shape, np.int64)
+    totals[np.asarray(rows)] = np.column_stack([np.asarray(column) for column in sums])
     return totals

@@ -11,12 +11,12 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import Evaluation, OutputTable
-from rsc_spark.engines.spark import jobs, matching, mining, output_files
+from rsc_spark.engines.spark import discovery, jobs, matching, mining, output_files
 from rsc_spark.engines.spark.input.read_frame import read_and_describe
 from rsc_spark.engines.spark.output_table import SparkOutput, try_output
 from rsc_spark.engines.spark.profiling import profile_frame, sample_frame
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
-from rsc_spark.options.definitions import InputOptions, MatchOptions, Options
+from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.data_profile import DataProfile
@@ -64,6 +64,15 @@ class SparkEngine:
             with monitor.phase("read"):
                 frame = load()
             rules, summary = mining.mine(frame, options, monitor)
+        return SparkOutput(self, rules, is_rules=True), replace(summary, item_names=item_names(frame))
+
+    def discover(
+        self, load: Callable[[], DataFrame], options: DiscoverOptions, monitor: Monitor
+    ) -> tuple[OutputTable, Summary]:
+        with mining.cancellable(self.session, monitor):
+            with monitor.phase("read"):
+                frame = load()
+            rules, summary = discovery.discover(frame, options, monitor)
         return SparkOutput(self, rules, is_rules=True), replace(summary, item_names=item_names(frame))
 
     def evaluate(

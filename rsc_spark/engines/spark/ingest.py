@@ -62,6 +62,7 @@ class IngestedInput:
     heaviest_long_sequence: int  # In the same units, or -1 if no sequence is long.
     is_evenly_partitioned: bool  # The rows were shuffled. Otherwise the blocks have the input's own partitions.
     _persisted: DataFrame = field(repr=False)
+    has_own_ids: bool = True  # Otherwise the ids depend on the input's partitions.
 
     @property
     def is_persisted(self) -> bool:
@@ -140,7 +141,9 @@ def ingest(frame: DataFrame, options: InputOptions, *, orders: bool = False, pos
     total = sum(each.total_utility * factor for each, factor in scaled)
     heaviest = max([-1, *(each.heaviest_long_sequence * factor for each, factor in scaled)])
     sizes = (sequences, events, total, heaviest)
-    return IngestedInput(facts, roles.key_type, roles.order_type, blocks, *sizes, shuffled is not None, persisted)
+    return IngestedInput(
+        facts, roles.key_type, roles.order_type, blocks, *sizes, shuffled is not None, persisted, source.has_own_ids
+    )
 
 
 @contextlib.contextmanager

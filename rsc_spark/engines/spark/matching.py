@@ -18,13 +18,17 @@ from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, StructType
 
+from rsc_spark.discovery.baselines import ChanceCounter
+from rsc_spark.discovery.significance import with_significance
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.block_measuring import totals_on_blocks
+from rsc_spark.engines.spark.chance_counting import count_on_panels
 from rsc_spark.engines.spark.ingest import IngestedInput, ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
 from rsc_spark.engines.spark.output_table import best_first_columns
 from rsc_spark.engines.spark.shard_routing import match_shards
 from rsc_spark.engines.spark.workspace import warn_of_recomputing
+from rsc_spark.errors import InputError, warn
 from rsc_spark.matching.encoded_rules import (
     DELAY_PERCENTILES,
     ITEM_COLUMNS,
@@ -32,6 +36,7 @@ from rsc_spark.matching.encoded_rules import (
     RuleRecommender,
     evaluation_table,
     explanation_table,
+    interpolated,
     with_delays,
 )
 from rsc_spark.matching.measuring import RuleMeasurer
@@ -53,6 +58,11 @@ def evaluate(
         rules, memory = _collect_if_small(rules, frame.sparkSession, options.task_memory)
         if isinstance(rules, pa.Table):
             return jobs.to_frame(frame.sparkSession, evaluate_table(rules, data, settings)), data.facts, data.sequences
+        if settings.baseline:
+            raise InputError(
+                f"With baseline, rules are tested together and must fit task_memory, but they take {memory.rules:,} "
+                f"bytes and it is {memory.task:,}. Raise task_memory (--task-memory), or test fewer rules."
+            )
         schema = StructType([*rules.schema]).add("consequent_support", "long").add("lift", "double")
         for name in DELAY_PERCENTILES if settings.timing else ():
             schema.add(name, "double")
@@ -66,17 +76,41 @@ def evaluate_table(rules: pa.Table, data: IngestedInput, settings: EvaluateSetti
     measurer = encoded.measurer()
     totals = totals_on_blocks(data.blocks, functools.partial(_read_renumbered, encoded), measurer)
     measured = evaluation_table(rules, measurer.rule_measures(totals), data.sequences, data.facts.scale)
+    if settings.baseline:
+        warn_if_ids_are_missing(data)
+        counter = ChanceCounter(settings.baseline, encoded.antecedents, encoded.consequents, len(encoded.vocabulary))
+        measured = with_significance(measured, count_on_panels(data, encoded.vocabulary, counter))
     if not settings.timing:
         return measured
     delays = jobs.map_batches(
         data.blocks, functools.partial(_list_delays, encoded, measurer), "rule long, delay double"
     )
-    percentiles = (F.percentile("delay", share).alias(name) for name, share in DELAY_PERCENTILES.items())
-    by_rule = jobs.collect(delays.groupBy("rule").agg(*percentiles))
-    rows = pc.index_in(pa.array(np.arange(len(rules))), by_rule["rule"].combine_chunks())
-    for name in DELAY_PERCENTILES:
-        measured = measured.append_column(name, by_rule[name].take(rows))
+    return _with_percentiles(measured, delays)
+
+
+def _with_percentiles(measured: pa.Table, delays: DataFrame) -> pa.Table:
+    """Spark only picks the delays on either side of each percentile, as its own `percentile` rounds in another way."""
+    rank = F.row_number().over(Window.partitionBy("rule").orderBy("delay")) - 1
+    ranked = delays.select("*", rank.alias("rank"), F.count("*").over(Window.partitionBy("rule")).alias("count"))
+    neighbours = (
+        F.expr(f"max(if(rank = ((count - 1) * {percent} + {up}) div 100, delay, null))")
+        for percent in DELAY_PERCENTILES.values()
+        for up in (0, 99)
+    )
+    rules, *columns = jobs.collect(ranked.groupBy("rule").agg(F.max("count"), *neighbours)).columns
+    rows = pc.index_in(pa.array(np.arange(len(measured))), rules.combine_chunks())
+    counts, *values = (np.asarray(column.take(rows).fill_null(0)) for column in columns)
+    for (name, percent), low, high in zip(DELAY_PERCENTILES.items(), values[::2], values[1::2], strict=True):
+        measured = measured.append_column(name, interpolated(low, high, counts, percent))
     return measured
+
+
+def warn_if_ids_are_missing(data: IngestedInput) -> None:
+    if not data.has_own_ids:
+        warn(
+            "The sequences have no ids, so Spark numbers them by partition, and the random choices of the test change "
+            "with the partitions. For repeatable results, add a column of ids and name it in sequence_col."
+        )
 
 
 def recommend(rules: AnyRules, frame: DataFrame, options: MatchOptions, settings: RecommendSettings) -> DataFrame:
