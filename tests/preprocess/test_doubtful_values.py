@@ -9,7 +9,7 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark import InputError, RscWarning
 from tests.support.cases import events_table
-from tests.support.prepared import prepared, read, steps
+from tests.support.prepared import prepared, reaches, read, steps
 from tests.support.value_forms import table_of
 
 pytestmark = pytest.mark.filterwarnings("error::rsc_spark.RscWarning", "error::RuntimeWarning")
@@ -20,7 +20,7 @@ COMPOSED, DECOMPOSED = "caf\u00e9", "cafe\u0301"
 
 def reach(table, **options):
     assert steps(table, **options) == IN_ORDER
-    return prepared(table, **options)[0].ult.reach.tolist()
+    return reaches(table, **options)
 
 
 @pytest.mark.parametrize(

@@ -26,18 +26,18 @@ def expected(rows, exclude=None, repeats="keep", max_gap=None, max_step_gap=None
     """Compute from the definitions what `as_lists` should return."""
     all_events = brute_force.sequences_of(rows, exclude)
 
-    def reach(key, step, order):
+    def reach(key, step, order, last_step):
         if max_gap is None and max_step_gap is None:
             return None
         return max(
-            later
+            min(later, last_step)
             for later, time, _, _ in all_events[key]
             if (max_gap is None or brute_force.exact(time) - brute_force.exact(order) <= Fraction(str(max_gap)))
             and (max_step_gap is None or later - step <= max_step_gap)
         )
 
     return {
-        key: [(step, item, utility, reach(key, step, order)) for step, order, item, utility in events]
+        key: [(step, item, utility, reach(key, step, order, events[-1][0])) for step, order, item, utility in events]
         for key, events in brute_force.sequences_of(rows, exclude, repeats).items()
     }
 

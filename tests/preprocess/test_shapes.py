@@ -13,7 +13,7 @@ from rsc_spark.engines.spark.blocks import from_block, to_block
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.prepare import prepare
 from tests.support.cases import events_table, random_rows
-from tests.support.prepared import as_lists, prepared, read, steps
+from tests.support.prepared import as_lists, prepared, reaches, read, steps
 from tests.support.value_forms import table_of
 
 pytestmark = pytest.mark.filterwarnings("error::rsc_spark.RscWarning", "error::RuntimeWarning")
@@ -96,7 +96,7 @@ def test_an_empty_table_has_no_sequences_under_any_option(options):
 
 def test_each_step_of_nested_lists_may_have_a_time():
     table = pa.table({"item": [[["a", "b"], ["c"], ["d"]]], "order": [[0, 5, 50]]})
-    assert prepared(table, utility_col=None, max_gap=10)[0].ult.reach.tolist() == [1, 1, 1, 2]
+    assert reaches(table, utility_col=None, max_gap=10) == [1, 1, 1, 2]
 
 
 def test_a_python_set_is_one_step():

@@ -17,7 +17,7 @@ from rsc_spark.preprocess import numbers
 from rsc_spark.preprocess.times import read_times
 from rsc_spark.readers.read_table import read_table
 from tests.support.cases import RETAIL_COLUMNS, events_table
-from tests.support.prepared import as_lists, prepared, read
+from tests.support.prepared import as_lists, prepared, reaches, read
 from tests.support.value_forms import ARROW_ORDERS, DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
 
 pytestmark = pytest.mark.filterwarnings("error::rsc_spark.RscWarning", "error::RuntimeWarning")
@@ -46,7 +46,7 @@ def test_orders_sort_and_measure_as_what_they_mean(form):
     ]
     exactly = InputOptions(max_gap=gap).max_gap
     less = exactly * Decimal("0.999999") if isinstance(exactly, Decimal) else f"{exactly.nanoseconds - 1}ns"
-    assert prepared(table_of(cells), max_gap=less)[0].ult.reach.tolist() == [0, 1, 2]
+    assert reaches(table_of(cells), max_gap=less) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("form", UTILITIES)
@@ -137,7 +137,7 @@ def test_the_machines_zone_and_locale_change_nothing():
     script = (
         "import locale, contextlib\n"
         "with contextlib.suppress(locale.Error): locale.setlocale(locale.LC_ALL, '')\n"
-        "from tests.support.value_forms import *; from tests.support.prepared import *\n"
+        "from tests.support.value_forms import *; from tests.support.prepared import reaches, *\n"
         "print({str(prepared(table_of(c), max_gap=g)[0].ult) for c, g in ORDERS.values()})"
     )
     environment = os.environ | {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3", "LC_ALL": "de_DE.UTF-8"}

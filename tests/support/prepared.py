@@ -34,6 +34,11 @@ def as_lists(database, facts):
     return {key: events[start:end] for key, (start, end) in zip(database.keys.to_pylist(), spans, strict=True)}
 
 
+def reaches(table, **options):
+    """Preprocess a table, and return the last step of its sequence that each event reaches."""
+    return [event[3] for events in as_lists(*prepared(table, **options)).values() for event in events]
+
+
 def read(table, **options):
     """Preprocess a table, and map each sequence id to its events, as (step, item, utility)."""
     return {key: [e[:3] for e in events] for key, events in as_lists(*prepared(table, **options)).items()}
