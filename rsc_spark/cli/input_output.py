@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from rsc_spark.engines.protocol import Engine, OutputTable, Table
     from rsc_spark.output.manifest import Manifest
 
+_ROLES = ("sequence", "order", "item", "utility")
+
 
 def require_input(given: Flags) -> None:
     if given["inputs"] and given["table"]:
@@ -34,8 +36,13 @@ def require_output(given: Flags) -> None:
         raise click.UsageError("Say where to write, with -o FOLDER or --output-table NAME.")
 
 
-def read_input(given: Flags, engine: Engine, result: Result | None = None) -> tuple[Table, dict[str, Any]]:
-    """The input table, and what was detected about its files. It has the columns that the flags or `result` name."""
+def read_input(
+    given: Flags, engine: Engine, result: Result | None = None, *, all_columns: bool = False
+) -> tuple[Table, dict[str, Any]]:
+    """The input table, and what was detected about its files.
+
+    It has the columns that the flags or `result` name. Without `all_columns`, the others may have no values.
+    """
     header, encoding, sheet = given.get("header"), given.get("encoding"), given.get("sheet")
     if given["table"]:
         from rsc_spark.engines.spark.catalog import read_table
@@ -44,11 +51,20 @@ def read_input(given: Flags, engine: Engine, result: Result | None = None) -> tu
         ReadOptions(header, encoding, sheet).warn_if_unused((), "a table of the catalog")
         return read_table(engine.session, given["table"]), {}
     named = _named_columns({**(result.summary.options if result else {}), **given})
-    return engine.read(given["inputs"], given["format"], header=header, encoding=encoding, sheet=sheet, keep_keys=named)
+    used = None if all_columns else [*named, *_ROLES]  # A role's name is also the default name of its column.
+    return engine.read(
+        given["inputs"],
+        given["format"],
+        header=header,
+        encoding=encoding,
+        sheet=sheet,
+        keep_keys=named,
+        only_columns=used,
+    )
 
 
 def _named_columns(options: Flags) -> list[str]:
-    values = filter(None, (options.get(f"{role}_col") for role in ("sequence", "order", "item", "utility")))
+    values = filter(None, (options.get(f"{role}_col") for role in _ROLES))
     return [str(name) for value in values for name in (value if isinstance(value, list | tuple) else [value])]
 
 

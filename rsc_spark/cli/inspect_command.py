@@ -29,7 +29,7 @@ def inspect(given: Flags) -> None:
     source = [*map(as_argument, given["inputs"]), *as_flags({name: given[name] for name in passed_on})]
     source += ["--remote", given["remote"].partition(";")[0]] if given["remote"] else []  # without any token
     with engine_choice.open_engine(given) as engine:
-        table, detected = input_output.read_input(given, engine)
+        table, detected = input_output.read_input(given, engine, all_columns=True)
         found = inspect_on(engine, table, flags.library_options(given), detected, source)
     if not found.events:
         raise InputError("The input has no events to mine: it has no rows, or --exclude leaves none.")

@@ -86,8 +86,12 @@ class Engine(Protocol):
         encoding: str | None = None,
         sheet: str | int | None = None,
         keep_keys: Sequence[str] = (),
+        only_columns: Sequence[str] | None = None,
     ) -> tuple[Table, dict[str, Any]]:
-        """Read files as one table. The second value says what was detected about them."""
+        """Read files as one table. The second value says what was detected about them.
+
+        With `only_columns`, the engine may leave the other columns without values. Spark has no need to, being lazy.
+        """
 
     def accept(self, table: Any) -> Table:
         """Convert a user's table to this engine's own kind."""

@@ -15,8 +15,7 @@ from rsc_spark.guessing.order_columns import rank_orders
 from rsc_spark.guessing.utility_columns import rank_list_utilities, rank_utilities, reasons_for_no_utility
 from rsc_spark.options.validators import columns as as_columns
 from rsc_spark.preprocess.dates import month_number
-from rsc_spark.readers.column_names import match_column, normalized_name, quoted_list
-from rsc_spark.readers.delimited import MALFORMED_COLUMN
+from rsc_spark.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name, quoted_list
 
 ROLES = ("sequence_col", "order_col", "item_col", "utility_col")
 _RUNNERS_UP = 3

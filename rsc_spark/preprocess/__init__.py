@@ -27,6 +27,7 @@ The steps rely on these modules:
     lookups, external_utility  read the values or names that the user gives for items.
     utility_products           multiplies the factors of each utility exactly.
     ult_builder                sorts the valid events into the structure that the search reads.
+    slicing                    divides long arrays into pieces, which bounds the memory that each step works in.
     sequence_database          defines the result.
     size_limits                refuses inputs that are too large.
 

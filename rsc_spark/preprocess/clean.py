@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from rsc_spark.preprocess import numbers, suspect_values
-from rsc_spark.preprocess.distances import Coordinates, relative_positions
+from rsc_spark.preprocess.column_roles import ColumnRoles
+from rsc_spark.preprocess.distances import Coordinates, PositionUnit, relative_positions
 from rsc_spark.preprocess.encoded_columns import (
     EncodedColumn,
     encode,
@@ -36,10 +37,23 @@ from rsc_spark.preprocess.sessions import cut_into_sessions
 from rsc_spark.preprocess.ult_builder import EventOptions, Events, build_ult
 from rsc_spark.preprocess.utility_products import multiply_factors
 from rsc_spark.search.ult import BoolArray, Int32Array
+from rsc_spark.time_checks import check_time
 
 _LONGEST_EXAMPLE = 60
 
 _RowCheck = tuple[str, EncodedColumn, BoolArray]  # A cause, a column, and a mask of its invalid values.
+
+
+class ValidEvents(NamedTuple):
+    """The valid rows of a batch, parsed but not yet sorted. They hold on to none of the input's text."""
+
+    roles: ColumnRoles
+    events: Events
+    options: EventOptions
+    vocabulary: pa.Array
+    keys: pa.Array
+    orders: list[tuple[pa.Array, Int32Array]]  # If asked for, each order column's values and each row's index in them.
+    positions: tuple[int, PositionUnit] | None  # If asked for, the coordinates' decimal places and the unit wanted.
 
 
 def clean(
@@ -50,6 +64,14 @@ def clean(
     With `orders`, the database also keeps each event's original order value, and with `positions` its distance from
     the start of its sequence. The database is None if the utilities overflow, which `check_row_counts` then reports.
     """
+    valid, counts = parse_rows(rows, parsing_rules, orders=orders, positions=positions)
+    return None if valid is None else build_database(valid), counts
+
+
+def parse_rows(
+    rows: EventRows, parsing_rules: ParsingRules, *, orders: bool = False, positions: bool = False
+) -> tuple[ValidEvents | None, RowCounts]:
+    """Take the first step of `clean`, after which the rows are no longer needed."""
     checks: list[_RowCheck] = [
         ("missing_sequence", rows.keys, is_blank(rows.keys.values)),
         ("missing_item", rows.items, is_blank(rows.items.values)),
@@ -61,11 +83,9 @@ def clean(
     valid = _find_valid_rows(rows, [check for check in checks if check[0] not in parsing_rules.zeroed_causes], counts)
     counts.zeroed = _count_zeroed_rows([check for check in checks if check[0] in parsing_rules.zeroed_causes], valid)
     kept: Any = slice(None) if valid.all() else valid
-    by_row = [ExactDecimals(*(column.per_row(part)[kept] for part in factor)) for column, factor in factors]
     units, counts.scale, counts.total, counts.rounded_to_zero = multiply_factors(
-        by_row, counts.valid, parsing_rules.utility_decimals
+        factors, valid, parsing_rules.utility_decimals
     )
-    del by_row
     if units is None:
         return None, counts
 
@@ -76,11 +96,13 @@ def clean(
     )
     if not rows.roles.depth and (warning := suspect_values.unsplit_lists_warning(vocabulary, rows.roles.item)):
         counts.warnings["unsplit lists"] = warning
+    check_time()
     row_orders = [Coordinates(column.per_row(order.values)[kept], order.places) for column, order in read_orders]
     coordinates = _coordinates(row_orders, rows, parsing_rules, counts)
     ticks = {name: coordinates.in_ticks(distance) for name, distance in parsing_rules.distances.items()}
     if "session_gap" in ticks:
         keys, sequences = cut_into_sessions(keys, sequences, coordinates.values, math.floor(ticks["session_gap"]))
+    check_time()
     sorted_by = [coordinates.values, *(order.values for order in row_orders[1:])]
     events = Events(sequences, sorted_by, items, units, coordinates.values)
     # "1" and "1.0" are the same order value. The smaller text represents both, so row order does not matter.
@@ -88,13 +110,20 @@ def clean(
     max_gap, max_span = (math.floor(ticks[name]) if name in ticks else None for name in ("max_gap", "max_span"))
     min_gap = math.ceil(ticks.get("min_gap", 0))
     event_options = EventOptions(parsing_rules.repeats, max_gap, parsing_rules.max_step_gap, min_gap, max_span)
-    labels = [ranks for _, ranks in order_values] + ([coordinates.values] if positions else [])
-    ult, labels = build_ult(events, event_options, labels)
+    along = (coordinates.places, parsing_rules.scale.unit) if positions else None
+    return ValidEvents(rows.roles, events, event_options, vocabulary, keys, order_values, along), counts
+
+
+def build_database(valid: ValidEvents) -> SequenceDatabase:
+    """Take the second step of `clean`."""
+    labels = [ranks for _, ranks in valid.orders] + ([valid.events.coordinates] if valid.positions else [])
+    ult, labels = build_ult(valid.events, valid.options, labels)
     along = None
-    if positions:
-        along = relative_positions(coordinates._replace(values=labels.pop()), ult.offsets, parsing_rules.scale.unit)
-    original = _original_orders([values for values, _ in order_values], labels, rows) if orders else None
-    return SequenceDatabase(ult, vocabulary, keys.cast(rows.roles.key_type), original, along), counts
+    if valid.positions:
+        places, unit = valid.positions
+        along = relative_positions(Coordinates(labels.pop(), places), ult.offsets, unit)
+    original = _original_orders([values for values, _ in valid.orders], labels, valid.roles) if valid.orders else None
+    return SequenceDatabase(ult, valid.vocabulary, valid.keys.cast(valid.roles.key_type), original, along)
 
 
 def _read_orders(
@@ -211,8 +240,8 @@ def _encoded(column: EncodedColumn) -> EncodedColumn:
     return encode(column.values) if column.codes is None else column
 
 
-def _original_orders(order_values: list[pa.Array], labels: list[Int32Array], rows: EventRows) -> pa.Array:
+def _original_orders(order_values: list[pa.Array], labels: list[Int32Array], roles: ColumnRoles) -> pa.Array:
     """Return each event's order value as the input had it. Several order columns give a struct."""
     parts = [values.take(label) for values, label in zip(order_values, labels, strict=True)]
-    original = parts[0] if len(parts) == 1 else pa.StructArray.from_arrays(parts, names=list(rows.orders))
-    return original.cast(rows.roles.order_type)
+    original = parts[0] if len(parts) == 1 else pa.StructArray.from_arrays(parts, names=list(roles.orders))
+    return original.cast(roles.order_type)

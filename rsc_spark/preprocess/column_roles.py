@@ -18,8 +18,7 @@ from rsc_spark.preprocess.compounds import JOINT, join_parts
 from rsc_spark.preprocess.encoded_columns import Column, is_list, is_text, logical_type
 from rsc_spark.preprocess.list_cells import evident_separator
 from rsc_spark.preprocess.table_probe import TableProbe, splits_like_items
-from rsc_spark.readers.column_names import match_column, normalized_name
-from rsc_spark.readers.delimited import MALFORMED_COLUMN
+from rsc_spark.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name
 
 
 @dataclass(frozen=True)

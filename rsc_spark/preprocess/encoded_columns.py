@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rsc_spark.preprocess.slicing import slices
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
+from rsc_spark.time_checks import check_time
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -45,6 +47,10 @@ def is_text(kind: pa.DataType) -> bool:
 
 def is_list(kind: pa.DataType) -> bool:
     return str(kind).startswith(("list", "large_list", "fixed_size_list"))
+
+
+def needs_no_parsing(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_temporal(kind))
 
 
 def logical_type(kind: pa.DataType) -> pa.DataType:
@@ -88,10 +94,21 @@ def encode(column: Column) -> EncodedColumn:
     column = as_logical_type(column)
     if not len(column):
         return EncodedColumn(as_array(column), np.empty(0, np.int32))
-    if pa.types.is_floating(column.type):
-        column = pc.add(column, pa.scalar(0, column.type))  # This turns -0.0 into 0.0.
+    encoded = _dictionary_encode(column)
+    if not pa.types.is_floating(column.type):
+        return encoded
+    values, codes = _dictionary_encode(pa.chunked_array([pc.add(encoded.values, pa.scalar(0, column.type))]))
+    assert codes is not None
+    # Adding zero has turned -0.0 into 0.0, so two values may have become one.
+    return EncodedColumn(values, encoded.codes if len(values) == len(encoded.values) else encoded.per_row(codes))
+
+
+def _dictionary_encode(column: pa.ChunkedArray) -> EncodedColumn:
+    check_time()
     chunks = pc.dictionary_encode(column, null_encoding="encode").chunks
-    return EncodedColumn(chunks[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in chunks]))
+    return EncodedColumn(
+        chunks[-1].dictionary, as_array(pa.chunked_array([chunk.indices for chunk in chunks])).to_numpy()
+    )
 
 
 def encode_if_useful(column: Column) -> EncodedColumn:
@@ -100,7 +117,7 @@ def encode_if_useful(column: Column) -> EncodedColumn:
     Integers and times need no parsing, and values that rarely repeat are faster to parse than to hash.
     """
     column = as_logical_type(column)
-    if pa.types.is_integer(column.type) or pa.types.is_temporal(column.type):
+    if needs_no_parsing(column.type):
         return EncodedColumn(as_array(column), None)
     if len(column) > 10 * _SAMPLE:
         values = as_array(column)
@@ -114,7 +131,8 @@ def rank_values(column: EncodedColumn) -> tuple[pa.Array, Int32Array]:
     """Return the values that are in use, in ascending order, and each row's index among them."""
     assert column.codes is not None
     used = np.zeros(len(column.values), bool)
-    used[column.codes] = True
+    for part in slices(len(column.codes)):
+        used[column.codes[part]] = True
     ascending = pc.sort_indices(column.values).to_numpy()
     ascending = ascending[used[ascending]]
     ranks = np.zeros(len(used), np.int32)
@@ -129,7 +147,8 @@ def to_mask(answers: pa.Array) -> BoolArray:
 
 def to_int64(values: pa.Array, default: int = 0) -> Int64Array:
     """Convert an Arrow array to NumPy integers, with `default` in place of null."""
-    return np.asarray(values.cast(pa.int64()).fill_null(default).to_numpy())
+    integers = values.cast(pa.int64())
+    return np.asarray((integers.fill_null(default) if integers.null_count else integers).to_numpy())
 
 
 def null_unless(values: pa.Array, marked: BoolArray) -> pa.Array:

@@ -29,8 +29,9 @@ from rsc_spark.preprocess.encoded_columns import (
 from rsc_spark.preprocess.list_cells import split_cells
 from rsc_spark.preprocess.numbers import to_decimals, to_integer_array
 from rsc_spark.preprocess.row_counts import InvalidRows, RowCounts
+from rsc_spark.preprocess.slicing import count_codes, sequence_groups
+from rsc_spark.readers.column_names import MALFORMED_COLUMN
 from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.readers.delimited import MALFORMED_COLUMN
 from rsc_spark.search.ult import BoolArray, Int64Array, offsets_of
 
 POSITION = "position"
@@ -133,8 +134,12 @@ class _Layout:
 def _row_positions(keys: EncodedColumn) -> Int64Array:
     """Number the rows of each sequence from 1."""
     assert keys.codes is not None
-    rows, positions = np.argsort(keys.codes, kind="stable"), np.empty(len(keys.codes), np.int64)
-    positions[rows] = np.arange(1, len(rows) + 1) - offsets_of(np.bincount(keys.codes))[keys.codes[rows]]
+    positions = np.empty(len(keys.codes), np.int64)
+    for first, rows in sequence_groups(keys.codes):
+        codes = keys.codes[rows] - first
+        by_key, in_group = np.argsort(codes, kind="stable"), np.empty(len(codes), np.int64)
+        in_group[by_key] = np.arange(1, len(codes) + 1) - offsets_of(np.bincount(codes))[codes[by_key]]
+        positions[rows] = in_group
     return positions
 
 
@@ -166,7 +171,7 @@ def _check_lengths(keys: EncodedColumn) -> None:
     assert keys.codes is not None
     size_limits.check_table_length(len(keys.codes))
     if len(keys.codes) > size_limits.MAX_SEQUENCE_EVENTS:
-        lengths = np.bincount(keys.codes, minlength=len(keys.values)) * ~is_blank(keys.values)
+        lengths = count_codes(keys.codes, len(keys.values)) * ~is_blank(keys.values)
         longest = int(lengths.argmax())
         size_limits.check_sequence_length(int(lengths[longest]), keys.values[longest].as_py())
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rsc_spark.preprocess.encoded_columns import is_text, null_unless, to_int64, to_mask
+from rsc_spark.preprocess.slicing import slices
 from rsc_spark.search.ult import BoolArray, Int64Array
+from rsc_spark.time_checks import check_time, checked
 
 # An array of int64 if the values fit, and otherwise of Python integers, which are slow but cannot overflow.
 Integers = NDArray[Any]
@@ -51,10 +54,14 @@ class ExactDecimals(NamedTuple):
 
 def to_decimals(values: pa.Array, mark: str = ".") -> ExactDecimals:
     """Convert values to exact decimals. A float becomes the decimal that it prints as; text uses the decimal `mark`."""
-    if pa.types.is_integer(values.type) or pa.types.is_boolean(values.type):
-        if values.type != pa.uint64():
-            return ExactDecimals(to_int64(values), np.zeros(len(values), np.int64), to_mask(values.is_valid()))
-    elif pa.types.is_floating(values.type):
+    if (pa.types.is_integer(values.type) or pa.types.is_boolean(values.type)) and values.type != pa.uint64():
+        return ExactDecimals(to_int64(values), np.zeros(len(values), np.int64), to_mask(values.is_valid()))
+    parts = [_parse_decimals(values[part], mark) for part in slices(len(values))]
+    return ExactDecimals(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _parse_decimals(values: pa.Array, mark: str) -> ExactDecimals:
+    if pa.types.is_floating(values.type):
         values = null_unless(values, to_mask(pc.is_finite(values)))
     if is_text(values.type):
         return _from_plain_text(_plain_text(values, mark))
@@ -64,7 +71,8 @@ def to_decimals(values: pa.Array, mark: str = ".") -> ExactDecimals:
 def all_plain_numbers(text: pa.Array) -> bool:
     """Tell whether all values look like 12 or -12.5, which is the common case and needs no rewriting."""
     pattern = r"^-?\d{1,40}(\.\d{1,40})?$"
-    return all(pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in (text[:100], text))
+    parts = itertools.chain([text[:100]], (text[part] for part in slices(len(text))))
+    return all(pc.all(pc.match_substring_regex(part, pattern), min_count=0).as_py() for part in parts)
 
 
 def strip_currency(text: pa.Array) -> pa.Array:
@@ -74,7 +82,7 @@ def strip_currency(text: pa.Array) -> pa.Array:
     if not needs_rewrite.any():
         return text
     changed = pc.filter(text, needs_rewrite)
-    for pattern, replacement in _CURRENCY_AND_SIGN_REWRITES:
+    for pattern, replacement in checked(_CURRENCY_AND_SIGN_REWRITES):
         changed = pc.replace_substring_regex(changed, pattern, replacement, max_replacements=1)
     return pc.replace_with_mask(text, pa.array(needs_rewrite), changed)
 
@@ -84,6 +92,7 @@ def matches_decimal_mark(stripped: pa.Array, mark: str) -> BoolArray:
 
     Digits may be grouped in threes, or in the Indian way, as in 1,23,456.
     """
+    check_time()
     other = "," if mark == "." else r"\."
     grouped = rf"[1-9]\d{{0,2}}(({other}\d{{3}})+|({other}\d\d)+{other}\d{{3}}|({_GROUP_SEPARATOR}\d{{3}})+)"
     return to_mask(pc.match_substring_regex(stripped, rf"^-?(\d+|{grouped})([{mark}]\d*)?{_EXPONENT}$"))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import pyarrow as pa
 
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess import spellings
-from rsc_spark.preprocess.clean import clean
+from rsc_spark.preprocess.clean import build_database, parse_rows
 from rsc_spark.preprocess.column_roles import resolve_columns
-from rsc_spark.preprocess.event_rows import to_event_rows
-from rsc_spark.preprocess.external_utility import load_external_utility
+from rsc_spark.preprocess.encoded_columns import as_array, needs_no_parsing
+from rsc_spark.preprocess.event_rows import EventRows, to_event_rows
+from rsc_spark.preprocess.external_utility import ExternalUtility, load_external_utility
 from rsc_spark.preprocess.parsing_rules import collect_evidence, decide_parsing_rules
 from rsc_spark.preprocess.row_counts import check_row_counts
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
+from rsc_spark.preprocess.slicing import SLICE_ROWS
 from rsc_spark.preprocess.table_probe import ArrowProbe
 
 
@@ -22,16 +25,49 @@ def prepare(
     table: pa.Table, options: InputOptions, *, orders: bool = False, positions: bool = False
 ) -> tuple[SequenceDatabase, InputMetadata]:
     """Turn a table into a sequence database, which keeps each event's `orders` and `positions` if asked to."""
+    return load_and_prepare(lambda: table, options, orders=orders, positions=positions)
+
+
+def load_and_prepare(
+    load: Callable[[], pa.Table], options: InputOptions, *, orders: bool = False, positions: bool = False
+) -> tuple[SequenceDatabase, InputMetadata]:
+    """Prepare the table that `load` returns. Each form of the rows is dropped as soon as the next one is made."""
+    rows, external = _load_event_rows(load, options)
+    roles, is_large = rows.roles, len(rows) > SLICE_ROWS
+    _release_memory(is_large)
+    evidence = collect_evidence(rows, is_measured=positions or bool(options.distances()))
+    parsing_rules = decide_parsing_rules([evidence], roles, options, external)
+    valid, counts = parse_rows(rows, parsing_rules, orders=orders, positions=positions)
+    del rows
+    _release_memory(is_large)
+    facts = check_row_counts([counts], roles, options, parsing_rules.describe_formats(), parsing_rules.scale.unit)
+    assert valid is not None  # `check_row_counts` raises whenever `parse_rows` returns no events.
+    database = build_database(valid)
+    del valid
+    _release_memory(is_large)
+    return database, facts
+
+
+def _load_event_rows(load: Callable[[], pa.Table], options: InputOptions) -> tuple[EventRows, ExternalUtility | None]:
+    table = load()
     roles = resolve_columns(table.column_names, lambda name: table[name].type, options, ArrowProbe(table))
     external = load_external_utility(options.external_utility, options.decimal_mark)
+    table = table.select(list(roles.types))
+    for at, name in enumerate(table.column_names):
+        # These columns are needed in one piece. Joining them here lets their chunks be freed first.
+        if name in (*roles.orders, *roles.utilities) and needs_no_parsing(table[name].type):
+            table = table.set_column(at, name, as_array(table[name]))
+    _release_memory(len(table) > SLICE_ROWS)
     rows = to_event_rows(table, roles, options.exclude)
     if decomposed := rows.counts.decomposed_items:
         composed = spellings.items_among(rows.item_values, decomposed.values())
         if respellings := spellings.decide_respellings(decomposed, composed):
+            del rows
             rows = to_event_rows(table, replace(roles, respellings=respellings), options.exclude)
-    evidence = collect_evidence(rows, is_measured=positions or bool(options.distances()))
-    parsing_rules = decide_parsing_rules([evidence], roles, options, external)
-    database, counts = clean(rows, parsing_rules, orders=orders, positions=positions)
-    facts = check_row_counts([counts], roles, options, parsing_rules.describe_formats(), parsing_rules.scale.unit)
-    assert database is not None  # `check_row_counts` raises whenever `clean` returns no database.
-    return database, facts
+    return rows, external
+
+
+def _release_memory(is_worthwhile: bool) -> None:
+    """Give the system what Arrow has freed. NumPy has another allocator, and could not reuse it otherwise."""
+    if is_worthwhile:
+        pa.default_memory_pool().release_unused()

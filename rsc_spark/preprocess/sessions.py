@@ -9,8 +9,9 @@ from rsc_spark.preprocess.compounds import join_parts
 from rsc_spark.preprocess.distances import differences
 from rsc_spark.preprocess.encoded_columns import encode, rank_values
 from rsc_spark.preprocess.numbers import Integers
+from rsc_spark.preprocess.slicing import sequence_groups
 from rsc_spark.preprocess.ult_builder import run_starts, sort_key
-from rsc_spark.search.ult import Int32Array
+from rsc_spark.search.ult import Int32Array, Int64Array
 
 
 def cut_into_sessions(
@@ -20,6 +21,21 @@ def cut_into_sessions(
 
     A session's id is its sequence's id and its number in that sequence, counted from 1, as in `c7 / 2`.
     """
+    sessions, owners, numbers, count = np.empty_like(sequences), [], [], 0
+    for first, rows in sequence_groups(sequences):
+        of_rows, group_owners, group_numbers = _number_sessions(sequences[rows] - first, coordinates[rows], gap)
+        sessions[rows] = of_rows + count
+        owners.append(group_owners + first)
+        numbers.append(group_numbers)
+        count += len(group_numbers)
+    ids, ranks = rank_values(encode(join_parts([keys.take(np.concatenate(owners)), pa.array(np.concatenate(numbers))])))
+    return ids, ranks[sessions]
+
+
+def _number_sessions(
+    sequences: Int32Array, coordinates: Integers, gap: int
+) -> tuple[Int32Array, Int32Array, Int64Array]:
+    """Return each row's session, counted from 0, and each session's sequence and number in that sequence."""
     rows = np.argsort(sort_key([sequences, coordinates]))
     owners, times = sequences[rows], coordinates[rows]
     opens_sequence = run_starts(owners)
@@ -27,7 +43,6 @@ def cut_into_sessions(
     opens_session[1:] |= differences(times[1:], times[:-1]) > gap
     running = np.cumsum(opens_session) - 1
     numbers = running[opens_session] - running[opens_sequence][owners[opens_session]] + 1
-    ids, ranks = rank_values(encode(join_parts([keys.take(owners[opens_session]), pa.array(numbers)])))
     sessions = np.empty_like(sequences)
-    sessions[rows] = ranks[running]
-    return ids, sessions
+    sessions[rows] = running
+    return sessions, owners[opens_session], numbers

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from rsc_spark.preprocess.compounds import JOINT
 from rsc_spark.preprocess.encoded_columns import NULL_WORDS, EncodedColumn, is_text, to_mask
 from rsc_spark.preprocess.list_cells import likely_list
+from rsc_spark.preprocess.slicing import count_codes
 
 # These are compared in lower case. `NULL_WORDS` are not, since Nan and Nat are names.
 _PLACEHOLDERS = (
@@ -32,7 +33,7 @@ def count_placeholder_ids(keys: EncodedColumn, is_compound: bool) -> Counter[str
     marked = to_mask(pc.is_in(words, value_set=pa.array(NULL_WORDS, words.type)))
     marked |= to_mask(pc.is_in(pc.ascii_lower(words), value_set=pa.array(_PLACEHOLDERS, words.type)))
     if marked.any():
-        rows = np.bincount(np.asarray(keys.codes), minlength=len(keys.values))[owners[marked]]
+        rows = count_codes(np.asarray(keys.codes), len(keys.values))[owners[marked]]
         for word, count in zip(words.filter(marked).to_pylist(), rows.tolist(), strict=True):
             counts[word] += count
     return counts

@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from rsc_spark.preprocess.compounds import as_text
 from rsc_spark.preprocess.encoded_columns import encode
 from rsc_spark.preprocess.numbers import Integers
+from rsc_spark.preprocess.slicing import slices
 from rsc_spark.search.ult import BoolArray
+from rsc_spark.time_checks import checked
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _DIGITS = {"Y": 4, "j": 3} | dict.fromkeys("ymdHMS", 2)
@@ -28,7 +30,8 @@ def read_by_pattern(values: pa.Array, pattern: str) -> tuple[Integers, BoolArray
     text = _with_lost_zeros(as_text(distinct), pattern, pa.types.is_floating(values.type))
     # Without a year strptime assumes 1900, which has no 29 February.
     year, directive = ("", "") if re.search("%[YyGcx]", pattern) else ("2000 ", "%Y ")
-    found = [None if cell is None else _microseconds(year + cell, directive + pattern) for cell in text.to_pylist()]
+    cells = checked(cell for part in slices(len(text)) for cell in text[part].to_pylist())
+    found = [None if cell is None else _microseconds(year + cell, directive + pattern) for cell in cells]
     readable = np.array([each is not None for each in found], bool)
     return np.array([each or 0 for each in found], np.int64)[codes], readable[codes]
 

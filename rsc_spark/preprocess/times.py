@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from rsc_spark.preprocess import dates
 from rsc_spark.preprocess.encoded_columns import EncodedColumn, encode, null_unless, to_int64, to_mask
 from rsc_spark.preprocess.numbers import Integers, times_power_of_ten
+from rsc_spark.preprocess.slicing import slices
 from rsc_spark.preprocess.time_dialects import rewrite_dialects
 from rsc_spark.search.ult import BoolArray, Int64Array
 
@@ -48,7 +49,12 @@ def read_times(text: pa.Array, date_order: str | None) -> ParsedTimes:
 
     If `date_order` is None, each date is read in any order that makes it valid. That is enough to collect evidence.
     """
-    return _read_iso(text) or _read_date_and_time(rewrite_dialects(text), date_order)
+    # Each piece parses its distinct dates and times of day anew, so the pieces are longer than usual.
+    pieces = (text[part] for part in slices(len(text), times_longer=4))
+    parts = [_read_iso(piece) or _read_date_and_time(rewrite_dialects(piece), date_order) for piece in pieces]
+    nanoseconds, dated, timed, zoned = (np.concatenate([part[field] for part in parts]) for field in range(4))
+    ambiguous_dates = {day for part in parts for day in part.ambiguous_dates}
+    return ParsedTimes(nanoseconds, dated, timed, zoned, ambiguous_dates, all(part.is_all_iso for part in parts))
 
 
 def _read_iso(text: pa.Array) -> ParsedTimes | None:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark.preprocess.numbers import Integers, min_max
-from rsc_spark.search.ult import OPEN_ENDED, BoolArray, Int32Array, Int64Array, Ult
+from rsc_spark.preprocess.slicing import sequence_groups
+from rsc_spark.search.ult import OPEN_ENDED, BoolArray, Int32Array, Int64Array, Ult, offsets_of
 
 
 class Events(NamedTuple):
@@ -39,6 +40,27 @@ def build_ult(events: Events, options: EventOptions, labels: Sequence[Integers])
     Each array in `labels` has one entry for each input row. It is returned with one entry for each event of the ULT,
     which is the smallest label among that event's rows.
     """
+    lengths, end = [], 0
+    columns: list[NDArray[Any]] = []
+    for first, rows in sequence_groups(events.sequences):
+        orders = [order[rows] for order in events.orders]
+        coordinates = orders[0] if events.coordinates is events.orders[0] else events.coordinates[rows]
+        group = Events(events.sequences[rows] - first, orders, events.items[rows], events.utilities[rows], coordinates)
+        ult, group_labels = _build_group(group, options, [column[rows] for column in labels])
+        if len(group.items) == len(events.items):
+            return ult, group_labels
+        parts = [*ult[1:], *group_labels]
+        # The system gives memory only to the part of an array that is written.
+        columns = columns or [np.empty(len(events.items) if len(part) else 0, part.dtype) for part in parts]
+        for column, part in zip(columns, parts, strict=True):
+            column[end : end + len(part)] = part
+        lengths.append(np.diff(ult.offsets))
+        end += ult.events
+    columns, own = [column[:end] for column in columns], len(Ult._fields) - 1
+    return Ult(offsets_of(np.concatenate(lengths)), *columns[:own]), columns[own:]
+
+
+def _build_group(events: Events, options: EventOptions, labels: Sequence[Integers]) -> tuple[Ult, list[Integers]]:
     step_keys = sort_key([events.sequences, *events.orders])
     event_keys = sort_key([step_keys, events.items])
     rows, utilities = np.arange(len(event_keys)), events.utilities

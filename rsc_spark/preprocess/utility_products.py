@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.preprocess.encoded_columns import EncodedColumn
 from rsc_spark.preprocess.numbers import (
     INT64_SAFE_LIMIT,
     POWERS_OF_TEN,
@@ -15,7 +16,8 @@ from rsc_spark.preprocess.numbers import (
     magnitudes,
     times_power_of_ten,
 )
-from rsc_spark.search.ult import MAX_TOTAL_UTILITY, Int64Array
+from rsc_spark.preprocess.slicing import slices
+from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray, Int64Array
 
 
 class Utilities(NamedTuple):
@@ -25,8 +27,35 @@ class Utilities(NamedTuple):
     rounded_to_zero: int  # The number of values that became zero only through rounding.
 
 
-def multiply_factors(factors: Sequence[ExactDecimals], rows: int, decimals: int) -> Utilities:
-    """Multiply each row's non-negative factors, and round half to even at `decimals` decimal places."""
+def multiply_factors(
+    factors: Sequence[tuple[EncodedColumn, ExactDecimals]], valid: BoolArray, decimals: int
+) -> Utilities:
+    """Multiply each valid row's non-negative factors, and round half to even at `decimals` decimal places.
+
+    A factor is a column and the number that each of its values stands for.
+    """
+    units, end = np.empty(np.count_nonzero(valid), np.int64), 0
+    pieces: list[tuple[Int64Array, Utilities]] = []
+    for part in slices(len(valid)):
+        rows = np.flatnonzero(valid[part]) + part.start
+        by_row = [factor.take(rows if column.codes is None else column.codes[rows]) for column, factor in factors]
+        product, piece = _multiply(by_row, len(rows), decimals), units[end : end + len(rows)]
+        if product.units is not None:
+            piece[:] = product.units
+        pieces.append((piece, product._replace(units=None)))
+        end += len(rows)
+    scale = max(product.scale for _, product in pieces)
+    total = sum(product.total * 10 ** (scale - product.scale) for _, product in pieces)
+    rounded_to_zero = sum(product.rounded_to_zero for _, product in pieces)
+    if total >= MAX_TOTAL_UTILITY:
+        return Utilities(None, scale, total, rounded_to_zero)
+    for piece, product in pieces:
+        if product.scale < scale:
+            piece *= POWERS_OF_TEN[scale - product.scale]
+    return Utilities(units, scale, total, rounded_to_zero)
+
+
+def _multiply(factors: Sequence[ExactDecimals], rows: int, decimals: int) -> Utilities:
     digits, places, rounded_to_zero = _rounded_products(factors, rows, decimals)
     scale = _strip_zeros(digits, places)
     units = times_power_of_ten(digits, scale - places)

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 from rsc_spark.errors import InputError
 
+# A row that does not fit the header is kept, with nulls in all columns but this one, which gives its line and text.
+MALFORMED_COLUMN = "_malformed_row"
 _MAX_NAMES_SHOWN = 40
 
 

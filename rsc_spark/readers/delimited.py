@@ -11,12 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from rsc_spark.readers.column_names import MALFORMED_COLUMN
 from rsc_spark.readers.csv_layout import CsvLayout
 from rsc_spark.readers.csv_quoting import check_line_breaks
 from rsc_spark.readers.text_lines import BadLine, count_lines, excerpt
-
-# A row that does not fit the header is kept, with nulls in all columns but this one, which gives its line and text.
-MALFORMED_COLUMN = "_malformed_row"
 
 
 def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:

@@ -25,6 +25,7 @@ from rsc_spark.readers.formats import CSV, EXCEL, JSON, JSON_LINES, PARQUET, RFC
 from rsc_spark.readers.read_options import ReadOptions
 from rsc_spark.readers.text_lines import UTF8, WINDOWS_1252, BadLine, NotUtf8, read_byte_blocks
 from rsc_spark.readers.text_reader import TextReader
+from rsc_spark.time_checks import check_time, checked
 
 Reading = tuple[Findings, list[pa.Table]]
 
@@ -61,6 +62,7 @@ class Source(NamedTuple):
 
 def read_file(source: Source, format: Format, options: ReadOptions) -> list[Reading]:
     """Return one reading, or for an archive one for each file in it."""
+    check_time()
     file = source.file
     if format == ZIP or file.is_archive:
         return _read_archive(source, None if format == ZIP else format, options)
@@ -77,10 +79,10 @@ def read_file(source: Source, format: Format, options: ReadOptions) -> list[Read
         return [(found._replace(format=EXCEL, encoding=None, sheet=sheet), tables)]
     if format == XES:
         with source.opened() as stream:
-            tables = xes.parse(file.path, source.unpacked(stream))
+            tables = xes.parse(file.path, checked(source.unpacked(stream)))
     else:
         assert format == PARQUET
-        tables = [parquet.read(file.path, source.content)]
+        tables = [parquet.read(file.path, source.content, options.needs_values)]
     return [(Findings(file.path, format), [add_partition_columns(table, file) for table in tables])]
 
 
@@ -91,10 +93,20 @@ def _read_text(source: Source, format: Format, options: ReadOptions, encoding: s
     reader = TextReader(source.file, format, encoding, options)
     try:
         with source.opened() as stream:
-            tables = list(reader.tables(source.unpacked(stream) if format == JSON else read_byte_blocks(stream)))
+            blocks = source.unpacked(stream) if format == JSON else read_byte_blocks(stream)
+            tables = [without_unneeded_values(table, options) for table in checked(reader.tables(checked(blocks)))]
     except NotUtf8:
         return _read_text(source, format, options, WINDOWS_1252)
     return Findings(source.file.path, format, reader.encoding, reader.layout), tables
+
+
+def without_unneeded_values(table: pa.Table, options: ReadOptions) -> pa.Table:
+    """Give the columns whose values are not needed the null type, which takes no memory."""
+    if options.only_columns is None:
+        return table
+    pairs = zip(table.column_names, table.columns, strict=True)
+    columns = [column if options.needs_values(name) else pa.nulls(len(table)) for name, column in pairs]
+    return pa.table(columns, table.column_names, metadata=table.schema.metadata)
 
 
 def _read_archive(source: Source, format: Format | None, options: ReadOptions) -> list[Reading]:
@@ -122,7 +134,7 @@ def _read_archive(source: Source, format: Format | None, options: ReadOptions) -
     total = 0
     for each in sources:
         with each.opened() as stream:
-            for block in read_byte_blocks(stream):
+            for block in checked(read_byte_blocks(stream)):
                 total += len(block)
                 archives.check_size(path, source.file.size or len(source.content or b""), total)
         readings += read_file(each, found, options)

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from rsc_spark.errors import InputError, warn
+from rsc_spark.readers.column_names import MALFORMED_COLUMN, normalized_name
 
 _FLAGS = {"header": "--header, --no-header", "encoding": "--encoding", "sheet": "--sheet"}
 
@@ -19,6 +20,12 @@ class ReadOptions(NamedTuple):
     sheet: str | int | None = None
     is_lookup: bool = False  # The file pairs items with names or values, and often has no header.
     keep_keys: tuple[str, ...] = ()  # Keys of nested JSON objects that become columns however rare they are.
+    only_columns: Collection[str] | None = None  # If set, the other columns keep their names but get no values.
+
+    def needs_values(self, column: str) -> bool:
+        if self.only_columns is None or column == MALFORMED_COLUMN:
+            return True
+        return normalized_name(column) in map(normalized_name, self.only_columns)
 
     def warn_if_unused(self, used: Collection[str], input_kind: str) -> None:
         for name, flags in _FLAGS.items():

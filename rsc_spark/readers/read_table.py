@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
+from rsc_spark.readers.column_names import MALFORMED_COLUMN
 from rsc_spark.readers.csv_layout import is_item_heading
 from rsc_spark.readers.file_listing import choose_files, local_files
 from rsc_spark.readers.file_reading import Source, read_file
@@ -18,6 +19,7 @@ from rsc_spark.readers.formats import format_by_name, settle_format
 from rsc_spark.readers.read_options import AS_LOOKUP, DETECT_ALL, ReadOptions
 from rsc_spark.readers.schema_merging import conform_part, input_schema
 from rsc_spark.readers.spmf import NAMES_KEY
+from rsc_spark.time_checks import checked
 
 
 def read_table(inputs: Sequence[str], format: str | None = None, options: ReadOptions = DETECT_ALL) -> pa.Table:
@@ -40,8 +42,9 @@ def read_and_describe(
     detected = report(files, file_format, findings, options)
     parts = [(found.path, table) for found, tables in readings for table in tables]
     schema = input_schema([(path, table.schema) for path, table in parts], file_format, first.file.path)
-    conformed, rows = [], 0
-    for _, table in parts:
+    fields = [field if options.needs_values(field.name) else field.with_type(pa.null()) for field in schema]
+    schema, conformed, rows = pa.schema(fields, schema.metadata), [], 0
+    for _, table in checked(parts):
         conformed.append(conform_part(table, schema, file_format, rows))
         rows += len(table)
     return pa.concat_tables(conformed) if conformed else schema.empty_table(), detected
@@ -54,8 +57,6 @@ def read_lookup(path: str) -> pa.Table:
 
 def checked_lookup(table: pa.Table, path: str) -> pa.Table:
     """Refuse a lookup's malformed rows, and remove the empty columns that a delimiter at the end of each row gives."""
-    from rsc_spark.readers.delimited import MALFORMED_COLUMN
-
     if MALFORMED_COLUMN in table.column_names and len(malformed := table[MALFORMED_COLUMN].drop_null()):
         raise InputError(f"{malformed[0]}. Give every row an item and one value.")
     table = table.select([at for at, column in enumerate(table.columns) if at < 2 or column.null_count < len(table)])

@@ -113,6 +113,8 @@ def cast_to_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
 def _cast_column(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:
     if column.type == field.type:
         return column
+    if pa.types.is_null(field.type):
+        return pa.chunked_array([pa.nulls(len(column))])
     if 0 < _depth(column.type) < _depth(field.type):
         column = pa.chunked_array([as_baskets(column.combine_chunks())])
     try:

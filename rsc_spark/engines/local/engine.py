@@ -45,8 +45,10 @@ class LocalEngine:
         encoding: str | None = None,
         sheet: str | int | None = None,
         keep_keys: Sequence[str] = (),
+        only_columns: Sequence[str] | None = None,
     ) -> tuple[pa.Table, dict[str, Any]]:
-        return read_table.read_and_describe(inputs, format, read_options(header, encoding, sheet, keep_keys))
+        options = read_options(header, encoding, sheet, keep_keys)
+        return read_table.read_and_describe(inputs, format, options._replace(only_columns=only_columns))
 
     def accept(self, table: Any) -> pa.Table:
         return dataframes.to_arrow(table)
@@ -69,10 +71,15 @@ class LocalEngine:
     def mine(self, load: Callable[[], pa.Table], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
         from rsc_spark.engines.local import mining
 
-        with monitor.phase("read"):
+        names: dict[str, str] = {}
+
+        def load_noting_names() -> pa.Table:
             table = load()
-        rules, summary = mining.mine(table, options, monitor)
-        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=read_table.item_names(table))
+            names.update(read_table.item_names(table))
+            return table
+
+        rules, summary = mining.mine(load_noting_names, options, monitor)
+        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=names)
 
     def discover(
         self, load: Callable[[], pa.Table], options: DiscoverOptions, monitor: Monitor

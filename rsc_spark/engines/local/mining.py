@@ -20,7 +20,7 @@ from rsc_spark.matching.interest import filter_on
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
-from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.preprocess.prepare import load_and_prepare
 from rsc_spark.search import pattern_tree, seu
 from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
@@ -29,6 +29,7 @@ from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.top_k import run_passes
 from rsc_spark.search.ult import Ult
+from rsc_spark.time_checks import checking_time
 
 TASKS_PER_THREAD = 16
 MIN_TASK_COST = 2**20
@@ -41,12 +42,14 @@ ROWS_PER_BATCH = 2**18
 RuleSource = Callable[[], Iterable[Rules]]
 
 
-def mine(table: pa.Table, options: Options, monitor: Monitor) -> tuple[Callable[[], pa.RecordBatchReader], Summary]:
+def mine(
+    load: Callable[[], pa.Table], options: Options, monitor: Monitor
+) -> tuple[Callable[[], pa.RecordBatchReader], Summary]:
     """Return a source of the rules, and the summary. The rules stay compact until they are read, best first."""
     if options.checkpoint_dir:
         warn("checkpoint_dir is for Spark runs; a run in process saves nothing there.")
-    with monitor.phase("read"):
-        database, facts = prepare(table, options)
+    with monitor.phase("read"), checking_time(monitor.check_time):
+        database, facts = load_and_prepare(load, options)
         ult, vocabulary = database.ult, database.vocabulary
         total = int(ult.utilities.sum())
         sizes = Sizes(ult.sequences, ult.events, total, option_warnings.heaviest_long_sequence(ult))

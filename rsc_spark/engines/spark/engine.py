@@ -41,6 +41,7 @@ class SparkEngine:
         encoding: str | None = None,
         sheet: str | int | None = None,
         keep_keys: Sequence[str] = (),
+        only_columns: Sequence[str] | None = None,
     ) -> tuple[DataFrame, dict[str, Any]]:
         return read_and_describe(self.session, inputs, format, read_options(header, encoding, sheet, keep_keys))
 

@@ -33,9 +33,9 @@ from rsc_spark.engines.spark.input.file_splits import (
 )
 from rsc_spark.engines.spark.input.split_scan import SplitScan, scan_splits
 from rsc_spark.errors import RscError
+from rsc_spark.readers.column_names import MALFORMED_COLUMN
 from rsc_spark.readers.csv_layout import CsvLayout
 from rsc_spark.readers.csv_quoting import UNCLOSED_QUOTE
-from rsc_spark.readers.delimited import MALFORMED_COLUMN
 from rsc_spark.readers.file_listing import File
 from rsc_spark.readers.findings import Findings
 from rsc_spark.readers.formats import Format

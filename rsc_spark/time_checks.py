@@ -1,0 +1,32 @@
+"""Lets a run's time limits interrupt reading and cleaning, which know nothing of runs."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from typing import TypeVar
+
+_T = TypeVar("_T")
+_check: ContextVar[Callable[[], None]] = ContextVar("time check", default=lambda: None)
+
+
+@contextlib.contextmanager
+def checking_time(check: Callable[[], None]) -> Iterator[None]:
+    """Within the block, and on this thread, make `check_time` call `check`, which raises when the time is up."""
+    token = _check.set(check)
+    try:
+        yield
+    finally:
+        _check.reset(token)
+
+
+def check_time() -> None:
+    _check.get()()
+
+
+def checked(parts: Iterable[_T]) -> Iterator[_T]:
+    """Yield the parts of a long computation, and check the time before each is worked on."""
+    for part in parts:
+        check_time()
+        yield part
