@@ -1,8 +1,13 @@
-"""Time reading and cleaning a CSV file against a bare pyarrow read and sort of the same file.
+"""Measure the time that reading and cleaning take, or the memory that the commands take.
 
     python -m benchmarks.reading [--rows 10000000] [--style iso|us|epoch] [--repeat 2]
+    python -m benchmarks.reading --memory [--copies 6]
 
-It fails if the largest file takes over 4 times as long as pyarrow, or 15 times as long as a tenth of it.
+The first times a CSV file against a bare pyarrow read and sort of the same file. It fails if the largest file takes
+over 4 times as long as pyarrow, or 15 times as long as a tenth of it.
+
+The second gives each command's peak of resident memory on copies of Groceries, as Parquet. It fails if `mine` takes
+over 120 bytes a row.
 """
 
 from __future__ import annotations
@@ -16,15 +21,17 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
+from pyarrow import csv, parquet
 
-from benchmarks.measuring import best_seconds
+from benchmarks import purchases
+from benchmarks.measuring import COMMAND, best_seconds, heading, mine_command, row, run_measured
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.readers.read_table import read_table
 
 OPTIONS = InputOptions("customer", ("time",), "product", ("quantity", "price"))
 MOST_RATIO, MOST_GROWTH = 4, 15
+MOST_BYTES_PER_ROW = 120
 
 
 def write_purchases(path: Path, rows: int, style: str) -> None:
@@ -53,12 +60,43 @@ def ours(path: Path) -> object:
     return prepare(read_table([str(path)]), OPTIONS)
 
 
+def measure_memory(folder: str, copies: int) -> int:
+    path, question = purchases.copies(Path(folder), "groceries", copies), purchases.question(copies)
+    rows = sum(parquet.read_metadata(file).num_rows for file in path.iterdir())
+    no_search, matched = {"min_utility": 10**12}, [f"{folder}/rules", str(path), "--threads=1"]
+    call = "import rsc_spark as rsc; rsc.mine(rsc.read({!r}), threads=1, **{!r})".format
+    # A first run compiles the search, which is not what is to be measured.
+    run_measured(mine_command(purchases.copies(Path(folder), "groceries", 1), folder, purchases.question(1)))
+    commands = {
+        "mine, with nothing to search": mine_command(path, folder, no_search),
+        "rsc.mine(rsc.read(path)), with nothing to search": [sys.executable, "-c", call(str(path), no_search)],
+        "mine": mine_command(path, folder, question),
+        "rsc.mine(rsc.read(path))": [sys.executable, "-c", call(str(path), question)],
+        "evaluate": [*COMMAND, "evaluate", *matched],
+        "recommend": [*COMMAND, "recommend", *matched],
+        "explain": [*COMMAND, "explain", *matched],
+        "inspect": [*COMMAND, "inspect", str(path)],
+    }
+    heading(f"{rows:,} rows", "seconds", "peak MB", "bytes a row")
+    per_row = {}
+    for name, command in commands.items():
+        seconds, megabytes = run_measured(command)
+        per_row[name] = round(megabytes * 1e6 / rows)
+        row(name, seconds, megabytes, per_row[name])
+    return int(per_row["mine"] > MOST_BYTES_PER_ROW)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--style", choices=["iso", "us", "epoch"], default="iso", help="how times are written")
     parser.add_argument("--repeat", type=int, default=2)
+    parser.add_argument("--memory", action="store_true", help="measure memory, and not time")
+    parser.add_argument("--copies", type=int, default=6, help="how many copies of Groceries --memory reads")
     arguments = parser.parse_args()
+    if arguments.memory:
+        with tempfile.TemporaryDirectory() as folder:
+            return measure_memory(folder, arguments.copies)
     print(f"{'rows':>12} {'pyarrow s':>10} {'rsc-spark s':>12} {'ratio':>6}")
     taken = []
     with tempfile.TemporaryDirectory() as folder:
