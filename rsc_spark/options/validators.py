@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rsc_spark.errors import InputError
+from rsc_spark.surrogates import refuse_surrogates
 
 Validator = Callable[[str, Any], Any]
 
@@ -115,7 +116,7 @@ def boolean(name: str, value: Any) -> bool:
 def column(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise _invalid(name, "a column's name", value)
-    return value
+    return refuse_surrogates(name, value, "Rename the column.")
 
 
 def columns(name: str, value: Any) -> tuple[str, ...]:
@@ -134,13 +135,14 @@ def compound_columns(name: str, value: Any) -> str | tuple[str, ...]:
 def separator(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise _invalid(name, "the text between two items, such as ',' or '>'", value)
-    return value
+    return refuse_surrogates(name, value)
 
 
 def time_pattern(name: str, value: Any) -> str:
     wanted = "a strptime pattern, such as '%d/%m/%Y %H:%M'"
     if not isinstance(value, str) or "%" not in value:
         raise _invalid(name, wanted, value)
+    refuse_surrogates(name, value)
     # strptime would ignore these two without a word.
     if re.search("%[UW]", value) and not re.search("%[aAuw]", value):
         raise _invalid(name, "a pattern that has a weekday (%w or %a) if it has a week", value)
@@ -159,7 +161,7 @@ def items(name: str, value: Any) -> tuple[str | int, ...]:
     for item in listed:
         if isinstance(item, bool) or not isinstance(item, str | numbers.Integral):
             raise _invalid(name, "a list of items, which are strings or integers", item)
-    plain = [str(item) if isinstance(item, str) else int(item) for item in listed]
+    plain = [refuse_surrogates(name, str(item)) if isinstance(item, str) else int(item) for item in listed]
     return tuple(sorted(set(plain), key=lambda item: (str(item), isinstance(item, str))))
 
 

@@ -17,6 +17,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from rsc_spark.errors import InputError
+from rsc_spark.surrogates import refuse_surrogates
 
 FOLDER = -1  # This is reported in place of a size when a path is a folder.
 _T = TypeVar("_T")
@@ -139,6 +140,7 @@ def local_path(name: str) -> str | None:
     """Return the absolute path for a local path or `file:` URI, or None for a URI of another file system."""
     if not name:
         raise InputError("The path of the result is empty.")
+    refuse_surrogates("The path", name, "Choose another path.")
     if name.startswith("file:/"):
         return unquote(re.sub(r"^file:(//[^/]*)?", "", name))
     return None if is_uri(name) else str(Path(os.path.expanduser(name)).absolute())  # noqa: PTH111
@@ -148,7 +150,7 @@ def arrow_location(name: str) -> Location:
     """Resolve a path or URI that the user gave to a location on one of Arrow's file systems."""
     if (path := local_path(name)) is not None:
         # Links are followed, so that a result is replaced where it really is and the link goes on working.
-        path = Path(os.path.realpath(path)).as_posix()
+        path = refuse_surrogates("The path", Path(os.path.realpath(path)).as_posix(), "Choose another path.")
         return Location(ArrowFileSystem(fs.LocalFileSystem()), path, f"file:/{path.lstrip('/')}", name)
     try:
         system, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]://", "s3://", name))  # Arrow knows only s3.

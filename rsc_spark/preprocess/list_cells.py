@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from rsc_spark.errors import InputError
 from rsc_spark.preprocess.encoded_columns import Column, encode, is_blank, null_unless, to_int64, to_mask
 from rsc_spark.search.ult import offsets_of
+from rsc_spark.surrogates import refuse_surrogates
 
 _USUAL_SEPARATORS = (",", ";", "|", ">")
 _LISTS = pa.large_list(pa.large_string())
@@ -51,7 +52,7 @@ def _parse_list(cell: str) -> list[str | None] | None:
                         f"item_separator (--item-separator) cannot split the nested list {cell[:60]!r}. "
                         "Store it as a list in JSON Lines or Parquet, or give each step a row."
                     )
-                return [None if item is None else str(item) for item in items]
+                return [None if item is None else refuse_surrogates("A list in a cell", str(item)) for item in items]
     return None
 
 

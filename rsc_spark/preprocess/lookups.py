@@ -13,17 +13,22 @@ from rsc_spark.preprocess.column_roles import is_number_or_text
 from rsc_spark.preprocess.encoded_columns import as_array, as_logical_type, logical_type
 from rsc_spark.preprocess.event_rows import as_items
 from rsc_spark.readers import read_table
-from rsc_spark.readers.dataframes import is_pandas, is_spark, to_arrow
+from rsc_spark.readers.dataframes import is_pandas, is_spark, to_arrow, usable_type
+from rsc_spark.surrogates import refuse_surrogates
 
 
 def read_lookup(lookup: Any, option: str, meaning: str) -> tuple[pa.Array, pa.Array]:
     """Return a lookup's items and their values. Errors name the `option`, and call the second column `meaning`."""
     if isinstance(lookup, Mapping):
-        sides = ([None if each is None else str(each) for each in side] for side in (lookup, lookup.values()))
+        sides = (
+            [None if each is None else refuse_surrogates(option, str(each)) for each in side]
+            for side in (lookup, lookup.values())
+        )
         table = pa.table([pa.array(side, pa.string()) for side in sides], names=["item", meaning])
     else:
         table = read_table.read_lookup(lookup) if isinstance(lookup, str) else _table(lookup, option)
-    if table.num_columns != 2 or not all(is_number_or_text(logical_type(kind)) for kind in table.schema.types):
+    kinds = [logical_type(usable_type(table, at)) for at in range(table.num_columns)]
+    if len(kinds) != 2 or not all(map(is_number_or_text, kinds)):
         found = ", ".join(f"{column.name} ({column.type})" for column in table.schema)
         raise InputError(f"{option} must have two columns, an item and then its {meaning}; it has {found}.")
     return as_items(as_array(as_logical_type(table[0]))), as_array(as_logical_type(table[1]))

@@ -23,10 +23,19 @@ POWERS_OF_TEN = 10 ** np.arange(19, dtype=np.int64)
 
 _MAX_NUMBER_LENGTH = 400  # In characters.
 _EXPONENT = r"(e[+-]?\d{1,3})?"
-_CURRENCY = (
-    r"(?:[a-z]{0,3}\p{Sc}|usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|inr|brl|mxn|sek|nok|dkk|pln|czk|huf|zar"
-    r"|kr\.?|zł|kč)"
-)
+# Letters that stand for a currency, and the sign or name by which all its spellings are known. A single letter, as in
+# R100, is more often part of a code, and is not among them.
+_CURRENCY_NAMES = {
+    **dict.fromkeys(("usd", "cad", "aud", "nzd", "brl", "mxn", "sgd", "hkd", "twd", "ars", "clp", "cop"), "$"),
+    **dict.fromkeys(("kr", "sek", "nok", "dkk", "isk"), "kr"),
+    **dict.fromkeys(("rs", "inr", "pkr", "lkr", "npr"), "₹"),
+    **dict.fromkeys(("jpy", "cny", "rmb"), "¥"),
+    **{"eur": "€", "gbp": "£", "krw": "₩", "php": "₱", "thb": "฿", "vnd": "₫", "rub": "₽", "uah": "₴", "ngn": "₦"},
+    **{"try": "₺", "tl": "₺", "ils": "₪", "rp": "Rp", "idr": "Rp", "rm": "RM", "myr": "RM", "ksh": "KSh", "kes": "KSh"},
+    **{"zł": "zł", "pln": "zł", "kč": "Kč", "czk": "Kč", "lei": "lei", "ron": "lei", "tk": "৳", "bdt": "৳"},
+    **{code: code.upper() for code in ("chf", "huf", "zar", "aed", "sar", "qar", "egp", "bgn")},
+}
+_CURRENCY = rf"(?:[a-z]{{0,3}}\p{{Sc}}|(?:kr|rs|rp|tk|ksh)\.|{'|'.join(_CURRENCY_NAMES)})"
 _SPACE = r"[\s\p{Zs}]"
 _GROUP_SEPARATOR = r"[\p{Zs}'\x{2019}]"
 # Applied in order, these rewrites leave only a sign, digits and separators.
@@ -99,9 +108,10 @@ def matches_decimal_mark(stripped: pa.Array, mark: str) -> BoolArray:
 
 
 def currencies(text: pa.Array) -> set[str]:
-    """Return the currency symbols that occur in the text."""
-    signed = pc.filter(text, to_mask(pc.match_substring_regex(text, r"\p{Sc}")))
-    return set(pc.replace_substring_regex(signed, r"\P{Sc}+", "").unique().to_pylist())
+    """Return the currencies that occur in numbers, each by its sign if it has one."""
+    marks = pc.replace_substring_regex(text, r"[\d.,]+(?:[eE][-+]?\d+)?|[^\pL\p{Sc}]", "").unique().to_pylist()
+    signs = (mark[-1] if not mark[-1].isalpha() else _CURRENCY_NAMES.get(mark.lower()) for mark in marks if mark)
+    return set(filter(None, signs))
 
 
 def _plain_text(text: pa.Array, mark: str) -> pa.Array:

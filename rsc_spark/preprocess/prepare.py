@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
@@ -19,6 +20,7 @@ from rsc_spark.preprocess.row_counts import check_row_counts
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.preprocess.slicing import SLICE_ROWS
 from rsc_spark.preprocess.table_probe import ArrowProbe
+from rsc_spark.readers.dataframes import usable_type
 
 
 def prepare(
@@ -50,7 +52,7 @@ def load_and_prepare(
 
 def _load_event_rows(load: Callable[[], pa.Table], options: InputOptions) -> tuple[EventRows, ExternalUtility | None]:
     table = load()
-    roles = resolve_columns(table.column_names, lambda name: table[name].type, options, ArrowProbe(table))
+    roles = resolve_columns(table.column_names, partial(usable_type, table), options, ArrowProbe(table))
     external = load_external_utility(options.external_utility, options.decimal_mark)
     table = table.select(list(roles.types))
     for at, name in enumerate(table.column_names):

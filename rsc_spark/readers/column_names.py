@@ -18,6 +18,11 @@ def normalized_name(name: str) -> str:
     return "".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
 
 
+def parent_names(name: str) -> list[str]:
+    """Return the nested objects that a column such as `a.b.c` came from, the innermost first: `a.b` and `a`."""
+    return [name[:at] for at in range(len(name) - 1, 0, -1) if name[at] == "."]
+
+
 def match_column(wanted: str, present: Sequence[str], option: str) -> str:
     """Return the column of `present` that matches `wanted`. Errors name the `option`, such as "item_col"."""
     matches = [name for name in present if name == wanted] or [

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,9 @@ import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
 from rsc_spark.search.ult import Int32Array
+from rsc_spark.surrogates import escaped, surrogate_problem
+
+_PROBLEM_KEY = b"rsc_spark.problem"  # In a field's metadata, why its column must not be used.
 
 
 def _is_instance(value: Any, package: str, name: str) -> bool:
@@ -62,7 +64,34 @@ def _from_pandas(frame: Any) -> pa.Table:
         for level, name in enumerate(frame.index.names)
         if name is not None and name not in frame.columns
     ]
-    return pa.table([_from_series(values) for _, values in named], names=[name for name, _ in named])
+    fields, columns = [], []
+    for name, values in named:
+        try:
+            column, metadata = _from_series(values), None
+        except UnicodeEncodeError as error:
+            # This is an error only if the column is used, which `usable_type` finds out.
+            column = _from_series(values.astype(object).map(_escaped_cell, na_action="ignore"))
+            fix = "Read the data with its own encoding, or replace the character."
+            metadata = {_PROBLEM_KEY: surrogate_problem(f"Column {name!r}", error.object, fix)}
+        fields.append(pa.field(escaped(name), column.type, metadata=metadata))
+        columns.append(column)
+    return pa.Table.from_arrays(columns, schema=pa.schema(fields))
+
+
+def usable_type(table: pa.Table, name: str | int) -> pa.DataType:
+    """Return the type of a column that is about to be used. Refuse a column that could not be converted faithfully."""
+    field = table.field(name)
+    if problem := (field.metadata or {}).get(_PROBLEM_KEY):
+        raise InputError(problem.decode())
+    return field.type
+
+
+def _escaped_cell(cell: Any) -> Any:
+    if isinstance(cell, set | frozenset):
+        return frozenset(escaped(str(each)) for each in cell)
+    if isinstance(cell, list | tuple | np.ndarray):
+        return list(map(_escaped_cell, cell))
+    return escaped(str(cell))
 
 
 def _from_series(values: Any) -> pa.Array | pa.ChunkedArray:
@@ -73,10 +102,14 @@ def _from_series(values: Any) -> pa.Array | pa.ChunkedArray:
     if values.dtype == object:
         values = _with_sets_as_steps(values)
     if values.dtype != object or not _has_mixed_time_types(values):
-        with suppress(pa.ArrowException, TypeError, ValueError, OverflowError):
+        try:
             return pa.array(values, from_pandas=True)
+        except UnicodeEncodeError:
+            raise  # As text, a list would hide the surrogate behind its escape sequence.
+        except (pa.ArrowException, TypeError, ValueError, OverflowError):
+            pass
     # Values of mixed types, such as a spreadsheet's product codes, become the text that a CSV would hold.
-    texts = values.astype(object).map(str).to_numpy(object)
+    texts = np.array([str(cell) for cell in values.astype(object)], object)
     return pa.array(texts, pa.string(), mask=values.isna().to_numpy())
 
 

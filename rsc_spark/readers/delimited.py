@@ -15,11 +15,12 @@ from rsc_spark.readers.column_names import MALFORMED_COLUMN
 from rsc_spark.readers.csv_layout import CsvLayout
 from rsc_spark.readers.csv_quoting import check_line_breaks
 from rsc_spark.readers.text_lines import BadLine, count_lines, excerpt
+from rsc_spark.surrogates import escaped
 
 
 def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
     """Parse complete rows, the first of which is at `line` of `path`. Cells are trimmed; empty ones become null."""
-    width = len(list(filter(None, layout.names)))
+    path, width = escaped(path), len(list(filter(None, layout.names)))
     ragged_rows: list[str] = []
     try:
         table = _read(rows, layout)

@@ -17,6 +17,7 @@ from rsc_spark.errors import InputError, warn
 from rsc_spark.readers.column_names import normalized_name, quoted_list
 from rsc_spark.readers.formats import FORMATS, PARQUET, ZIP, Format, format_by_ending
 from rsc_spark.readers.table_formats import refuse_local_tables
+from rsc_spark.surrogates import escaped, refuse_surrogates
 
 
 class File(NamedTuple):
@@ -42,7 +43,8 @@ class File(NamedTuple):
     @property
     def partition(self) -> dict[str, str | None]:
         """The partition columns and values that folder names such as `day=2024-03-01` give this file."""
-        pairs = [unquote(folder).split("=", 1) for folder in self.relative_path.split("/")[:-1] if "=" in folder]
+        folders = [folder for folder in self.relative_path.split("/")[:-1] if "=" in folder]
+        pairs = [unquote(refuse_surrogates("A folder's name", each, "Rename it.")).split("=", 1) for each in folders]
         return {name: None if value == "__HIVE_DEFAULT_PARTITION__" else value for name, value in pairs}
 
 
@@ -134,8 +136,8 @@ def local_files(source: str) -> list[File]:
         refuse_local_tables([file.path for file in files if file.may_be_in_table] if files else paths)
         if not os.path.lexists(source):
             files = without_hidden_matches(source, files)
-    except OSError as error:
-        raise unreadable_error(error.filename or source, error) from None
+    except (OSError, UnicodeEncodeError) as error:
+        raise unreadable_error(getattr(error, "filename", None) or escaped(source), error) from None
     if not files:
         raise not_found_error(source, exists=bool(paths))
     return files

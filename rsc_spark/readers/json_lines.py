@@ -1,4 +1,7 @@
-"""Parses JSON Lines, which has one object on each line. Nested objects become columns such as `user.id`."""
+"""Parses JSON Lines, which has one object on each line.
+
+Nested objects become columns such as `user.id`, and a list of objects becomes a list for each key, such as `lines.sku`.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from rsc_spark.readers.column_names import normalized_name
+from rsc_spark.readers.column_names import normalized_name, parent_names
 from rsc_spark.readers.schema_merging import LEFT_OUT_KEY
 from rsc_spark.readers.text_lines import BadLine, excerpt, split_lines
 
@@ -21,6 +24,7 @@ _MAX_BRACKETS = 200
 # Objects such as `cart: {sku: n}` have data as their keys, and a column for each would be nearly all nulls.
 MAX_RARE_KEYS = 200
 _RARE_SHARE = 0.02
+_MAX_KEYS_IN_A_LIST = 1000  # A list whose objects have more different keys than this is kept as text.
 _KEY = re.compile(rb'"([^"]*)"\s*:')
 _SAMPLES, _SAMPLE_BYTES = 16, 8192
 
@@ -28,13 +32,18 @@ _SAMPLES, _SAMPLE_BYTES = 16, 8192
 def parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     """Parse a chunk of complete lines.
 
-    Strings stay text, even if they look like times. A column that mixes types becomes text, and a column that holds
-    lists of objects is left out. So are the rare keys of nested objects, if there are many, except for
-    `keep_keys`.
+    Strings stay text, even if they look like times. A column that mixes types becomes text. The rare keys of
+    nested objects are left out if there are many, except for `keep_keys`.
     """
     table = _parse(chunk, keep_keys)
-    if not table.num_columns and not table.schema.metadata and (list_start := chunk.find(b"[")) >= 0:
-        raise BadLine(chunk.count(b"\n", 0, list_start), f"a list of objects cannot be a column.{_UNWRAP}")
+    if all(pa.types.is_list(field.type) and "." in field.name for field in table.schema) and table.num_columns:
+        first_line = chunk.lstrip().partition(b"\n")[0]
+        if (
+            first_line.startswith(b"{")
+            and (values := json.loads(first_line).values())
+            and all(map(_holds_objects, values))
+        ):
+            raise BadLine(chunk.count(b"\n", 0, chunk.find(b"[")), f"a row has nothing but a list of objects.{_UNWRAP}")
     return table
 
 
@@ -46,9 +55,9 @@ def _parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
             exact = pa.schema([(field.name, _timestamps_as_strings(field.type)) for field in table.schema])
             table = table if exact == table.schema else _read(chunk, exact)
             table.validate(full=True)
-            while any(map(pa.types.is_struct, table.schema.types)):
-                table = table.flatten()
-            table = table.select([at for at, kind in enumerate(table.schema.types) if _has_no_structs(kind)])
+            pairs = zip(table.column_names, table.columns, strict=True)
+            leaves = [leaf for name, column in pairs for leaf in _leaves(name, column.combine_chunks())]
+            table = pa.table([column for _, column in leaves], [name for name, _ in leaves])
             if len(set(table.column_names)) == table.num_columns and not any(map(_may_be_rounded, table.columns)):
                 return table
         except pa.ArrowException:
@@ -91,8 +100,16 @@ def _timestamps_as_strings(kind: pa.DataType) -> pa.DataType:
     return pa.string() if pa.types.is_timestamp(kind) else kind
 
 
-def _has_no_structs(kind: pa.DataType) -> bool:
-    return _has_no_structs(kind.value_type) if pa.types.is_list(kind) else not pa.types.is_struct(kind)
+def _leaves(name: str, column: pa.Array) -> Iterator[tuple[str, pa.Array]]:
+    """Replace objects by a column for each key, inside any lists that hold them."""
+    if pa.types.is_struct(column.type):
+        for field, values in zip(column.type, column.flatten(), strict=True):
+            yield from _leaves(f"{name}.{field.name}", values)
+    elif pa.types.is_list(column.type):
+        for inner_name, values in _leaves(name, column.values):
+            yield inner_name, pa.ListArray.from_arrays(column.offsets, values, mask=column.is_null())
+    else:
+        yield name, column
 
 
 def _may_be_rounded(column: pa.Array | pa.ChunkedArray) -> bool:
@@ -125,31 +142,62 @@ def _parse_with_python(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     kept = set(map(normalized_name, keep_keys))
     has_too_many = len(rare) > MAX_RARE_KEYS and len(records) > 1
     left_out = {name for name in rare if normalized_name(name) not in kept} if has_too_many else set()
-    columns = {name: _column([record.get(name) for record in records]) for name in counts if name not in left_out}
-    return pa.table(
-        {name: column for name, column in columns.items() if _has_no_structs(column.type)},
-        metadata={LEFT_OUT_KEY: json.dumps(sorted(left_out))} if left_out else None,
-    )
+    parents = {parent for name in counts for parent in parent_names(name)} & counts.keys()
+    replaced = {name for name in parents if _is_outline(_values(records, name))}
+    columns = {
+        name: _column(_values(records, name)) for name in counts if name not in left_out and name not in replaced
+    }
+    return pa.table(columns, metadata={LEFT_OUT_KEY: json.dumps(sorted(left_out))} if left_out else None)
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
+        yield from _named_values(prefix + name, value)
+
+
+def _named_values(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        yield from _flattened(value, f"{name}.")
+    elif _holds_objects(value):
+        entries = [dict(_named_values(name, each)) for each in value]
+        keys = dict.fromkeys([name, *(key for entry in entries for key in entry)])
+        if len(keys) > _MAX_KEYS_IN_A_LIST:
+            yield name, json.dumps(value)
         else:
-            yield prefix + name, value
+            yield from ((key, _values(entries, key)) for key in keys)
+    else:
+        yield name, value
+
+
+def _holds_objects(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(each, dict) or _holds_objects(each) for each in value)
+
+
+def _values(records: list[dict[str, Any]], name: str) -> list[Any]:
+    """Return each record's value. A list of objects that all lack the key gives a list of as many nulls."""
+    values = [record.get(name) for record in records]
+    parents = parent_names(name)
+    if not parents or not any(isinstance(value, list) for value in values):
+        return values
+    return [
+        record[name] if name in record else next((record[at] for at in parents if _is_outline(record.get(at))), None)
+        for record in records
+    ]
+
+
+def _is_outline(value: Any) -> bool:
+    """Tell whether a value is a list of only nulls and such lists, as is left when a list's objects become columns."""
+    return isinstance(value, list) and all(each is None or _is_outline(each) for each in value)
 
 
 def _column(values: list[Any], depth: int = 0) -> pa.Array:
-    """Build a column from Python values. Objects give a struct type, which the caller leaves out."""
+    """Build a column from Python values, none of which is an object."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds == {list} and depth < 2:
         offsets = pa.array([0, *(len(value or ()) for value in values)], pa.int32())
         inner = _column([each for value in values for each in value or ()], depth + 1)
         missing = pa.array([value is None for value in values])
         return pa.ListArray.from_arrays(pc.cumulative_sum(offsets), inner, mask=missing)
-    if dict in kinds:
-        return pa.nulls(len(values), pa.struct([]))
     if kinds <= {int, float} or kinds == {bool}:
         try:
             return pa.array(values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +26,7 @@ def read(path: str, content: bytes | None, needs_values: Callable[[str], bool]) 
     import pyarrow.parquet as pq  # Imported on first use, to keep start-up fast.
 
     try:
-        source = pa.OSFile(path) if content is None else pa.BufferReader(content)
+        source = pa.OSFile(os.fsencode(path)) if content is None else pa.BufferReader(content)
         # INT96 times are read in microseconds, as Spark does. In nanoseconds, 9999-12-31 would overflow.
         with source, pq.ParquetFile(source, coerce_int96_timestamp_unit="us") as parquet:
             names = parquet.schema_arrow.names

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
-from rsc_spark.readers.column_names import normalized_name, quoted_list
+from rsc_spark.readers.column_names import normalized_name, parent_names, quoted_list
 from rsc_spark.readers.formats import Format
 from rsc_spark.readers.spmf import DECIMAL, NAMES_KEY, as_baskets, row_numbers
 
@@ -104,10 +104,20 @@ def cast_to_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """
     columns = dict(zip(align_names(table.column_names, schema.names), table.columns, strict=True))
     arrays = [
-        _cast_column(columns[field.name], field) if field.name in columns else pa.nulls(len(table), field.type)
+        _cast_column(columns[field.name], field)
+        if field.name in columns
+        else _absent_column(columns, field, len(table))
         for field in schema
     ]
     return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _absent_column(columns: dict[str, pa.ChunkedArray], field: pa.Field, rows: int) -> pa.ChunkedArray | pa.Array:
+    """A part of JSON whose `lines` are all empty has no `lines.sku`. Those lists are empty too, and not missing."""
+    for parent in parent_names(field.name) if pa.types.is_list(field.type) else ():
+        if parent in columns and columns[parent].type == pa.list_(pa.null()):
+            return _cast_column(columns[parent], field)
+    return pa.nulls(rows, field.type)
 
 
 def _cast_column(column: pa.ChunkedArray, field: pa.Field) -> pa.ChunkedArray:

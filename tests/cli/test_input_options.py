@@ -82,3 +82,9 @@ def test_a_rare_key_that_a_flag_or_the_result_names_is_read(tmp_path, monkeypatc
     assert rsc.load("out").rules["utility"].to_pylist() == rsc.read("again/*.parquet")["utility"].to_pylist() == [5]
     with pytest.warns(rsc.RscWarning, match="599 rare keys"):
         assert rsc.read("a.jsonl", keep_keys=["cart.sku7"])["cart.sku7"].drop_null().to_pylist() == [5]
+
+
+def test_an_error_lists_the_columns_that_were_not_read(mine, capsys):
+    with pytest.raises(SystemExit):
+        mine("--order-col tim")
+    assert "Did you mean 'time'? The columns are: 'user', 'visit', 'time', 'page', 'stage'" in capsys.readouterr().err

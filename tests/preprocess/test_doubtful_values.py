@@ -1,6 +1,7 @@
 """Values and options that could be misread: each is read rightly, refused, or warned of."""
 
 import re
+import warnings
 from datetime import date, datetime, time
 
 import pyarrow as pa
@@ -148,3 +149,14 @@ def test_numbers_that_look_like_dates_with_the_year_last_are_warned_of(cells, pa
     with pytest.warns(RscWarning, match=f"--time-format {pattern}"):
         steps(table)
     assert steps(table, time_format=pattern) == IN_ORDER
+
+
+@pytest.mark.parametrize(
+    ("cells", "mixed"),
+    [(["Rp100", "$2", "3"], r"\$ Rp"), (["USD 1", "2 eur", "1e3"], r"\$ €"), (["US$1", "2 USD", "$3"], None)],
+)
+def test_currencies_in_letters_count_among_mixed_ones(cells, mixed):
+    with pytest.warns(RscWarning, match=rf"mixes currencies \({mixed}\)") if mixed else warnings.catch_warnings():
+        if not mixed:
+            warnings.simplefilter("error")
+        assert prepared(table_of(utility=cells))[1].valid_rows == 3

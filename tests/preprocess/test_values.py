@@ -137,7 +137,7 @@ def test_the_machines_zone_and_locale_change_nothing():
     script = (
         "import locale, contextlib\n"
         "with contextlib.suppress(locale.Error): locale.setlocale(locale.LC_ALL, '')\n"
-        "from tests.support.value_forms import *; from tests.support.prepared import reaches, *\n"
+        "from tests.support.value_forms import *; from tests.support.prepared import *\n"
         "print({str(prepared(table_of(c), max_gap=g)[0].ult) for c, g in ORDERS.values()})"
     )
     environment = os.environ | {"TZ": "CET-1CEST,M3.5.0,M10.5.0/3", "LC_ALL": "de_DE.UTF-8"}

@@ -169,6 +169,42 @@ def test_entities_and_oversized_archives_are_refused(read, monkeypatch):
         read("a.zip", forms.zipped({"a.csv": forms.CLEAN}))
 
 
+ORDERS = [
+    {"id": 1, "lines": [{"sku": "tent", "price": {"net": 5}}, {"sku": "gas", "price": {"net": 2}}]},
+    {"id": 2, "lines": []},
+    {"id": 3, "lines": [{"sku": "mat"}, None]},
+    {"id": 4},
+]
+ORDER_ROWS = [
+    {"id": 1, "lines.sku": ["tent", "gas"], "lines.price.net": [5, 2]},
+    {"id": 2, "lines.sku": [], "lines.price.net": []},
+    {"id": 3, "lines.sku": ["mat", None], "lines.price.net": [None, None]},
+    {"id": 4, "lines.sku": None, "lines.price.net": None},
+]
+
+
+@pytest.mark.parametrize("parser", ["Arrow", "Python"])
+def test_a_list_of_objects_is_a_list_for_each_key(read, monkeypatch, parser):
+    monkeypatch.setattr("rsc_spark.readers.json_lines._is_safe_for_arrow", lambda _: parser == "Arrow")
+    assert read("a.jsonl", forms.json_lines(ORDERS)) == read("a.json", json.dumps(ORDERS)) == ORDER_ROWS
+    nested = [{"id": 1, "orders": [{"day": 1, "lines": [{"sku": "a"}, {"sku": "b"}]}, {"day": 2, "lines": []}]}]
+    assert read("a.jsonl", forms.json_lines(nested)) == [
+        {"id": 1, "orders.day": [1, 2], "orders.lines.sku": [["a", "b"], []]}
+    ]
+
+
+def test_a_file_whose_lists_are_all_empty_lacks_no_items(tmp_path):
+    save(tmp_path, {"a.jsonl": forms.json_lines(ORDERS[:1]), "b.jsonl": forms.json_lines(ORDERS[1:2])})
+    assert rsc.read(tmp_path)["lines.sku"].to_pylist() == [["tent", "gas"], []]
+
+
+def test_order_lines_are_mined_as_baskets(tmp_path):
+    orders = [{"sequence": 1, "order": day, "lines": [{"sku": sku, "n": 2}]} for day, sku in enumerate("ab")]
+    table = rsc.read(save(tmp_path, {"a.jsonl": forms.json_lines(orders)}))
+    (rule,) = rsc.mine(table, item_col="lines.sku", utility_col="lines.n", min_utility=1).rules.to_pylist()
+    assert (rule["antecedent"], rule["consequent"], rule["utility"]) == (["a"], ["b"], 4)
+
+
 def test_rare_nested_keys_are_no_columns(read):
     text = forms.json_lines({"user": {"id": n}, "cart": {f"sku{n}": 1}} for n in range(1000))
     with pytest.warns(RscWarning, match="1,000 rare keys"):

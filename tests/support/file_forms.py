@@ -115,7 +115,7 @@ FOLDERS = {
     ),
     "json lists and objects": (
         {"a.jsonl": json_lines([{"u": {"id": 1}, "item": ["2024-01-01"], "utility": [1], "x": [{"y": 1}]}])},
-        [{"u.id": 1, "item": ["2024-01-01"], "utility": [1]}],
+        [{"u.id": 1, "item": ["2024-01-01"], "utility": [1], "x.y": [1]}],
     ),
     "parquet without an ending": ({"a": parquet({"item": [["x"]], "n": [1]})}, [{"item": ["x"], "n": 1}]),
     "parquet from pandas": (

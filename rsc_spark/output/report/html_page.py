@@ -96,7 +96,7 @@ def write_report(
         rules=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     )
     with replace_file(path, _REPORT_START.match, "is not a report of rsc-spark") as stream:
-        stream.write(page.encode())
+        stream.write(page.encode(errors="backslashreplace"))
 
 
 def notebook_table(description: Description, best: pa.Table) -> str:
