@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rsc_spark.preprocess.slicing import slices
+from rsc_spark.preprocess.slicing import release_memory, slices
 from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
 from rsc_spark.time_checks import check_time
 
@@ -91,24 +91,36 @@ def as_array(column: pa.ChunkedArray) -> pa.Array:
 
 def encode(column: Column) -> EncodedColumn:
     """Dictionary-encode a column. Null gets a code like any other value."""
+    parts = list(slices(len(column), times_longer=8))
+    if len(parts) == 1:
+        return _encode_at_once(column)
+    # At first the codes point into the values of all pieces together, where a value may occur again.
+    codes = np.empty(len(column), np.int32)
+    found: list[pa.Array] = []
+    for part in parts:
+        piece = _encode_at_once(column[part])
+        if not found and 2 * len(piece.values) > part.stop:
+            return _encode_at_once(column)  # Merging the pieces would hash most values a second time.
+        np.add(np.asarray(piece.codes), sum(map(len, found)), out=codes[part])
+        found.append(piece.values)
+        del piece
+    values, merged = _encode_at_once(pa.chunked_array(found))
+    for part in slices(len(codes)):
+        codes[part] = np.take(np.asarray(merged), codes[part])
+    release_memory(len(codes))
+    return EncodedColumn(values, codes)
+
+
+def _encode_at_once(column: Column) -> EncodedColumn:
+    check_time()
     column = as_logical_type(column)
     if not len(column):
         return EncodedColumn(as_array(column), np.empty(0, np.int32))
-    encoded = _dictionary_encode(column)
-    if not pa.types.is_floating(column.type):
-        return encoded
-    values, codes = _dictionary_encode(pa.chunked_array([pc.add(encoded.values, pa.scalar(0, column.type))]))
-    assert codes is not None
-    # Adding zero has turned -0.0 into 0.0, so two values may have become one.
-    return EncodedColumn(values, encoded.codes if len(values) == len(encoded.values) else encoded.per_row(codes))
-
-
-def _dictionary_encode(column: pa.ChunkedArray) -> EncodedColumn:
-    check_time()
+    if pa.types.is_floating(column.type):
+        column = pc.add(column, pa.scalar(0, column.type))  # This turns -0.0 into 0.0.
     chunks = pc.dictionary_encode(column, null_encoding="encode").chunks
-    return EncodedColumn(
-        chunks[-1].dictionary, as_array(pa.chunked_array([chunk.indices for chunk in chunks])).to_numpy()
-    )
+    indices = as_array(pa.chunked_array([chunk.indices for chunk in chunks]))
+    return EncodedColumn(chunks[-1].dictionary, indices.to_numpy())
 
 
 def encode_if_useful(column: Column) -> EncodedColumn:

@@ -18,7 +18,7 @@ from rsc_spark.preprocess.external_utility import ExternalUtility, load_external
 from rsc_spark.preprocess.parsing_rules import collect_evidence, decide_parsing_rules
 from rsc_spark.preprocess.row_counts import check_row_counts
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
-from rsc_spark.preprocess.slicing import SLICE_ROWS
+from rsc_spark.preprocess.slicing import release_memory
 from rsc_spark.preprocess.table_probe import ArrowProbe
 from rsc_spark.readers.dataframes import usable_type
 
@@ -35,18 +35,18 @@ def load_and_prepare(
 ) -> tuple[SequenceDatabase, InputMetadata]:
     """Prepare the table that `load` returns. Each form of the rows is dropped as soon as the next one is made."""
     rows, external = _load_event_rows(load, options)
-    roles, is_large = rows.roles, len(rows) > SLICE_ROWS
-    _release_memory(is_large)
+    roles, events = rows.roles, len(rows)
+    release_memory(events)
     evidence = collect_evidence(rows, is_measured=positions or bool(options.distances()))
     parsing_rules = decide_parsing_rules([evidence], roles, options, external)
     valid, counts = parse_rows(rows, parsing_rules, orders=orders, positions=positions)
     del rows
-    _release_memory(is_large)
+    release_memory(events)
     facts = check_row_counts([counts], roles, options, parsing_rules.describe_formats(), parsing_rules.scale.unit)
     assert valid is not None  # `check_row_counts` raises whenever `parse_rows` returns no events.
     database = build_database(valid)
     del valid
-    _release_memory(is_large)
+    release_memory(events)
     return database, facts
 
 
@@ -59,7 +59,7 @@ def _load_event_rows(load: Callable[[], pa.Table], options: InputOptions) -> tup
         # These columns are needed in one piece. Joining them here lets their chunks be freed first.
         if name in (*roles.orders, *roles.utilities) and needs_no_parsing(table[name].type):
             table = table.set_column(at, name, as_array(table[name]))
-    _release_memory(len(table) > SLICE_ROWS)
+    release_memory(len(table))
     rows = to_event_rows(table, roles, options.exclude)
     if decomposed := rows.counts.decomposed_items:
         composed = spellings.items_among(rows.item_values, decomposed.values())
@@ -67,9 +67,3 @@ def _load_event_rows(load: Callable[[], pa.Table], options: InputOptions) -> tup
             del rows
             rows = to_event_rows(table, replace(roles, respellings=respellings), options.exclude)
     return rows, external
-
-
-def _release_memory(is_worthwhile: bool) -> None:
-    """Give the system what Arrow has freed. NumPy has another allocator, and could not reuse it otherwise."""
-    if is_worthwhile:
-        pa.default_memory_pool().release_unused()

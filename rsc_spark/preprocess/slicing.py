@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from rsc_spark.search.ult import Int32Array, Int64Array, concat_ranges, offsets_of
 from rsc_spark.time_checks import checked
@@ -16,6 +19,17 @@ def slices(length: int, times_longer: int = 1) -> Iterator[slice]:
     """Yield consecutive slices that cover an array. There is always at least one."""
     step = SLICE_ROWS * times_longer
     return checked(slice(start, min(start + step, length)) for start in range(0, max(length, 1), step))
+
+
+def release_memory(rows: int) -> None:
+    """After work on this many rows, return freed memory to the system, if that is worth the time.
+
+    Arrow and NumPy have an allocator each, and neither can use what the other has freed but still holds.
+    """
+    if rows > 4 * SLICE_ROWS:
+        pa.default_memory_pool().release_unused()
+        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+            trim(0)
 
 
 def count_codes(codes: Int32Array, size: int) -> Int64Array:

@@ -14,6 +14,7 @@ from rsc_spark import InputError, LimitError
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess import prepare, slicing
+from rsc_spark.preprocess.encoded_columns import encode
 from tests.support.cases import events_table
 from tests.support.value_forms import ARROW_ORDERS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
 
@@ -110,6 +111,15 @@ def test_times_of_different_forms_are_read_alike_in_pieces(monkeypatch):
     times = [f"2024-01-0{day} 09:00" for day in range(1, 6)] + ["13/01/2024", "9999-01-01", "1/2/2024 9:00Z", None]
     table = pa.table({"sequence": [1] * 9, "order": times, "item": range(9), "utility": [1] * 9})
     assert assert_same_in_pieces(monkeypatch, 1, table, on_invalid="drop")[-1].valid_rows == 8
+
+
+@pytest.mark.parametrize("cells", [[1.5, None, -0.0, 0.0, float("nan")], ["b", None, "a", ""], range(50)])
+def test_a_column_is_encoded_alike_in_pieces(monkeypatch, cells):
+    column = pa.array(sorted(random.Random(0).choices(cells, k=70), key=str) * 2)
+    whole = encode(column)
+    monkeypatch.setattr(slicing, "SLICE_ROWS", 2)
+    values, codes = encode(column)
+    assert (str(values.to_pylist()), codes.tolist()) == (str(whole.values.to_pylist()), whole.codes.tolist())
 
 
 def test_utilities_that_overflow_only_together_are_refused(monkeypatch):
