@@ -18,8 +18,8 @@ from rsc_spark.engines.run import Run, Sizes
 from rsc_spark.options.definitions import Options
 from rsc_spark.output.manifest import TaskSummary
 from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.search import seu
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.kernel.layout import Records
 from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.root import Root
@@ -69,7 +69,7 @@ def root_of(table: pa.Table, **given: Any) -> Root:
     ult, items = database.ult, len(database.vocabulary)
     sizes = Sizes(ult.sequences, ult.events, int(ult.utilities.sum()), -1)
     query = Run(options, Monitor(options), facts, sizes).query(database.vocabulary)
-    return Root(seu.prune(ult, items, query), query)
+    return Root(ItemPruner(ult, items, True).pruned(query), query)
 
 
 def emulated(root: Root, partitions: int, min_task_cost: float = 0) -> EmulatedBroadcast:

@@ -37,6 +37,10 @@ WORKLOADS: dict[str, tuple[str, dict[str, Any]]] = {
     "kosarak10k-17500": ("kosarak10k", {"min_utility": 17500}),
     "Leviathan-1600": ("Leviathan", {"min_utility": 1600}),
 }
+BASKET_WORKLOADS: dict[str, tuple[str, dict[str, Any]]] = {
+    f"Syn10K-baskets-{least}": ("Syn10K-baskets", {"min_utility": least, "repeats": "first", "itemsets": True})
+    for least in (2000, 1500)
+}
 
 
 def data_path(name: str) -> Path:
@@ -59,10 +63,10 @@ def quickest(table: Any, repeat: int = 3, **options: Any) -> rsc.Summary:
     return min((mined(table, **{"threads": 1} | options).summary for _ in range(repeat)), key=search_seconds)
 
 
-def in_turns(table: Any, *settings: dict[str, Any]) -> list[float]:
+def in_turns(table: Any, *settings: dict[str, Any], turns: int = 5) -> list[float]:
     """Each one's best time to prune and search. They take turns, so that a slow spell falls on all alike."""
-    turns = [[search_seconds(quickest(table, 1, **options)) for options in settings] for _ in range(7)]
-    return list(map(min, zip(*turns, strict=True)))
+    times = [[search_seconds(quickest(table, 1, **options)) for options in settings] for _ in range(turns)]
+    return list(map(min, zip(*times, strict=True)))
 
 
 def best_seconds(run: Callable[[], object], repeat: int = 3) -> float:
@@ -83,7 +87,7 @@ def generated(folder: Path, sequences: int) -> Path:
 
 
 def mine_command(path: Path, folder: str, options: dict[str, Any]) -> list[str]:
-    flags = (f"--{name.replace('_', '-')}={value}" for name, value in options.items())
+    flags = (f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in options.items())
     return [*COMMAND, "mine", str(path), "-o", f"{folder}/rules", "--overwrite", "--threads=1", *flags]
 
 

@@ -9,6 +9,7 @@ import tempfile
 from collections import Counter
 
 import rsc_spark as rsc
+from benchmarks import purchases
 from benchmarks.measuring import (
     RETAIL,
     WORKLOADS,
@@ -37,12 +38,12 @@ def limits() -> None:
     supports = Counter(item for items in table["item"].to_pylist() for item in set(items)).most_common()
     commonest, median = supports[0][0], supports[len(supports) // 2][0]
     tried = {
-        "targets": [[median], [commonest], [item for item, _ in supports[:50]]],
+        "targets": [[median], [commonest], [item for item, _ in supports[:50]], [item for item, _ in supports]],
         "starts": [[commonest]],
-        "max_length": [4, 8, 20],
-        "max_antecedent": [2, 6],
+        "max_length": [4, 8, 20, 100],
+        "max_antecedent": [2, 6, 100],
         "max_consequent": [1],
-        "max_step_gap": [1, 5, 10, 20, 50],
+        "max_step_gap": [1, 5, 10, 20, 50, 100],
         "max_gap": [10],
     }
     heading("SIGN 11000 with", "rules", "seconds", "times as fast as with no limit")
@@ -50,8 +51,17 @@ def limits() -> None:
         for value in values:
             options = {"min_utility": 11000, name: value}
             plain, limited = in_turns(table, {"min_utility": 11000}, options)
-            shown = "the 50 commonest" if name == "targets" and len(value) > 1 else value
+            shown = f"the {len(value)} commonest" if name == "targets" and len(value) > 1 else value
             row(f"{name} {shown}", mined(table, **options).summary.rules, limited, plain / limited)
+
+
+def what_a_rule_can_say() -> None:
+    tried = [{"itemsets": True}, {"distinct_items": False}, {"max_span": "30d"}, {"min_gap": "30d"}]
+    tried += [{"measures": True}, {"min_improvement": 0.1}, {"min_lift": 2}]
+    plain, *others = in_turns(purchases.groceries(), *(purchases.QUESTION | each for each in [{}, *tried]), turns=2)
+    heading("groceries with", "seconds", "times the plain run")
+    for options, seconds in zip([{}, *tried], [plain, *others], strict=True):
+        row(", ".join(f"{name} {value}" for name, value in options.items()), seconds, seconds / plain)
 
 
 def using(folder: str) -> None:
@@ -76,5 +86,6 @@ def using(folder: str) -> None:
 if __name__ == "__main__":
     top_k()
     limits()
+    what_a_rule_can_say()
     with tempfile.TemporaryDirectory() as temporary:
         using(f"{temporary}/rules")

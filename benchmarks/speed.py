@@ -1,4 +1,4 @@
-"""Five workloads on one thread, beside other programs; then threads, real baskets and the whole command.
+"""The paper's workloads on one thread, beside other programs; then threads, real baskets and the whole command.
 
     python -m benchmarks.speed [--peer NAME WORKLOADS COMMAND]... [--limit SECONDS] [--chart FILE.png]
 
@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 import rsc_spark as rsc
 from benchmarks.measuring import (
+    BASKET_WORKLOADS,
     RETAIL,
     WORKLOADS,
     best_seconds,
@@ -43,7 +44,7 @@ class PeerRun(NamedTuple):
 
 
 def run_peer(command: str, workload: str, limit: float, folder: str) -> PeerRun:
-    file, options = WORKLOADS[workload]
+    file, options = (WORKLOADS | BASKET_WORKLOADS)[workload]
     values = {
         "input": data_path(file),
         "output": f"{folder}/peer.txt",
@@ -66,7 +67,7 @@ def compare(peers: list[list[str]], limit: float, folder: str) -> dict[str, dict
     heading(
         "workload", "rules", "nodes", "prune + search, s", "whole command, s", "peak MB", "peers: s (process s), ratio"
     )
-    for workload, (file, options) in WORKLOADS.items():
+    for workload, (file, options) in (WORKLOADS | BASKET_WORKLOADS).items():
         table = rsc.read(data_path(file))
         before = quickest(table, 5, **options)
         runs = {

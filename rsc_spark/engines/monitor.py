@@ -15,6 +15,7 @@ from typing import TypeVar
 
 from rsc_spark.errors import LimitError
 from rsc_spark.options.definitions import Options
+from rsc_spark.search.compile_clock import compile_clock
 from rsc_spark.search.query import UNLIMITED
 
 _T = TypeVar("_T")
@@ -30,6 +31,11 @@ _TIME_BUDGET_HINT = (
 )
 
 
+def budget_clock() -> float:
+    """Return seconds on a clock that stands still while this process compiles, which happens only in a first run."""
+    return time.monotonic() - compile_clock.seconds()
+
+
 class Monitor:
     """The state of one run, which threads may share. Inside its `with` block, a long run shows its progress."""
 
@@ -38,9 +44,11 @@ class Monitor:
         self._options, self._started = options, time.monotonic()
         # Gives the finished and total tasks, for an engine that would otherwise learn them only when a round ends.
         self.live_tasks: Callable[[], tuple[int, int] | None] = lambda: None
+        # In process there may be a single task, so the engine estimates the share of the search that is done.
+        self.share_done = 0.0
         self._phase, self._length = "read", 0
         # This is when the time budget ends, or the part of it that the current attempt may use.
-        self._deadline = self._started + (options.time_budget or math.inf)
+        self._deadline = budget_clock() + (options.time_budget or math.inf)
         self._round = self._tasks = self._tasks_done = self._nodes = self.rules = 0
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._reporter = threading.Thread(target=self._report, daemon=True)
@@ -65,7 +73,7 @@ class Monitor:
     @contextlib.contextmanager
     def attempt(self, length: int, share: float) -> Iterator[None]:
         """Count rules afresh for a search of this `max_length`, which may use a share of what is left of the budget."""
-        deadline, self._length, self.rules = self._deadline, length, 0
+        deadline, self._length, self.rules, self.share_done = self._deadline, length, 0, 0.0
         self._deadline -= (1 - share) * self.seconds_left()
         try:
             yield
@@ -73,7 +81,7 @@ class Monitor:
             self._deadline = deadline
 
     def seconds_left(self) -> float:
-        return max(self._deadline - time.monotonic(), 0)
+        return max(self._deadline - budget_clock(), 0)
 
     def start_round(self, tasks: int) -> None:
         self._round, self._tasks, self._tasks_done = self._round + 1, tasks, 0
@@ -90,7 +98,7 @@ class Monitor:
         return float("inf") if self._options.max_rules is None else self._options.max_rules - self.rules
 
     def is_timed_out(self) -> bool:
-        return time.monotonic() > min(self._deadline, self._started + (self._options.timeout or math.inf))
+        return not self.seconds_left() or time.monotonic() - self._started > (self._options.timeout or math.inf)
 
     def check_timeout(self) -> None:
         if self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout:
@@ -101,7 +109,7 @@ class Monitor:
 
     def check_time(self) -> None:
         self.check_timeout()
-        if time.monotonic() > self._deadline:
+        if not self.seconds_left():
             raise LimitError(
                 f"Not even the shortest rules fit the time_budget of {self._options.time_budget:g} s "
                 f"({self._status()}), so there is no result. Allow more time with time_budget (--time-budget), or "
@@ -131,7 +139,10 @@ class Monitor:
         rules = "" if self._options.top_k else f", {self.rules:,} rules"
         done, tasks = self._task_counts()
         length = f"up to {self._length} items, " if 0 < self._length < UNLIMITED else ""
-        return f"{length}round {self._round}, {done}/{tasks} tasks, {self._nodes:,} patterns{rules}"
+        progress = (
+            f"round {self._round}, {done}/{tasks} tasks" if tasks else f"about {min(self.share_done, 0.99):.0%} done"
+        )
+        return f"{length}{progress}, {self._nodes:,} patterns{rules}"
 
     def _task_counts(self) -> tuple[int, int]:
         return self.live_tasks() or (self._tasks_done, self._tasks)
@@ -158,7 +169,7 @@ class Monitor:
         width = 0
         while True:
             done, tasks = self._task_counts()
-            done = _BAR_WIDTH * done // max(tasks, 1)
+            done = int(_BAR_WIDTH * (done / tasks if tasks else self.share_done))
             line = f"[{'#' * done:.<{_BAR_WIDTH}}] {self._line()}"[: shutil.get_terminal_size((120, 0)).columns - 1]
             width = max(width, len(line))
             print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)

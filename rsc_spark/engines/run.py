@@ -71,6 +71,9 @@ class Run:
         )
         targets, starts = (_item_mask(name, getattr(options, name), vocabulary) for name in ("targets", "starts"))
         top_k = options.top_k and min(options.top_k, 2**62)
+        if top_k and top_k > (options.max_rules or top_k):
+            # A run that is to succeed has fewer than k rules, so it lists them all, and max_rules can stop it early.
+            top_k = None
         filters = (None if least is None else Fraction(least) for least in (options.min_lift, options.min_improvement))
         interest = Interest(self._sizes.sequences, *filters) if options.has_measures else None
         prunes_by_seu = VARIANTS[options.variant].prunes_by_seu

@@ -7,11 +7,11 @@ in between can still be tried if it fails.
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
+from rsc_spark.engines.monitor import budget_clock
 from rsc_spark.engines.run import Outcome, Run
 from rsc_spark.errors import LimitError, warn
 from rsc_spark.search.query import Query
@@ -35,7 +35,7 @@ def search_within_budget(
     monitor, lengths = run.monitor, _Lengths(query.limits.min_length, query.limits.max_length)
     best: Outcome[_RulesT] | None = None
     while True:
-        work, started = run.work, time.monotonic()
+        work, started = run.work, budget_clock()
         try:
             with monitor.attempt(lengths.next, _SHARE_FOR_SKIPPING if lengths.skips else 1):
                 outcome = search(query.with_max_length(lengths.next))
@@ -58,7 +58,7 @@ def search_within_budget(
             return outcome
         # Every rule found is also a rule at any greater length, so under top_k the threshold can only rise.
         best, query = outcome, query.with_thresholds(outcome.kth_utility)
-        lengths.finish(run.work - work, monitor.seconds_left() / max(time.monotonic() - started, 1e-6))
+        lengths.finish(run.work - work, monitor.seconds_left() / max(budget_clock() - started, 1e-6))
 
 
 class _Lengths:

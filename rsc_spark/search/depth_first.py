@@ -8,7 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.search.kernel.layout import CHILD, DONE, FOUND, NEEDS_ROOM, SRT_ROW, STATE, STRIDE, Records
+from rsc_spark.search.kernel.layout import (
+    BEST_FIRST,
+    BY_ITEM,
+    CHILD,
+    DONE,
+    FOUND,
+    GREEDY,
+    NEEDS_ROOM,
+    SRT_ROW,
+    STATE,
+    STRIDE,
+    Records,
+)
 from rsc_spark.search.kernel.srt_growth import srt_growth
 from rsc_spark.search.root import Root, enlarged, enlarged_arena, new_arena
 
@@ -18,6 +30,8 @@ WORK_BETWEEN_PAUSES = 2**23
 FOUND_BUFFER = 2**15
 # The arena starts with room for this many events, and grows when the kernel asks.
 FIRST_ARENA = 2**16
+# The nodes of a branch's prefix stay in the arena for the next branch. Past both of these, each overwrites its parent.
+DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
 
 Prefix = tuple[int, ...]
 
@@ -43,7 +57,8 @@ class DepthFirstSearch:
     Branches use symbols, found patterns use the item numbers of `Rules`, and the buffers use the root's own numbers.
     """
 
-    def __init__(self, root: Root) -> None:
+    def __init__(self, root: Root, *, greedy: bool = False) -> None:
+        """A `greedy` search visits only the most promising child of each node, and so misses rules."""
         self.root, self.limits = root, root.query.limits
         # A pattern takes each event of a sequence at most once.
         depth = root.longest + 2
@@ -54,6 +69,7 @@ class DepthFirstSearch:
         self._srt = np.zeros(depth, SRT_ROW)
         self._states = np.zeros(1, STATE)
         self._state = self._states[0]
+        self._state["child_order"] = GREEDY if greedy else BEST_FIRST if root.query.top_k else BY_ITEM
         self._found = np.empty(FOUND_BUFFER + depth, FOUND)
         self._srt["expanded"][0], self._srt["columns"][0] = True, root.columns
         # The arena holds the nodes of the prefix `_path`, and `_listed[d]` holds the children of its first d items.
@@ -81,6 +97,8 @@ class DepthFirstSearch:
         is_deep = branch.children["size"] > 0
         listed = self._open(branch.prefix, branch.supports)
         deep = listed[np.isin(self.root.items[listed["item"]], branch.children["item"][is_deep])]
+        if self.root.query.top_k:
+            deep = deep[np.argsort(-deep["utility"], kind="stable")]
         # A child that is not expanded needs no data, because its rules follow from the support and utility it carries.
         shallow = branch.children[~is_deep]
         shallow["item"] = np.searchsorted(self.root.items, shallow["item"])
@@ -123,12 +141,16 @@ class DepthFirstSearch:
         while shared < min(len(prefix), len(self._path)) and prefix[shared] == self._path[shared]:
             shared += 1
         del self._listed[shared + 1 :]
-        for depth in range(shared + 1, len(prefix) + 1):
-            self._open_row(depth, int(np.searchsorted(self.root.items, prefix[depth - 1])), supports[depth - 1])
         self._path = prefix
+        for depth in range(shared + 1, len(prefix) + 1):
+            overwrites = depth > DEPTH_ALWAYS_KEPT and self._srt["end"][depth - 1] > EVENTS_KEPT_OPEN
+            if overwrites:
+                self._path = self._path[: depth - 2]
+            item = int(np.searchsorted(self.root.items, prefix[depth - 1]))
+            self._open_row(depth, item, supports[depth - 1], overwrites)
         return self._listed[-1]
 
-    def _open_row(self, depth: int, item: int, support: int) -> None:
+    def _open_row(self, depth: int, item: int, support: int, overwrites_parent: bool) -> None:
         """Fill the SRT's row for one item of a prefix, and have the kernel expand that row alone."""
         siblings, parent = self._listed[-1], self._srt[depth - 1]
         self._srt[depth] = 0
@@ -139,8 +161,8 @@ class DepthFirstSearch:
             for name in ("bound", "size", "first_occurrence", "end_occurrence"):
                 row[name] = child[name]
         row["item"], row["support"] = item, support
-        row["start"] = row["end"] = parent["end"]
-        row["first_cell"] = row["end_cell"] = parent["end_cell"]
+        row["start"] = row["end"] = parent["start" if overwrites_parent else "end"]
+        row["first_cell"] = row["end_cell"] = parent["first_cell" if overwrites_parent else "end_cell"]
         row["min_cut"] = parent["min_cut"] if self.root.data.is_target[item] else depth
         row["expanded"] = row["size"] == 0 or depth == self.limits.max_length
         self._state["depth"] = self._state["top"] = depth
@@ -163,5 +185,5 @@ class DepthFirstSearch:
             self._arena = enlarged_arena(self._arena, events)
             self._scratch = self.root.new_scratch(len(self._arena.events))
             self._data, self._extensions = self.root.with_room(len(self._arena.events), self._data, self._extensions)
-        if (children := row["end_child"] + len(self.root.items)) > len(self._children):
+        if (children := row["end_child"] + len(self.root.items) + 1) > len(self._children):
             self._children = enlarged(self._children, children)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from rsc_spark.search.compile_clock import compile_clock
 from rsc_spark.search.compiled_cache import enable_caching
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -30,11 +31,12 @@ def inline_kernel(function: _F) -> _F:
 
 
 class _Announcer(event.Listener):
-    """Tells the user, once, that the first run is slow because it compiles."""
+    """Tells the user, once, that the first run is slow because it compiles, and keeps the time that this takes."""
 
     announced = False
 
     def on_start(self, compiling: Any) -> None:
+        compile_clock.start()
         if not self.announced and compiling.data["dispatcher"].py_func.__module__.startswith("rsc_spark."):
             self.announced = True
             logging.getLogger("rsc_spark").warning(
@@ -42,7 +44,7 @@ class _Announcer(event.Listener):
             )
 
     def on_end(self, compiling: Any) -> None:
-        pass
+        compile_clock.stop()
 
 
 event.register("numba:compile", _Announcer())

@@ -65,13 +65,17 @@ class RoundRunner(Protocol):
 
 def search_all(runner: RoundRunner, limits: Limits, settings: PlanSettings, max_work: float = math.inf) -> bool:
     """Run rounds of tasks, and return whether the search finished. It gives up once they have done `max_work`."""
-    branches = _split(runner, limits, settings)
-    tasks = _pack(branches, limits, settings.partitions, settings.min_task_cost)
-    return run_rounds(runner, tasks, limits, settings, max_work)
+    return not run_rounds(runner, first_tasks(runner, limits, settings), limits, settings, max_work)
 
 
-def run_rounds(runner: RoundRunner, tasks: list[Task], limits: Limits, settings: PlanSettings, max_work: float) -> bool:
-    """Run these tasks and then what they hand back, and return whether all finished within `max_work`.
+def first_tasks(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[Task]:
+    return _pack(_split(runner, limits, settings), limits, settings.partitions, settings.min_task_cost)
+
+
+def run_rounds(
+    runner: RoundRunner, tasks: list[Task], limits: Limits, settings: PlanSettings, max_work: float
+) -> list[Task]:
+    """Run these tasks and then what they hand back, and return the tasks that are left after `max_work`.
 
     A task reads one database, so branches of different databases never share a task.
     """
@@ -87,9 +91,9 @@ def run_rounds(runner: RoundRunner, tasks: list[Task], limits: Limits, settings:
         ceiling = min(2 * ceiling, settings.last_budget)
         least = min(max(floor, growth * max(floor, work / partitions)), ceiling)
         budget, growth = _budget(leftovers, limits, partitions, least, ceiling), 2 * growth
-        mean_leftover = _total_cost(leftovers, limits) / max(sum(bool(result.unfinished) for result in results), 1)
+        mean_leftover = total_cost(leftovers, limits) / max(sum(bool(result.unfinished) for result in results), 1)
         tasks = _pack(leftovers, limits, partitions, min(least, mean_leftover) / TASKS_PER_LEFTOVER)
-    return not tasks
+    return tasks
 
 
 def estimated_costs(children: Records, limits: Limits) -> NDArray[np.float64]:
@@ -107,7 +111,7 @@ def estimated_costs(children: Records, limits: Limits) -> NDArray[np.float64]:
     return costs
 
 
-def _total_cost(branches: list[Branch], limits: Limits) -> float:
+def total_cost(branches: list[Branch], limits: Limits) -> float:
     return sum(estimated_costs(branch.children, limits).sum() for branch in branches)
 
 
@@ -115,7 +119,7 @@ def _budget(branches: list[Branch], limits: Limits, partitions: int, floor: floa
     """Return the work that each task may do in a round that searches these branches."""
     if partitions == 1:
         return ceiling
-    return min(max(SHARES_PER_BUDGET * _total_cost(branches, limits) / partitions, floor), ceiling)
+    return min(max(SHARES_PER_BUDGET * total_cost(branches, limits) / partitions, floor), ceiling)
 
 
 def _tasks_per_core(tasks: int) -> float:
@@ -156,7 +160,7 @@ def _pack(branches: list[Branch], limits: Limits, partitions: int, min_task_cost
     for branch in branches:
         if len(branch.children):
             by_database[branch.database].append(branch)
-    totals = {database: _total_cost(own, limits) for database, own in by_database.items()}
+    totals = {database: total_cost(own, limits) for database, own in by_database.items()}
     total, tasks = sum(totals.values()), []
     for database, cost in sorted(totals.items()):
         count = math.ceil(min(partitions * (cost / total), cost / max(min_task_cost, 1)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -77,7 +76,7 @@ class Query(NamedTuple):
         antecedent = min(self.limits.max_antecedent, length - 1)
         return self._replace(limits=self.limits._replace(max_length=length, max_antecedent=antecedent))
 
-    def narrowed_by_lift(self, item_supports: Callable[[], Int64Array]) -> Query:
+    def narrowed_by_lift(self, item_supports: Int64Array) -> Query:
         """Keep the items that are too common for `min_lift` out of a side of the rules that has only one item.
 
         A rule's support is at most that of either side, so its lift is at most the sequences over that side's support.
@@ -85,7 +84,7 @@ class Query(NamedTuple):
         if not self.interest or not self.interest.min_lift:
             return self
         limits, query = self.limits, self
-        is_rare = item_supports() <= min(math.floor(self.interest.sequences / self.interest.min_lift), UNLIMITED)
+        is_rare = item_supports <= min(math.floor(self.interest.sequences / self.interest.min_lift), UNLIMITED)
         if min(limits.max_consequent, limits.max_length - 1) == 1:
             query = query._replace(targets=is_rare if self.targets is None else is_rare & self.targets)
         if limits.max_antecedent == 1:

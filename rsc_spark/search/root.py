@@ -15,6 +15,8 @@ from rsc_spark.search.kernel.layout import (
     FOUND,
     ITEM_SUMS,
     OCCURRENCE,
+    PADDING,
+    SCALED_TOTAL,
     SRT_ROW,
     STATE,
     STRIDE,
@@ -29,10 +31,16 @@ from rsc_spark.search.kernel.root_events import last_steps_within, lay_out_event
 from rsc_spark.search.kernel.srt_growth import srt_growth
 from rsc_spark.search.query import Query
 from rsc_spark.search.rules import JOINS_SET
-from rsc_spark.search.ult import OPEN_ENDED, BoolArray, Ult
+from rsc_spark.search.ult import MAX_TOTAL_UTILITY, OPEN_ENDED, BoolArray, Int64Array, Ult
 
 # An arena's table has this many cells. A node that finds no room there uses item lists instead.
-TABLE_CELLS = 2**22
+TABLE_CELLS = 2**23
+# A node that needs a larger matrix than this skips the fine sieve.
+MATRIX_CELLS = 2**21
+# Fewer events than this are quicker to copy than to put through the fine sieve.
+MIN_EVENTS_TO_REFINE = 64
+# Reach counts as short if it covers less than this share of the suffixes.
+SHORT_REACH = 0.25
 # Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
 # chain of only children from filling the memory.
 OVERWRITE_PARENT_ABOVE = 2**18
@@ -75,15 +83,23 @@ class Root:
         reach, self.extensions = self._distances(ult, is_plain)
         count_bits = ult.sequences.bit_length()
         bound_bits = (int(ult.utilities.sum()) + ult.sequences).bit_length() + 1 + shift
+        spare_bits = SCALED_TOTAL.bit_length() - 1 - bound_bits
+        # Rounding adds up to 1 for each event, and up to one unit of a vote for each sequence.
+        can_scale = ult.events << shift < SCALED_TOTAL // 4 and 2 * count_bits < 60
+        is_target = self._mask_of(query.targets)
         self.data = Data(
             arena,
             reach,
-            self._mask_of(query.targets),
+            is_target,
             self._first_symbols(only_first),
-            query.targets is not None,
+            not is_target.all(),
             is_plain and self.extensions is None,
             count_bits,
             max(0, bound_bits + count_bits - 63),
+            max(spare_bits, 0),
+            max(-spare_bits, 0),
+            MIN_EVENTS_TO_REFINE if can_scale else MAX_TOTAL_UTILITY,
+            _is_short(reach, ult.offsets << shift),
             OVERWRITE_PARENT_ABOVE,
         )
         if expand:
@@ -101,12 +117,14 @@ class Root:
     def new_scratch(self, events: int) -> Scratch:
         items = len(self.items)
         return Scratch(
-            positions=np.empty(events, np.uint32),
+            positions=np.empty(events + PADDING, np.uint32),
             gains=np.empty(events, np.int64),
             items=np.arange(items + 1, dtype=np.uint32),
             roles=np.zeros(items, np.uint8),
             votes=np.zeros(items, np.int64),
             column_votes=aligned(items + LANES, np.int64),
+            matrix=np.empty(MATRIX_CELLS, np.int32),
+            column_starts=np.empty(items, np.int32),
             item_sums=aligned(items, ITEM_SUMS),
             window=np.empty(3 * self.longest, np.int64),
         )
@@ -168,7 +186,7 @@ class Root:
     def _expand(self, ult: Ult) -> Records:
         """Have the kernel expand the root alone, and return its children. A zero `pause_at` stops it there."""
         scratch = self.new_scratch(events := ult.events << self.query.symbol_shift)
-        srt, children = np.zeros(1, SRT_ROW), np.empty(len(self.items), CHILD)
+        srt, children = np.zeros(1, SRT_ROW), np.empty(len(self.items) + 1, CHILD)
         srt["end"], srt["end_occurrence"], srt["bound"] = events, ult.sequences, self.query.limits.min_bound
         state, found = np.zeros(1, STATE), np.empty(0, FOUND)
         srt_growth(self.data, self.query.limits, self.extensions, scratch, self.data.root, children, srt, state, found)
@@ -176,16 +194,24 @@ class Root:
         return children[: srt["end_child"][0]]
 
 
+def _is_short(reach: IndexArray, offsets: Int64Array) -> bool:
+    in_reach = int(reach.sum(dtype=np.int64)) - len(reach) * (len(reach) - 1) // 2
+    return len(reach) > 0 and bool(in_reach < SHORT_REACH * (np.diff(offsets) ** 2.0).sum() / 2)
+
+
 def new_arena(events: int) -> Arena:
-    items, suffix_items = np.zeros((2, events), np.uint32)
-    table, best_utilities = np.empty(TABLE_CELLS, np.uint32), np.empty(TABLE_CELLS, np.int64)
-    return Arena(aligned(events, EVENT), items, suffix_items, aligned(events, OCCURRENCE), table, best_utilities)
+    items, suffix_items, reach_ends = np.zeros((3, events + PADDING), np.uint32)
+    table, best_utilities = np.empty(TABLE_CELLS, np.uint32), np.empty(TABLE_CELLS, np.int32)
+    return Arena(
+        aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table, best_utilities
+    )
 
 
 def enlarged_arena(arena: Arena, events: int) -> Arena:
     """Return a copy of the arena with room for at least this many events."""
-    by_event = ("events", "items", "suffix_items", "occurrences")
-    return arena._replace(**{name: enlarged(getattr(arena, name), events) for name in by_event})
+    lengths = dict.fromkeys(("events", "occurrences"), events)
+    lengths |= dict.fromkeys(("items", "suffix_items", "reach_ends"), events + PADDING)
+    return arena._replace(**{name: enlarged(getattr(arena, name), length) for name, length in lengths.items()})
 
 
 def enlarged(array: Records, length: int) -> Records:

@@ -1,4 +1,4 @@
-"""Removes the items that no rule can hold, before the search (the paper's Strategy 2).
+"""The sequence estimated utility, by which `item_pruning` removes items before the search (the paper's Strategy 2).
 
 Here a sequence's utility is the sum of the best event of each of its items. The sequence estimated utility (SEU) of an
 item is the total utility of the sequences that hold it.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark.search.jit import kernel
-from rsc_spark.search.kernel.branchless import larger
+from rsc_spark.search.kernel.branchless import larger, smaller
 from rsc_spark.search.kernel.layout import IndexArray, unsigned
 from rsc_spark.search.query import Query
 from rsc_spark.search.ult import BoolArray, Int64Array, Ult
@@ -34,58 +34,42 @@ class ItemTotals(NamedTuple):
         return (self.seu >= query.limits.min_bound) & (self.support >= query.limits.min_support)
 
 
-class _DistinctItems(NamedTuple):
-    """One entry for each distinct item of each sequence, with its best utility there. SEU depends on nothing else."""
+class ItemLists(NamedTuple):
+    """The distinct items of each sequence. Sequence s owns the entries offsets[s]:offsets[s + 1]."""
 
-    seqs: IndexArray
+    offsets: Int64Array
     items: IndexArray
+    # This is the utility of the item's best event in the sequence.
     best_utilities: Int64Array
-    # This array is by sequence. It holds the sum of the sequence's entries in `best_utilities`.
-    sequence_utilities: Int64Array
+    # This is the most that a rule can get from the item there. It is the same array, unless items may repeat.
+    usable_utilities: Int64Array
 
 
 def item_totals(ult: Ult, alive: BoolArray, distinct_items: bool = True) -> ItemTotals:
     """Return the totals that the database would have with only the `alive` items."""
-    return _totals_and_distinct_items(ult, alive, distinct_items)[0]
+    return totals_and_lists(ult, alive, distinct_items)[0]
 
 
-def item_supports(ult: Ult, items: int) -> Int64Array:
-    return item_totals(ult, np.ones(items, bool)).support
-
-
-def max_seu(ult: Ult, items: int, distinct_items: bool) -> int:
-    """Return the highest SEU of any item, which is an upper bound on the utility of every rule."""
-    return int(item_totals(ult, np.ones(items, bool), distinct_items).seu.max(initial=0))
-
-
-def prune(ult: Ult, items: int, query: Query) -> Ult:
-    """Return the database without unpromising items.
-
-    Removing an item lowers the SEU of others, so this repeats until no more items are removed.
-    """
-    if not query.prunes_by_seu:
-        return ult
-    totals, distinct = _totals_and_distinct_items(ult, np.ones(items, bool), query.distinct_items)
-    alive = totals.promising(query)
-    _drop_to_fixed_point(query.limits.min_bound, distinct, totals.seu, alive)
-    del distinct
-    return ult.keep_events(alive[ult.items]).without_empty_sequences() if totals.events[~alive].any() else ult
-
-
-def _totals_and_distinct_items(ult: Ult, alive: BoolArray, distinct_items: bool) -> tuple[ItemTotals, _DistinctItems]:
-    totals, (seqs, items) = ItemTotals(*np.zeros((3, len(alive)), np.int64)), np.empty((2, ult.events + 1), np.uint32)
-    distinct = _DistinctItems(seqs, items, np.empty(ult.events, np.int64), np.empty(ult.sequences, np.int64))
-    count = _add_totals(ult, alive, not distinct_items, np.full(len(alive), -1, np.int64), distinct, totals)
-    return totals, _DistinctItems(
-        seqs[:count], items[:count], distinct.best_utilities[:count], distinct.sequence_utilities
+def totals_and_lists(ult: Ult, alive: BoolArray, distinct_items: bool) -> tuple[ItemTotals, ItemLists]:
+    totals, lists = (
+        ItemTotals(*np.zeros((3, len(alive)), np.int64)),
+        empty_lists(ult.sequences, ult.events, distinct_items),
     )
+    _add_totals(ult, alive, not distinct_items, np.full(len(alive), -1, np.int64), lists, totals)
+    return totals, lists
+
+
+def empty_lists(sequences: int, entries: int, distinct_items: bool) -> ItemLists:
+    best = np.empty(entries + 1, np.int64)
+    usable = best if distinct_items else np.empty_like(best)
+    return ItemLists(np.zeros(sequences + 1, np.int64), np.empty(entries + 1, np.uint32), best, usable)
 
 
 @kernel
 def _add_totals(
-    ult: Ult, alive: BoolArray, items_repeat: bool, best: Int64Array, distinct: _DistinctItems, totals: ItemTotals
-) -> int:
-    """Fill `distinct` and `totals`, and return the number of entries. `best` is working space, and starts at -1.
+    ult: Ult, alive: BoolArray, items_repeat: bool, best: Int64Array, lists: ItemLists, totals: ItemTotals
+) -> None:
+    """Fill `lists` and `totals`. `best` is working space, and starts at -1.
 
     A rule of distinct items takes at most the best event of each item. If items may repeat, a rule can take each event
     at most once, so the sum of an item's events takes the place of its best one, and SEU is still an upper bound.
@@ -94,39 +78,66 @@ def _add_totals(
     for seq in range(len(ult.offsets) - 1):
         first, sequence_utility = count, 0
         for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
-            distinct.items[unsigned(count)] = item = unsigned(ult.items[unsigned(event)])
-            previous = best[item]
-            best[item] = now = larger(previous, ult.utilities[unsigned(event)] + larger(previous, 0) * items_repeat)
-            count += (previous < 0) & alive[item]
-            sequence_utility += (now - larger(previous, 0)) * alive[item]
+            lists.items[unsigned(count)] = item = unsigned(ult.items[unsigned(event)])
+            count += (best[item] < 0) & alive[item]
+            best[item] = larger(best[item], ult.utilities[unsigned(event)])
             totals.events[item] += alive[item]
-        distinct.sequence_utilities[seq] = sequence_utility
         for index in range(first, count):
-            item = unsigned(distinct.items[unsigned(index)])
-            distinct.seqs[unsigned(index)], distinct.best_utilities[unsigned(index)], best[item] = seq, best[item], -1
-            totals.support[item] += 1
-            totals.seu[item] += sequence_utility
-    return count
+            lists.best_utilities[unsigned(index)] = best[lists.items[unsigned(index)]]
+        if items_repeat:
+            for index in range(first, count):
+                best[lists.items[unsigned(index)]] = 0
+            for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
+                best[unsigned(ult.items[unsigned(event)])] += ult.utilities[unsigned(event)] * alive[ult.items[event]]
+        for index in range(first, count):
+            item = lists.items[unsigned(index)]
+            sequence_utility += best[item]
+            lists.usable_utilities[unsigned(index)], best[item] = best[item], -1
+        for index in range(first, count):
+            totals.support[lists.items[unsigned(index)]] += 1
+            totals.seu[lists.items[unsigned(index)]] += sequence_utility
+        lists.offsets[seq + 1] = count
 
 
 @kernel
-def _drop_to_fixed_point(min_bound: int, distinct: _DistinctItems, seu: Int64Array, alive: BoolArray) -> None:
-    """Drop the entries of removed items, recompute the SEU and update `alive`, until nothing changes."""
-    seqs, items, best_utilities, sequence_utilities = distinct
-    count = len(items)
-    while True:
-        before, count = count, 0
-        for index in range(before):
-            seq, item, best = seqs[index], items[index], best_utilities[index]
-            seqs[unsigned(count)], items[unsigned(count)], best_utilities[unsigned(count)] = seq, item, best
-            count += alive[item]
-            if not alive[item]:
-                sequence_utilities[seq] -= best
-        if count == before:
-            return
-        for item in range(len(seu)):
-            seu[item] = 0
-        for index in range(count):
-            seu[items[index]] += sequence_utilities[seqs[index]]
-        for item in range(len(seu)):
-            alive[item] &= seu[item] >= min_bound
+def sweep(
+    source: ItemLists, alive: BoolArray, others: int, items_repeat: bool, kept: ItemLists, bounds: Int64Array
+) -> None:
+    """Copy the entries of the alive items to `kept`, which may be `source`, and add up each item's bound.
+
+    That bound is its SEU. If `others` is not 0, a rule has at most that many items besides it, and so takes no more
+    from a sequence than that many of the best events.
+    """
+    count = end = 0
+    for seq in range(len(source.offsets) - 1):
+        start, end, first, sequence_utility = end, source.offsets[seq + 1], count, 0
+        for index in range(start, end):
+            item, best = source.items[unsigned(index)], source.best_utilities[unsigned(index)]
+            usable = source.usable_utilities[unsigned(index)]
+            kept.items[unsigned(count)], kept.best_utilities[unsigned(count)] = item, best
+            kept.usable_utilities[unsigned(count)] = usable
+            count, sequence_utility = count + alive[item], sequence_utility + usable * alive[item]
+        kept.offsets[seq + 1], rest = count, sequence_utility
+        if others:
+            highest = second = 0
+            for index in range(first, count):
+                best = kept.best_utilities[unsigned(index)]
+                highest, second = larger(highest, best), larger(second, smaller(highest, best))
+            each = min(highest if items_repeat else second, sequence_utility // max(others - 1, 1) + 1)
+            rest = min(highest + each * (others - 1), sequence_utility)
+        for index in range(first, count):
+            bound = smaller(kept.best_utilities[unsigned(index)] + rest, sequence_utility)
+            bounds[kept.items[unsigned(index)]] += bound
+
+
+def item_values(lists: ItemLists, items: int) -> Int64Array:
+    """Return, for each item, the sum over the sequences of its best event there."""
+    values = np.zeros(items, np.int64)
+    _add_values(lists, values)
+    return values
+
+
+@kernel
+def _add_values(lists: ItemLists, values: Int64Array) -> None:
+    for index in range(lists.offsets[len(lists.offsets) - 1]):
+        values[lists.items[unsigned(index)]] += lists.best_utilities[unsigned(index)]

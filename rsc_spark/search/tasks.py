@@ -53,20 +53,25 @@ class TaskRun:
         self._search, self._task, self._budget, self._threshold = search, task, budget, threshold
         self._rule_filter = rule_filter
         self._nodes, self._work, self._started = search.nodes, search.work, time.perf_counter()
-        self._rules = 0
+        self._rules = self._index = 0
         self._unfinished: list[Branch] = []
         search.forget_path()
 
     def __iter__(self) -> Iterator[Found]:
         search, stop_at = self._search, self._work + self._budget.work
         for index, branch in enumerate(self._task):
+            self._index = index
             self._follow_threshold()
             for tree in search.run(branch, stop_at):
                 yield from self._counted(tree)
                 self._follow_threshold()
                 if search.work >= stop_at or self._rules >= self._budget.rules:
-                    self._unfinished = search.unfinished(branch.database) + self._task[index + 1 :]
+                    self._unfinished = self.remaining()
                     return
+
+    def remaining(self) -> list[Branch]:
+        """Return the branches that are still to be searched. It may be called whenever something has been yielded."""
+        return self._search.unfinished(self._task[self._index].database) + self._task[self._index + 1 :]
 
     def list_children(self) -> TaskResult:
         """Instead of searching, hand back each prefix with all its children."""
@@ -86,7 +91,7 @@ class TaskRun:
             self._count(tree["utility"], rule_counts(tree))
             yield tree
             return
-        for rules in map(self._rule_filter, rule_batches(tree)):
+        for rules in map(self._rule_filter, rule_batches(tree, self._threshold.value if self._threshold else 0)):
             self._count(rules.utility, np.ones(rules.size, np.int64))
             yield rules
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 from typing import NamedTuple
 
-from rsc_spark.search import seu
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.falling_bounds import run_passes
+from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.tasks import Budget, RuleFilter, TaskResult, TaskRun
-from rsc_spark.search.top_k import TopKRules, TopKThreshold, run_passes
+from rsc_spark.search.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.ult import Ult
 
 # A trial also stops when one pass has met this many rules, so that a huge k cannot fill the memory.
@@ -40,7 +41,8 @@ class _OutOfWork(Exception):
 
 
 def run_trial(ult: Ult, items: int, query: Query, max_work: float, rule_filter: RuleFilter | None = None) -> Trial:
-    max_utility = seu.max_seu(ult, items, query.distinct_items)
+    pruner = ItemPruner(ult, items, query.distinct_items)
+    max_utility = pruner.max_utility
     trial = Trial(Rules.concat([]), query.limits.min_utility, max_utility + 1, False, [])
 
     def run_pass(bounded: Query, pass_work: float) -> _Pass:
@@ -48,7 +50,7 @@ def run_trial(ult: Ult, items: int, query: Query, max_work: float, rule_filter: 
         work_left = max_work - sum(each.work for each in trial.passes)
         if work_left <= 0:
             raise _OutOfWork
-        root, threshold = Root(seu.prune(ult, items, bounded), bounded), TopKThreshold(query.top_k or 1)
+        root, threshold = Root(pruner.pruned(bounded), bounded), TopKThreshold(query.top_k or 1)
         best, budget = TopKRules(threshold), Budget(min(pass_work, work_left), MAX_RULES)
         running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], budget, threshold, rule_filter)
         for found in running:

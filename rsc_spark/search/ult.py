@@ -62,9 +62,13 @@ class Ult(NamedTuple):
         kept = np.flatnonzero(keep)
         return self.of_events(kept, np.searchsorted(kept, self.offsets).astype(np.int64))
 
+    def of_items(self, kept: BoolArray) -> Ult:
+        """Return only the events of the items where `kept` is true. Sequences keep their numbers."""
+        return self.keep_events(kept.take(self.items))
+
     def of_events(self, events: Int64Array, offsets: Int64Array) -> Ult:
         """Return the events at the given indices, divided into sequences by `offsets`."""
-        return Ult(offsets, *(array[events] if len(array) else array for array in self[1:]))
+        return Ult(offsets, *(array.take(events) if len(array) else array for array in self[1:]))
 
     def slice(self, first: int, end: int) -> Ult:
         """Return the sequences first:end, without copying their events."""

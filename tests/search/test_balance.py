@@ -55,7 +55,7 @@ def test_what_is_handed_back_stays_with_its_database(sign):
 
     runner = Recording(root)
     given = [[Branch((), (), root.first_items()[number::3].copy(), number)] for number in range(3)]
-    assert run_rounds(runner, given, root.query.limits, PlanSettings(8, 0, 2**20), math.inf)
+    assert not run_rounds(runner, given, root.query.limits, PlanSettings(8, 0, 2**20), math.inf)
     assert runner.rules == emulated(root, 1).rules
     assert 3 < max(map(len, rounds)) <= 8 + 3
     for task in (task for tasks in rounds for task in tasks):

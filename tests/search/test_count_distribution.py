@@ -10,7 +10,7 @@ from rsc_spark.engines.run import Run, Sizes
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
 from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.search import pattern_tree
+from rsc_spark.search import pattern_tree, root
 from rsc_spark.search.count_distribution import frontier, partial_sums, rounds, shipping
 from rsc_spark.search.count_distribution.block_scan import BlockScan
 from rsc_spark.search.depth_first import DepthFirstSearch
@@ -48,14 +48,14 @@ class BlocksInProcess:
             )
             self.databases |= enumerate(map(Ult.concat, zip(*parts, strict=True)))
         self.shipped += self.databases.values()
-        return run_rounds(self, tasks, self.query.limits, self.settings, max_work)
+        return not run_rounds(self, tasks, self.query.limits, self.settings, max_work)
 
     def search(self, tasks, work):
         results = []
         for task in tasks:
             (database,) = {branch.database for branch in task}
-            root = Root(self.databases[database], self.query, items_in_task(task))
-            running = TaskRun(DepthFirstSearch(root), task, Budget(work))
+            search = DepthFirstSearch(Root(self.databases[database], self.query, items_in_task(task)))
+            running = TaskRun(search, task, Budget(work))
             self.rules += [rules for tree in running for rules in pattern_tree.rule_batches(tree)]
             results.append(running.result)
         return results
@@ -91,6 +91,8 @@ def test_any_mix_of_counting_and_shipping_agrees_with_brute_force(monkeypatch, f
         given = without_top_k(rng, rows)
         for module, name, values in (
             (shipping, "LEVEL_COST", [0, 20, 2**20]),
+            (root, "SHORT_REACH", [0, 100]),
+            (root, "MIN_EVENTS_TO_REFINE", [0, 64]),
             (shipping, "CHILD_COST", [0, 5]),
             (frontier, "VOTE_RESOLUTION", [1, 8, 10**6]),
             (partial_sums, "MEASURED_CELLS_PER_CHUNK", [3, 2**16]),

@@ -9,6 +9,7 @@ from rsc_spark.options.definitions import Options
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.search import seu
 from rsc_spark.search.depth_first import DepthFirstSearch
+from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, events_table
@@ -36,7 +37,7 @@ def kernel_arrays():
     database, _ = prepare(events_table(PAPER_ROWS), options)
     ult, letters = database.ult, np.array(database.vocabulary.to_pylist())
     query = Query(limits_of(options, MIN_UTILITY))
-    root = Root(seu.prune(ult, len(letters), query), query)
+    root = Root(ItemPruner(ult, len(letters), True).pruned(query), query)
     root_letters, root_events = letters[root.items], root.data.root.events[: root.events]
     a = root.children[0]
     occurrences = root.data.root.occurrences[a["first_occurrence"] : a["end_occurrence"]]

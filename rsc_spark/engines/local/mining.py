@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -10,32 +9,24 @@ import numpy as np
 import pyarrow as pa
 
 from rsc_spark.engines import option_warnings
-from rsc_spark.engines.local.threads import ThreadRunner, usable_cores
+from rsc_spark.engines.local.threads import ThreadRunner
+from rsc_spark.engines.local.top_k_search import search_top_k
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.run import Outcome, Run, Sizes
 from rsc_spark.engines.time_budget import search_within_budget
 from rsc_spark.errors import warn
 from rsc_spark.matching.closed import closed_mask
-from rsc_spark.matching.interest import filter_on
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.prepare import load_and_prepare
-from rsc_spark.search import pattern_tree, seu
-from rsc_spark.search.planner import PlanSettings, search_all
+from rsc_spark.search import pattern_tree
+from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.query import Query
 from rsc_spark.search.ranking import best_first_order
-from rsc_spark.search.root import Root
 from rsc_spark.search.rules import Rules
-from rsc_spark.search.top_k import run_passes
-from rsc_spark.search.ult import Ult
 from rsc_spark.time_checks import checking_time
 
-TASKS_PER_THREAD = 16
-MIN_TASK_COST = 2**20
-FIRST_BUDGET = 2**26
-# A round costs little in process, so prefixes are split sooner than on Spark.
-SPLITTING_THRESHOLD = 8
 ROWS_PER_BATCH = 2**18
 
 # Gives the rules in batches, best first.
@@ -55,8 +46,10 @@ def mine(
         sizes = Sizes(ult.sequences, ult.events, total, option_warnings.heaviest_long_sequence(ult))
     run = Run(options, monitor, facts, sizes)
     run.items = len(vocabulary)
-    query = run.query(vocabulary).narrowed_by_lift(lambda: seu.item_supports(ult, run.items))
-    outcome = search_within_budget(run, query, partial(search, ult, run))
+    with monitor.phase("prune"):
+        pruner = ItemPruner(ult, run.items, options.distinct_items, monitor.check_time)
+    query = run.query(vocabulary).narrowed_by_lift(pruner.totals.support)
+    outcome = search_within_budget(run, query, partial(search, pruner, run))
 
     def reader() -> pa.RecordBatchReader:
         decoded = (rule_table.decode(rules, vocabulary, run.decoding) for rules in outcome.rules())
@@ -65,28 +58,11 @@ def mine(
     return reader, run.summary("local", outcome)
 
 
-def search(ult: Ult, run: Run, query: Query) -> Outcome[RuleSource]:
-    max_utility = seu.max_seu(ult, run.items, query.distinct_items) if query.top_k else 0
-    runner = run_passes(query, max_utility, ult.events, partial(_run_pass, ult, run))
+def search(pruner: ItemPruner, run: Run, query: Query) -> Outcome[RuleSource]:
+    runner = search_top_k(pruner, query, run) if query.top_k else ThreadRunner(pruner, query, run).run()
     with run.monitor.phase("search"):
         rules, count = _rules(runner, run)
     return Outcome(rules, count, runner.threshold.value if runner.threshold else 0, "broadcast", runner.root.events)
-
-
-def _run_pass(ult: Ult, run: Run, query: Query, work_limit: float) -> ThreadRunner:
-    """Prune and search once. Only top_k needs more than one pass."""
-    run.before_pass(query)
-    threads = run.options.threads or usable_cores()
-    partitions = run.options.partitions or (threads * TASKS_PER_THREAD if threads > 1 else 1)
-    with run.monitor.phase("prune"):
-        ult = seu.prune(ult, run.items, query)
-        runner = ThreadRunner(Root(ult, query), threads, run, filter_on(ult, run.items, query.interest))
-    with run.monitor.phase("search"):
-        min_task_cost = 0 if run.options.partitions else MIN_TASK_COST
-        first_budget = FIRST_BUDGET if partitions > 1 else math.inf
-        settings = PlanSettings(partitions, min_task_cost, first_budget, splitting_threshold=SPLITTING_THRESHOLD)
-        runner.gave_up = not search_all(runner, query.limits, settings, work_limit)
-    return runner
 
 
 def _rules(runner: ThreadRunner, run: Run) -> tuple[RuleSource, int]:

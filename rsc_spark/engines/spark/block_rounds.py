@@ -66,7 +66,7 @@ class BlockRounds:
         job = functools.partial(
             projected_job, self._pass.spark, parts, self._blocks.spread.capacity, self._settings.partitions
         )
-        return run_rounds(TaskRounds(self._pass, job), tasks, self.query.limits, self._settings, max_work)
+        return not run_rounds(TaskRounds(self._pass, job), tasks, self.query.limits, self._settings, max_work)
 
     def collect(self, alive: BoolArray) -> Ult:
         """Bring the events of the alive items to the driver."""

@@ -68,7 +68,7 @@ def load_database(data: IngestedInput, run: Run, capacity: int, workspace: Works
     if data.events <= capacity:
         return _collect_input(data, run)
     vocabulary, totals, run.items = _promising_items(data, run)
-    query = run.query(vocabulary).narrowed_by_lift(lambda: totals.support)
+    query = run.query(vocabulary).narrowed_by_lift(totals.support)
     kept = totals.promising(query)
     vocabulary, query, max_utility = pc.filter(vocabulary, kept), query.for_items(kept), int(totals.seu.max(initial=0))
     events = int(totals.events[kept].sum())
@@ -113,8 +113,9 @@ def _collect_input(data: IngestedInput, run: Run) -> Database:
     vocabulary = pc.unique(pa.chunked_array([part.vocabulary for part in parts], data.facts.item_type)).sort()
     size_limits.check_item_count(len(vocabulary))
     ult, run.items = Ult.concat([renumbered(part, vocabulary) for part in parts]), len(vocabulary)
-    query = run.query(vocabulary).narrowed_by_lift(lambda: seu.item_supports(ult, run.items))
-    return Database(vocabulary, query, ult, seu.max_seu(ult, run.items, query.distinct_items), _content_hash(ult))
+    totals = seu.item_totals(ult, np.ones(run.items, bool), run.options.distinct_items)
+    query = run.query(vocabulary).narrowed_by_lift(totals.support)
+    return Database(vocabulary, query, ult, int(totals.seu.max(initial=0)), _content_hash(ult))
 
 
 def _promising_items(data: IngestedInput, run: Run) -> tuple[pa.Array, ItemTotals, int]:

@@ -20,10 +20,12 @@ from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.interest import filter_on
 from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.matching.prefix_tree import Paths
+from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.query import Query
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.trial import run_trial
 from rsc_spark.search.ult import Ult
+from rsc_spark.search.warm_start import WarmStart
 
 # The driver searches its database for about as long as a Spark job takes, and a sample for some seconds.
 WORK_ON_DATABASE, WORK_ON_SAMPLE = 2**27, 2**30
@@ -47,10 +49,15 @@ class FirstThreshold(NamedTuple):
 def find_first_threshold(database: Database, run: Run) -> FirstThreshold:
     query, data, items = database.query, database.data, len(database.vocabulary)
     if isinstance(data, Ult):
-        trial = run_trial(data, items, query, WORK_ON_DATABASE, filter_on(data, items, query.interest))
+        start = WarmStart(lambda ult: filter_on(ult, items, query.interest), run.monitor.check_time)
+        warm = query.with_thresholds(start.among_valuable_items(ItemPruner(data, items, query.distinct_items), query))
+        run.add_round(start.results)
+        if start.looks_good:
+            return FirstThreshold(warm.limits.min_utility, GIVE_UP_FACTOR * WORK_ON_DATABASE, database.max_utility)
+        trial = run_trial(data, items, warm, WORK_ON_DATABASE, filter_on(data, items, query.interest))
         for result in trial.passes:
             run.add_round([result])
-        is_promising = trial.is_complete or trial.threshold > query.limits.min_utility
+        is_promising = trial.is_complete or trial.threshold > warm.limits.min_utility
         return FirstThreshold(trial.threshold, GIVE_UP_FACTOR * WORK_ON_DATABASE * is_promising, trial.searched_down_to)
     every = math.ceil(data.spread.events / min(SAMPLE_EVENTS, data.spread.capacity))
     sample = collect_ult(jobs.map_batches(data.frame, functools.partial(_sample, every), "block binary"))

@@ -29,12 +29,12 @@ from rsc_spark.engines.time_budget import search_within_budget
 from rsc_spark.errors import warn
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
 from rsc_spark.output.manifest import Summary
-from rsc_spark.search import seu
 from rsc_spark.search.count_distribution.rounds import CountDistribution
+from rsc_spark.search.falling_bounds import run_passes
+from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
 from rsc_spark.search.root import Root
-from rsc_spark.search.top_k import run_passes
 from rsc_spark.search.ult import Ult
 
 TASKS_PER_CORE = 4
@@ -147,7 +147,9 @@ class _Search:
     def _search_broadcast(self, current: SparkPass, ult: Ult, max_work: float) -> None:
         query = current.query
         with self._run.monitor.phase("prune"):
-            ult = seu.prune(ult, len(self._database.vocabulary), query)
+            ult = ItemPruner(
+                ult, len(self._database.vocabulary), query.distinct_items, self._run.monitor.check_time
+            ).pruned(query)
             job = functools.partial(broadcast_job, self._workspace.upload(ult.to_bytes()), uuid.uuid4().hex)
             runner, current.events = TaskRounds(current, job, Root(ult, query).first_items()), ult.events
         with self._run.monitor.phase("search"):

@@ -4,10 +4,10 @@ Read `layout` first: it defines the terms and every buffer.
 
 - `srt_growth` is the main loop, and produces the rules of each pattern.
 - `expansion` expands one node, by calling the next five entries in order.
-- `sieve` chooses the items that are copied into the node's projected database.
+- `sieve` and `fine_sieve` choose the items that are copied into the node's projected database.
 - `projection` copies their events.
 - `pruning` deletes items by the upper bounds of `bounds`, or of `plain_bounds` on plain data.
 - `indexing` records which items follow each event, for the sieve one level down.
 - `children` lists the extensions that are left.
-- `branchless` and `lanes` provide conditional moves and vector sums.
+- `branchless` provides conditional moves, and `lanes` and `vectors` the vector operations of the two sieves.
 """

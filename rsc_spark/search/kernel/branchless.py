@@ -59,3 +59,17 @@ def copy_record(_context: Any, source: Any, target: Any) -> Any:
         builder.store(builder.load(read, align=1), written, align=1)
 
     return types.void(source, target), generate
+
+
+@intrinsic
+def prefetch(_context: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` into the cache. The index need not be valid."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        builder.call(function, [builder.bitcast(address, byte_pointer), flag(0), flag(3), flag(1)])
+
+    return types.void(array, types.int64), generate

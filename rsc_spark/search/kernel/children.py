@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.kernel.branchless import larger, select
+from rsc_spark.search.kernel.branchless import copy_record, larger, select
 from rsc_spark.search.kernel.layout import (
+    BEST_FIRST,
     EXTENDS,
+    GREEDY,
     NONE,
     Arena,
     Data,
@@ -17,6 +19,8 @@ from rsc_spark.search.kernel.layout import (
     unsigned,
 )
 from rsc_spark.search.kernel.sieve import vote_of
+
+SORTED_CHILDREN = 8
 
 
 @inline_kernel
@@ -50,6 +54,26 @@ def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: 
             size += occurrence.end - occurrence.start
         child.support, child.utility, child.bound, child.size = end - first, utility, bound, size
         child.first_occurrence, child.end_occurrence = first, end
+
+
+@inline_kernel
+def order_children(row: Record, order: int, children: Records) -> None:
+    """Under top_k, the sooner the best rules are met, the higher is the threshold for the rest of the search."""
+    first, end = row.next_child, row.end_child
+    if order == GREEDY:
+        for index in range(first + 1, end):
+            if children[index].bound > children[first].bound:
+                copy_record(children[index], children[first])
+        row.end_child = min(end, first + 1)
+    elif order == BEST_FIRST:
+        # This is a selection sort of the first few places. The record after the children is free.
+        for place in range(first, min(first + SORTED_CHILDREN, end - 1)):
+            best = place
+            for index in range(place + 1, end):
+                best = select(children[unsigned(index)].utility > children[unsigned(best)].utility, index, best)
+            copy_record(children[place], children[end])
+            copy_record(children[best], children[place])
+            copy_record(children[end], children[best])
 
 
 @inline_kernel

@@ -6,8 +6,8 @@ This is the part of SRTGrowth (the paper's Algorithm 2) that scans for extension
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.kernel.children import list_children
-from rsc_spark.search.kernel.indexing import index_suffixes
+from rsc_spark.search.kernel.children import list_children, order_children
+from rsc_spark.search.kernel.indexing import fill_reach_ends, index_suffixes
 from rsc_spark.search.kernel.layout import (
     DELETED,
     NONE,
@@ -63,7 +63,8 @@ def expand(
     end, items = row.end, len(scratch.roles)
     if depth > 0:
         parent = data.root if depth == 1 else arena
-        items = sieve(row, srt[depth - 1], parent, data, limits, min_support, in_consequent, extensions, scratch)
+        rest = limits.max_length - depth
+        items = sieve(row, srt[depth - 1], parent, data, limits, min_support, rest, in_consequent, extensions, scratch)
         state.work += row.size
         items_repeat = False
         if extensions is not None:
@@ -71,7 +72,7 @@ def expand(
         if items == 0 or (depth + items < limits.min_length and not items_repeat):
             _delete_items(items, scratch)
             return True
-        count = choose_events(row, parent, scratch)
+        count = choose_events(row, depth, parent, data, extensions, scratch)
         if extensions is not None:
             end = project_extended(row, depth, count, parent, data, extensions, scratch, arena)
             if end < 0:
@@ -88,12 +89,14 @@ def expand(
         state.work += row.size
 
     node = new_node(row.start, end, items, min_support, depth, limits)
-    node, has_children = prune_node(node, data, limits, extensions, scratch, arena.events, state)
+    node, has_children = prune_node(node, row, data, limits, extensions, scratch, arena.events, state)
     if has_children:
         row.end = node.end
-        index_suffixes(node, row, scratch, arena)
+        index_suffixes(node, row, data, scratch, arena)
+        fill_reach_ends(node, data, extensions, arena)
         list_children(node, row, data, scratch, arena, children)
         state.work += node.end - node.start
+        order_children(row, state.child_order, children)
     _delete_items(node.items, scratch)
     return True
 

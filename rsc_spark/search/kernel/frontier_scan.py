@@ -16,7 +16,7 @@ from rsc_spark.search.kernel.bounds import bound_children, bound_items
 from rsc_spark.search.kernel.branchless import copy_record
 from rsc_spark.search.kernel.children import list_children
 from rsc_spark.search.kernel.expansion import new_node
-from rsc_spark.search.kernel.indexing import fill_item_lists
+from rsc_spark.search.kernel.indexing import fill_item_lists, fill_reach_ends
 from rsc_spark.search.kernel.layout import (
     DELETED,
     DONE,
@@ -130,6 +130,8 @@ def scan_frontier(
         bound_children(node, arena.events, data, limits, True, items_repeat, scratch)
         if spec.action == VOTE:
             fill_item_lists(node, scratch, arena)
+        if spec.action == OPEN:
+            fill_reach_ends(node, data, extensions, arena)
         if spec.action != SELECT:
             list_children(node, row, data, scratch, arena, children)
         if spec.action == MEASURE or spec.action == SELECT:
@@ -200,7 +202,7 @@ def _project(
             copy_record(event, arena.events[unsigned(written)])
             written += scratch.roles[event.item]
         return written
-    count = choose_events(row, arena, scratch)
+    count = choose_events(row, spec.depth, arena, data, extensions, scratch)
     if extensions is not None:
         return project_extended(row, spec.depth, count, arena, data, extensions, scratch, arena)
     if len(data.reach):

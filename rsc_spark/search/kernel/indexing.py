@@ -9,15 +9,16 @@ from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.branchless import larger, select
+from rsc_spark.search.kernel.fine_sieve import scaled
 from rsc_spark.search.kernel.lanes import LANES
-from rsc_spark.search.kernel.layout import Arena, Node, Record, Scratch, unsigned
+from rsc_spark.search.kernel.layout import Arena, Data, Extensions, Node, Record, Scratch, unsigned
 
 # With more cells than this for each event, a table costs more to fill than it saves.
-MAX_CELLS_PER_EVENT = 8
+MAX_CELLS_PER_EVENT = 16
 
 
 @inline_kernel
-def index_suffixes(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None:
+def index_suffixes(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -> None:
     """Build the node's table or its item lists.
 
     Afterwards, `scratch.positions` holds for each event where its row of the table starts. With item lists, it holds
@@ -27,13 +28,13 @@ def index_suffixes(node: Node, row: Record, scratch: Scratch, arena: Arena) -> N
     room = len(arena.table) - LANES - row.first_cell
     if rows * node.items <= min(MAX_CELLS_PER_EVENT * (node.end - node.start), room):
         row.columns, row.end_cell = node.items, row.first_cell + rows * node.items
-        _fill_table(node, row, scratch, arena)
+        _fill_table(node, row, data, scratch, arena)
     else:
         fill_item_lists(node, scratch, arena)
 
 
 @inline_kernel
-def _fill_table(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None:
+def _fill_table(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -> None:
     """Fill the table. Its first row holds the item of each column, and the suffixes' rows follow."""
     table, position, last_seq = arena.table, row.first_cell, -1
     for index in range(position, row.end_cell):
@@ -45,7 +46,8 @@ def _fill_table(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None
         event = arena.events[unsigned(index)]
         position, last_seq = position + select(event.seq != last_seq, node.items, 0), event.seq
         cell = unsigned(position + scratch.item_sums[event.item].seen)
-        arena.best_utilities[cell] = larger(event.utility, select(table[cell] > 0, arena.best_utilities[cell], 0))
+        earlier = select(table[cell] > 0, arena.best_utilities[cell], 0)
+        arena.best_utilities[cell] = larger(scaled(event.utility, data), earlier)
         table[cell], scratch.positions[unsigned(index)] = event.step, position
 
 
@@ -62,3 +64,16 @@ def fill_item_lists(node: Node, scratch: Scratch, arena: Arena) -> None:
         is_new, sums.seen = sums.seen != seq, seq
         arena.suffix_items[unsigned(written)], scratch.positions[unsigned(index)] = item, later_end
         written += is_new
+
+
+@inline_kernel
+def fill_reach_ends(node: Node, data: Data, extensions: Extensions | None, arena: Arena) -> None:
+    """Fill `arena.reach_ends`. Under max_span, an event of the root reaches as far as a pattern that it starts."""
+    reach, end = data.reach, node.start
+    if extensions is not None:
+        reach = extensions.span if node.is_root and len(extensions.span) > 0 else reach
+    for index in range(node.start, node.end if data.has_short_reach else node.start):
+        last_step = reach[arena.events[unsigned(index)].step]
+        while end < node.end and arena.events[unsigned(end)].step <= last_step:
+            end += 1
+        arena.reach_ends[unsigned(index)] = end

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray, Int64Array
+from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray, Int32Array, Int64Array
 
 Records = NDArray[Any]
 Record = Any
@@ -32,6 +32,8 @@ unsigned = np.uintp
 NONE = -MAX_TOTAL_UTILITY
 # This is the gain of an event that no pattern below its node can use.
 UNUSABLE = 2 * NONE
+# In 32 bits, there is room for a few times this.
+SCALED_TOTAL = 2**28
 
 
 def record_type(**fields: str) -> np.dtype[Any]:
@@ -132,15 +134,23 @@ STATE = record_type(
     work="i8",
     # The kernel pauses once `work` reaches this value.
     pause_at="i8",
+    # This is BY_ITEM, BEST_FIRST or GREEDY.
+    child_order="i8",
 )
 
 # Events are read in strides of this many. So this many entries of `Arena.items` past the end of a suffix must exist,
 # and must hold valid item numbers.
 STRIDE = 8
+# Beyond that, `Arena.items` and `Scratch.positions` have this many entries that may be read but are not used.
+PADDING = 16
+# Loading a suffix starts this many suffixes before it is read.
+SUFFIXES_AHEAD = 6
 # An item's role in the node being expanded: it is absent, it stays for longer patterns only, or it is also a child.
 DELETED, KEPT, EXTENDS = 0, 1, 2
 # The upper bound on the utility that can follow an event. TIGHTEST is the smallest of those in `bounds`.
 TIGHTEST, RRU, RU = 0, 1, 2
+# The order in which a node's children are visited. GREEDY visits only the one with the highest bound.
+BY_ITEM, BEST_FIRST, GREEDY = 0, 1, 2
 # Why the kernel returned: it finished, it reached `pause_at`, `found` is full, or the arena or `children` must grow.
 DONE, PAUSED, FULL, NEEDS_ROOM = 0, 1, 2, 3
 
@@ -169,18 +179,20 @@ class Limits(NamedTuple):
 class Arena(NamedTuple):
     """The projected databases of the nodes on the path. Each row of the SRT says which part it owns."""
 
-    # The first four arrays have the same length.
+    # The first five arrays have an entry for each event.
     events: Records
     # Once a node's children are listed, items[i] == events[i].item. They are kept apart because they are read the most.
     items: IndexArray
     # A node without a table lists the distinct items of each suffix here; see `indexing`.
     suffix_items: IndexArray
+    # Under `Data.has_short_reach`, this is the index after the last event that each event can reach.
+    reach_ends: IndexArray
     occurrences: Records
     # A cell holds the last step of one item in one suffix, or 0. The last LANES cells stay unused, so that a whole
     # vector can be read from any row.
     table: IndexArray
-    # Where table[i] holds a step, this is the best utility of that item in that suffix. Elsewhere it is undefined.
-    best_utilities: Int64Array
+    # Where table[i] holds a step, this is that item's best utility in that suffix, scaled. Elsewhere it is undefined.
+    best_utilities: Int32Array
 
 
 class Data(NamedTuple):
@@ -197,6 +209,13 @@ class Data(NamedTuple):
     # A vote is (bound >> bound_shift, rounded up) << count_bits | 1. The two are chosen so that no sum overflows.
     count_bits: int
     bound_shift: int
+    # `fine_sieve` shifts a utility left and then right by these, so that the total of all is below SCALED_TOTAL.
+    scale_up: int
+    scale_down: int
+    # A child with fewer events than this skips the fine sieve.
+    min_events_to_refine: int
+    # This says that an event usually reaches only a small part of its suffix.
+    has_short_reach: bool
     # Once the path holds more events than this, a last child overwrites its parent.
     overwrite_parent_above: int
 
@@ -241,6 +260,9 @@ class Scratch(NamedTuple):
     # The sieve adds up votes by item if the parent has item lists, and by column if it has a table.
     votes: Int64Array
     column_votes: Int64Array
+    # This is the matrix of `fine_sieve`, and where the column of each remaining item starts in it.
+    matrix: Int32Array
+    column_starts: Int32Array
     # There is one ITEM_SUMS record for each item.
     item_sums: Records
     # Under gap limits, this holds (utility, reach, earliest) triples of the occurrences that later events may follow.

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import spans
-from rsc_spark.search.kernel.branchless import copy_record, larger, select
+from rsc_spark.search.kernel.branchless import copy_record, larger, prefetch, select
 from rsc_spark.search.kernel.layout import (
     DELETED,
     KEPT,
     NONE,
     STRIDE,
+    SUFFIXES_AHEAD,
     Arena,
     Data,
     Extensions,
@@ -18,29 +19,88 @@ from rsc_spark.search.kernel.layout import (
     Scratch,
     unsigned,
 )
+from rsc_spark.search.kernel.vectors import WIDTH, first_equal
+
+# Loading an event of the parent starts this many events before it is copied.
+_EVENTS_AHEAD = 16
 
 
 @inline_kernel
-def choose_events(row: Record, parent: Arena, scratch: Scratch) -> int:
+def choose_events(
+    row: Record, depth: int, parent: Arena, data: Data, extensions: Extensions | None, scratch: Scratch
+) -> int:
     """List the parent's events that the projection reads in `scratch.positions`, and return how many there are.
 
     They are the child's own events, and the later events of the items that the sieve kept.
     """
-    roles, positions, count = scratch.roles, scratch.positions, 0
-    own_role, roles[row.item] = roles[row.item], KEPT
+    own_role, scratch.roles[row.item] = scratch.roles[row.item], KEPT
+    if data.has_short_reach:
+        only_from_child = False
+        if extensions is not None:
+            only_from_child = depth == 1 and len(extensions.span) > 0
+        count = _choose_reachable_events(row, parent, only_from_child, scratch)
+    else:
+        count = _choose_all_events(row, parent, scratch)
+    scratch.roles[row.item] = own_role
+    return count
+
+
+@inline_kernel
+def _choose_reachable_events(row: Record, parent: Arena, only_from_child: bool, scratch: Scratch) -> int:
+    """Leave out the events that no chain of chosen events can reach from one of the child's.
+
+    With `only_from_child`, an event must be within the reach of one of the child's own.
+    """
+    positions, count = scratch.positions, 0
     for index in range(row.first_occurrence, row.end_occurrence):
+        _prefetch_suffix(index, row, parent)
         occurrence = parent.occurrences[unsigned(index)]
-        positions[unsigned(count)] = occurrence.event
-        count += 1
-        start, end = occurrence.start + 0, occurrence.end + 0
-        # The processor mispredicts the end of a loop whose length keeps changing. The number of whole strides changes
-        # less often than the number of events.
-        while start < end:
-            for ahead in range(STRIDE):
-                positions[unsigned(count)] = start + ahead
-                count += roles[parent.items[unsigned(start + ahead)]] & (ahead < end - start)
-            start += STRIDE
-    roles[row.item] = own_role
+        # `own` is an event of the child, and the events before `unread` have been dealt with.
+        own = unread = occurrence.event + 0
+        while own < occurrence.end:
+            if own >= unread:
+                positions[unsigned(count)] = own
+                count, unread = count + 1, max(own + 1, occurrence.start + 0)
+            end = parent.reach_ends[unsigned(own)] + 0
+            while unread < end:
+                count, unread = _choose_between(unread, end, count, parent, scratch), end
+                end = end if only_from_child else parent.reach_ends[positions[unsigned(count - 1)]] + 0
+            own, skipped = own + 1 if only_from_child else unread, WIDTH
+            while skipped == WIDTH and own < occurrence.end:
+                skipped = first_equal(parent.items, own, row.item)
+                own += skipped
+    return count
+
+
+@inline_kernel
+def _choose_all_events(row: Record, parent: Arena, scratch: Scratch) -> int:
+    count = 0
+    for index in range(row.first_occurrence, row.end_occurrence):
+        _prefetch_suffix(index, row, parent)
+        occurrence = parent.occurrences[unsigned(index)]
+        scratch.positions[unsigned(count)] = occurrence.event
+        count = _choose_between(occurrence.start + 0, occurrence.end + 0, count + 1, parent, scratch)
+    return count
+
+
+@inline_kernel
+def _prefetch_suffix(index: int, row: Record, parent: Arena) -> None:
+    """The suffixes lie far apart in a large parent, so loading a later one starts early."""
+    later = parent.occurrences[unsigned(min(index + SUFFIXES_AHEAD, row.end_occurrence - 1))]
+    prefetch(parent.items, later.start)
+    prefetch(parent.events, later.event)
+
+
+@inline_kernel
+def _choose_between(start: int, end: int, count: int, parent: Arena, scratch: Scratch) -> int:
+    """Append the kept events of start:end to the first `count` positions, and return the new count."""
+    # The processor mispredicts the end of a loop whose length keeps changing. The number of whole strides changes
+    # less often than the number of events.
+    while start < end:
+        for ahead in range(STRIDE):
+            scratch.positions[unsigned(count)] = start + ahead
+            count += scratch.roles[parent.items[unsigned(start + ahead)]] & (ahead < end - start)
+        start += STRIDE
     return count
 
 
@@ -55,6 +115,7 @@ def project(row: Record, count: int, parent: Arena, scratch: Scratch, events: Re
     last_seq, last_step, base, best = -1, -1, NONE, NONE
     for index in range(count):
         position = scratch.positions[unsigned(index)]
+        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
         source, is_copied = parent.events[position], parent.items[position] != child
         best = select(source.seq != last_seq, NONE, best)
         base = select(source.step != last_step, best, base)
@@ -72,6 +133,7 @@ def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, even
     child, written, base = row.item, row.start, NONE
     for index in range(count):
         position = scratch.positions[unsigned(index)]
+        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
         source, is_copied = parent.events[position], parent.items[position] != child
         base = select(is_copied, base, source.base + source.utility)
         copy_record(source, events[unsigned(written)])
@@ -108,6 +170,7 @@ def project_within_reach(
     basket_base, basket_start, basket_end = NONE, 0, 0
     for index in range(first, end):
         position = scratch.positions[unsigned(index)]
+        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
         source, item = parent.events[position], parent.items[position]
         step = source.step
         if source.seq != last_seq:

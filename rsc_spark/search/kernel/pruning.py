@@ -25,6 +25,7 @@ from rsc_spark.search.kernel.layout import (
 @inline_kernel
 def prune_node(
     node: Node,
+    row: Record,
     data: Data,
     limits: Limits,
     extensions: Extensions | None,
@@ -37,11 +38,13 @@ def prune_node(
     Deleting items lowers the bounds, which may delete more items. So the passes repeat as long as each round removes at
     least a tenth of the events.
     """
+    # A length limit tightens the bounds only if the suffixes are longer than it.
+    suffixes = row.end_occurrence - row.first_occurrence
     constrained = (
         len(data.reach) > 0
         or data.has_targets
         or limits.remaining_bound != TIGHTEST
-        or node.remaining_length < node.items - 1
+        or (node.remaining_length < node.items - 1 and node.remaining_length * suffixes < 2 * (node.end - node.start))
     )
     is_plain = data.is_plain and limits.remaining_bound == TIGHTEST
     while True:

@@ -5,15 +5,27 @@ follows the child, and in each of them its utility is at most the child's bound 
 
 So every occurrence of the child casts a vote for each item that follows it. A vote is one integer that packs the
 occurrence's bound and a count of one. The sum of an item's votes then bounds both the utility and the support of such
-patterns. Most children end here, because no item is left. The paper has no such step.
+patterns. Most children end here, because no item is left. The paper has no such step. `fine_sieve`
+tests the items that are left against tighter bounds.
 """
 
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.kernel import lanes
-from rsc_spark.search.kernel.branchless import select, smaller
-from rsc_spark.search.kernel.layout import KEPT, TIGHTEST, Arena, Data, Extensions, Limits, Record, Scratch, unsigned
+from rsc_spark.search.kernel import fine_sieve, lanes
+from rsc_spark.search.kernel.branchless import prefetch, select
+from rsc_spark.search.kernel.layout import (
+    KEPT,
+    SUFFIXES_AHEAD,
+    TIGHTEST,
+    Arena,
+    Data,
+    Extensions,
+    Limits,
+    Record,
+    Scratch,
+    unsigned,
+)
 
 
 @inline_kernel
@@ -31,11 +43,15 @@ def sieve(
     data: Data,
     limits: Limits,
     min_support: int,
+    remaining: int,
     only_targets: bool,
     extensions: Extensions | None,
     scratch: Scratch,
 ) -> int:
-    """List the items that pass in `scratch.items`, mark them KEPT, and return how many there are."""
+    """List the items that pass in `scratch.items`, mark them KEPT, and return how many there are.
+
+    At most `remaining` items may follow the child.
+    """
     prunes, items = limits.remaining_bound == TIGHTEST, scratch.items
     min_vote, min_count = 0, 1
     items_repeat, shift = False, 0
@@ -46,22 +62,20 @@ def sieve(
         min_count = min_support
     if parent_row.columns:
         count = _vote_by_table(row, parent_row.columns, parent, min_vote, min_count, data, scratch)
-        # Vote again with tighter bounds, as long as that is cheaper than projecting and removes 30% of the items.
-        # Those bounds count each item once, so they do not hold if items may repeat.
-        while prunes and not items_repeat and 0 < 2 * count * row.support < row.size:
-            before, count = count, _vote_again(row, count, parent, data, limits, scratch)
-            if count * 10 > before * 7:
-                break
-        for index in range(count):
-            items[unsigned(index)] = parent.table[unsigned(parent_row.first_cell + items[unsigned(index)])]
     else:
         count = _vote_by_item_lists(row, parent, min_vote, min_count, data, scratch)
+    # With a table, `items` holds columns until the end. The table's first row has the item of each.
     kept = 0
     for index in range(count):
-        items[unsigned(kept)] = item = items[unsigned(index)]
-        if (items_repeat or item >> shift != row.item >> shift) and (data.is_target[item] or not only_targets):
-            scratch.roles[item] = KEPT
-            kept += 1
+        items[unsigned(kept)] = entry = items[unsigned(index)]
+        item = parent.table[unsigned(parent_row.first_cell + entry)] if parent_row.columns else entry
+        kept += (items_repeat | (item >> shift != row.item >> shift)) & (data.is_target[item] | (not only_targets))
+    if prunes and parent_row.columns and fine_sieve.is_worth_refining(row, kept, data, scratch):
+        kept = fine_sieve.refine(row, kept, remaining, items_repeat, limits.min_bound, parent, data, scratch)
+    for index in range(kept):
+        if parent_row.columns:
+            items[unsigned(index)] = parent.table[unsigned(parent_row.first_cell + items[unsigned(index)])]
+        scratch.roles[items[unsigned(index)]] = KEPT
     return kept
 
 
@@ -90,6 +104,9 @@ def add_votes(first_occurrence: int, end_occurrence: int, parent: Arena, scratch
     """
     items, votes, touched = scratch.items, scratch.votes, 0
     for index in range(first_occurrence, end_occurrence):
+        prefetch(
+            parent.suffix_items, parent.occurrences[unsigned(min(index + SUFFIXES_AHEAD, end_occurrence - 1))].position
+        )
         occurrence = parent.occurrences[unsigned(index)]
         vote = occurrence.vote
         for position in range(occurrence.position, occurrence.limit if vote else 0):
@@ -117,36 +134,4 @@ def _vote_by_table(
     for column in range(columns):
         scratch.items[unsigned(kept)] = column
         kept += _is_enough(scratch.column_votes[unsigned(column)], min_vote, min_count, data)
-    return kept
-
-
-@inline_kernel
-def _vote_again(row: Record, count: int, parent: Arena, data: Data, limits: Limits, scratch: Scratch) -> int:
-    """Test the remaining columns against a tighter bound, keep those that pass, and return how many there are.
-
-    A suffix can now give at most the child's utility there plus the best event of each remaining column.
-    """
-    columns, bounds, kept = scratch.items, scratch.gains, 0
-    occurrences = parent.occurrences[row.first_occurrence : row.end_occurrence]
-    for index in range(len(occurrences)):
-        bounds[unsigned(index)] = occurrences[unsigned(index)].utility
-    for nth in range(count):
-        column = columns[unsigned(nth)]
-        for index in range(len(occurrences)):
-            occurrence = occurrences[unsigned(index)]
-            cell = unsigned(occurrence.position + column)
-            bounds[unsigned(index)] += select(parent.table[cell] > occurrence.limit, parent.best_utilities[cell], 0)
-    for index in range(len(occurrences)):
-        bounds[unsigned(index)] = smaller(
-            bounds[unsigned(index)], occurrences[unsigned(index)].vote >> data.count_bits << data.bound_shift
-        )
-    for nth in range(count):
-        columns[unsigned(kept)] = column = columns[unsigned(nth)]
-        total = 0
-        for index in range(len(occurrences)):
-            occurrence = occurrences[unsigned(index)]
-            total += select(
-                parent.table[unsigned(occurrence.position + column)] > occurrence.limit, bounds[unsigned(index)], 0
-            )
-        kept += total >= limits.min_bound
     return kept

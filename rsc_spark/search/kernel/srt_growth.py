@@ -43,9 +43,8 @@ def srt_growth(
     while True:
         row = srt[state.depth]
         if not row.expanded:
-            if row.start + row.size + row.support + STRIDE >= len(arena.events) or row.end_child + len(
-                scratch.roles
-            ) > len(children):
+            lacks_events = row.start + row.size + row.support + STRIDE >= len(arena.events)
+            if lacks_events or row.end_child + len(scratch.roles) >= len(children):
                 return NEEDS_ROOM
             if not expand(srt, data, limits, extensions, scratch, arena, children, state):
                 return NEEDS_ROOM

@@ -5,8 +5,8 @@ import random
 import pytest
 
 import rsc_spark as rsc
-from rsc_spark.engines.local import mining
-from rsc_spark.search import depth_first, pattern_tree, root, top_k
+from rsc_spark.engines.local import mining, threads, top_k_search
+from rsc_spark.search import depth_first, falling_bounds, pair_bounds, pattern_tree, root, top_k, warm_start
 from tests.support import brute_force
 from tests.support.cases import (
     PAPER_OPTIONS,
@@ -65,9 +65,36 @@ def test_confidence_is_compared_as_the_decimal_written(min_confidence, rules):
 
 
 @pytest.mark.parametrize("first_seed", range(0, 3000, 500))
-def test_any_combination_of_options_agrees_with_brute_force(first_seed):
-    for seed, _, rows, options in cases(first_seed, 500):
+def test_any_combination_of_options_agrees_with_brute_force(monkeypatch, first_seed):
+    for seed, rng, rows, options in cases(first_seed, 500):
+        # Data this small would otherwise never take the fine sieve, and rarely count as having a short reach.
+        monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", rng.choice([0, 0, 64]))
+        monkeypatch.setattr(root, "SHORT_REACH", rng.choice([0, 100]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
+
+
+def test_every_course_of_a_top_k_search_agrees_with_brute_force(monkeypatch):
+    """With tiny turns the main search is stopped, pruned again and continued, and passes give up or finish first."""
+    monkeypatch.setattr(falling_bounds, "MIN_OVERHEAD", 1)
+    monkeypatch.setattr(warm_start, "MIN_LENGTH_FOR_DIVING", 3)
+    monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", 30)
+    for seed, rng, rows, options in cases(50_000, 500):
+        for module, name, values in (
+            (top_k_search, "FIRST_TURN", [0, 0.5, 16]),
+            (top_k_search, "MINOR_SHARE", [0.1, 1]),
+            (top_k_search, "WORK_PER_EVENT", [1, 30]),
+            (threads, "RISE_WORTH_PRUNING", [1, 1.2]),
+            (warm_start, "MIN_ITEMS", [1, 4]),
+            (warm_start, "WORK_PER_EVENT", [0.1, 10]),
+            (falling_bounds, "GIVE_UP_FACTOR", [0.1, 6]),
+            (pair_bounds, "MAX_PASSES_IN_A_ROW", [1, 24]),
+        ):
+            monkeypatch.setattr(module, name, rng.choice(values))
+        options |= {"top_k": rng.choice([1, 3, 10]), "min_utility": None, "min_utility_ratio": None}
+        assert mined(rows, threads=rng.choice([1, 1, 2]), **options) == brute_force.mine(rows, **options), (
+            seed,
+            options,
+        )
 
 
 @pytest.mark.parametrize("variant", ["rsc", "rscn", "rscp", "rscr"])
@@ -77,13 +104,15 @@ def test_the_papers_variants_find_the_same_rules(variant):
         assert found == brute_force.mine(rows, **options), (seed, options)
 
 
-def test_thresholds_met_exactly_keep_the_rule():
-    for seed, rng, rows, _ in cases(20_000, 300):
-        everything = brute_force.mine(rows, min_utility=0, min_confidence=0)
+def test_thresholds_met_exactly_keep_the_rule(monkeypatch):
+    monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
+    for seed, rng, rows, _ in cases(20_000, 400):
+        shape = {"max_length": rng.choice([None, 2, 3, 4]), "itemsets": seed % 3 == 0, "distinct_items": seed % 4 > 0}
+        everything = brute_force.mine(rows, min_utility=0, min_confidence=0, **shape)
         exact = [rule for rule in everything if rule[4] in (1, 2, 4, 5, 8, 10)]
         if exact:
             rule = rng.choice(exact)
-            options = {"min_utility": rule[2], "min_support": rule[3], "min_confidence": rule[3] / rule[4]}
+            options = {"min_utility": rule[2], "min_support": rule[3], "min_confidence": rule[3] / rule[4], **shape}
             found = mined(rows, threads=1, **options)
             assert rule in found, seed
             assert found == brute_force.mine(rows, **options), seed
@@ -97,17 +126,19 @@ def test_threads_partitions_and_tiny_buffers_change_nothing(monkeypatch):
     monkeypatch.setattr(mining, "ROWS_PER_BATCH", 20)
     for seed, rng, rows, options in cases(30_000, 400):
         monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", rng.choice([1, 50, 2**20]))
-        monkeypatch.setattr(mining, "FIRST_BUDGET", rng.choice([1, 30, 2**20]))
+        monkeypatch.setattr(threads, "FIRST_BUDGET", rng.choice([1, 30, 2**20]))
         monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([1, 80, 2**12]))
-        monkeypatch.setattr(top_k, "GIVE_UP_FACTOR", rng.choice([0.0001, 8]))
+        monkeypatch.setattr(falling_bounds, "GIVE_UP_FACTOR", rng.choice([0.0001, 8]))
         monkeypatch.setattr(root, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 20]))
+        monkeypatch.setattr(depth_first, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
+        monkeypatch.setattr(depth_first, "EVENTS_KEPT_OPEN", rng.choice([0, 10]))
         found_rules = mined(rows, threads=rng.randint(1, 3), partitions=rng.randint(1, 40), **options)
         assert found_rules == brute_force.mine(rows, **options), (seed, options)
 
 
 @pytest.mark.parametrize("is_plain", [True, False])
 def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_plain):
-    """Here tables are wider than one vector, suffixes are longer than one stride, and the sieve votes again."""
+    """Here tables are wider than one vector, suffixes are longer than one stride, and the fine sieve repeats."""
     for seed in range(60):
         rng, rows = random.Random(seed), []
         items, weights = range(45), [1 / (1 + item) ** 0.5 for item in range(45)]
@@ -117,12 +148,14 @@ def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_pla
                 rows.append((sequence, position if is_plain else rng.randint(0, 9), item, rng.randint(0, 9)))
         options = random_options(rng, rows) | {"closed": False, "min_confidence": rng.choice([0, 0.3])}
         options = {name: value for name, value in options.items() if not name.startswith("min_utility")}
-        options["min_utility"] = rng.randint(25, 70)
+        options |= {"min_utility": rng.randint(25, 70)} | rng.choice([{}, {"max_length": 4}])
+        monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
         monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([1, 2**16, 2**16]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
 
-def test_utilities_near_the_limit_stay_exact():
+def test_utilities_near_the_limit_stay_exact(monkeypatch):
+    monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
     for seed, _, rows, options in cases(40_000, 200):
         rows = [(s, order, item, round(utility)) for s, order, item, utility in rows]
         factor = (2**61 - 1) // max(1, sum(row[3] for row in rows)) // 2

@@ -1,0 +1,152 @@
+"""Arithmetic on vectors of WIDTH 32-bit integers, which stay in registers.
+
+Numba widens every integer to 64 bits, and LLVM's own vector loops are slow on short arrays. These operations compile to
+whatever vector instructions the machine has.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 16
+_INT = ir.IntType(32)
+_VECTOR = ir.VectorType(_INT, WIDTH)
+
+
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__("rsc_spark.Vector")
+
+
+@register_model(_Vector)
+class _InRegisters(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
+    start = builder.gep(context.make_array(kind)(context, builder, array).data, [first])
+    return builder.bitcast(start, _VECTOR.as_pointer())
+
+
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(_VECTOR(None), value, _INT(0))
+    return builder.shuffle_vector(one, one, _VECTOR(None))
+
+
+def _of_two(build: Callable[[Any, Any, Any], Any]) -> Any:
+    def define(_context: Any, one: Any, other: Any) -> Any:
+        return one(one, other), lambda _context, builder, _signature, two: build(builder, *two)
+
+    return intrinsic(define)
+
+
+add = _of_two(lambda builder, one, other: builder.add(one, other))
+multiply = _of_two(lambda builder, one, other: builder.mul(one, other))
+minimum = _of_two(lambda builder, one, other: builder.select(builder.icmp_signed("<", one, other), one, other))
+maximum = _of_two(lambda builder, one, other: builder.select(builder.icmp_signed(">", one, other), one, other))
+# This gives the second vector where the first is not 0, and 0 elsewhere.
+where = _of_two(lambda builder, one, other: builder.select(builder.icmp_signed("!=", one, _VECTOR(None)), other, one))
+
+
+@intrinsic
+def filled(_context: Any, value: Any) -> Any:
+    """Return a vector that has this value in every lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _in_every_lane(builder, builder.trunc(values[0], _INT))
+
+    return _Vector()(types.int64), generate
+
+
+@intrinsic
+def load(_context: Any, array: Any, first: Any) -> Any:
+    """Return `array[first : first + WIDTH]`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *values), align=4)
+
+    return _Vector()(array, types.int64), generate
+
+
+@intrinsic
+def store(_context: Any, vector: Any, array: Any, first: Any) -> Any:
+    """Write the vector to `array[first : first + WIDTH]`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        builder.store(values[0], _pointer(context, builder, array, *values[1:]), align=4)
+
+    return types.void(vector, array, types.int64), generate
+
+
+@intrinsic
+def total(_context: Any, vector: Any) -> Any:
+    """Return the sum of the lanes, which must fit in 31 bits."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        name = f"llvm.vector.reduce.add.v{WIDTH}i32"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_INT, [_VECTOR]), name)
+        return builder.sext(builder.call(function, values), ir.IntType(64))
+
+    return types.int64(vector), generate
+
+
+@intrinsic
+def copy_transposed(
+    _context: Any, keys: Any, values: Any, starts: Any, limits: Any, column: Any, matrix: Any, targets: Any, row: Any
+) -> Any:
+    """Copy a square of WIDTH rows and columns from a table that is stored by row to a matrix that is stored by column.
+
+    For r and c below WIDTH, let i be `starts[row + r] + column + c`. Then `matrix[targets[c] + row + r]` becomes
+    `values[i]` if `keys[i] > limits[row + r]`, and 0 otherwise.
+    """
+    kinds = (keys, values, starts, limits, types.int64, matrix, targets, types.int64)
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        column, row = arguments[4], arguments[7]
+
+        def vector_at(argument: int, first: Any) -> Any:
+            return _pointer(context, builder, kinds[argument], arguments[argument], first)
+
+        def entry(argument: int, first: Any, nth: int) -> Any:
+            return builder.load(
+                builder.gep(builder.bitcast(vector_at(argument, first), _INT.as_pointer()), [_INT(nth)])
+            )
+
+        square = []
+        for nth in range(WIDTH):
+            first = builder.add(builder.zext(entry(2, row, nth), row.type), column)
+            key, value = (builder.load(vector_at(argument, first), align=4) for argument in (0, 1))
+            is_above = builder.icmp_unsigned(">", key, _in_every_lane(builder, entry(3, row, nth)))
+            square.append(builder.select(is_above, value, _VECTOR(None)))
+        # Interleaving the two halves of the rows four times transposes them.
+        half = WIDTH // 2
+        masks = [_VECTOR([start + lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]) for start in (0, half)]
+        for _ in range(half.bit_length()):
+            square = [
+                builder.shuffle_vector(square[nth], square[nth + half], mask) for nth in range(half) for mask in masks
+            ]
+        firsts = [builder.add(builder.zext(entry(6, row.type(0), nth), row.type), row) for nth in range(WIDTH)]
+        for vector, first in zip(square, firsts, strict=True):
+            builder.store(vector, vector_at(5, first), align=4)
+
+    return types.void(*kinds), generate
+
+
+@intrinsic
+def first_equal(_context: Any, array: Any, first: Any, value: Any) -> Any:
+    """Return the index of the first `value` in `array[first : first + WIDTH]`, counted from `first`, or WIDTH."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        entries = builder.load(_pointer(context, builder, array, *values[:2]), align=4)
+        equal = builder.icmp_unsigned("==", entries, _in_every_lane(builder, builder.trunc(values[2], _INT)))
+        index = builder.cttz(builder.bitcast(equal, ir.IntType(WIDTH)), ir.IntType(1)(0))
+        return builder.zext(index, ir.IntType(64))
+
+    return types.int64(array, types.int64, types.int64), generate

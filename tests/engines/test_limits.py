@@ -1,0 +1,137 @@
+"""`time_budget`, `timeout` and `max_rules`. Nothing here depends on the speed of the machine."""
+
+import itertools
+import random
+
+import pytest
+
+import rsc_spark as rsc
+from rsc_spark.engines import monitor, time_budget
+from rsc_spark.engines.local import threads
+from rsc_spark.search import depth_first, seu
+from tests.support import brute_force
+from tests.support.cases import PAPER_ROWS, events_frame, events_table, random_options, random_rows, rule_list
+
+pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+
+# One sequence of n items has a rule for each cut of each subset, far too many to list.
+ENDLESS = [(0, step, step, 1) for step in range(40)]
+
+
+def tick_whenever_read(monkeypatch):
+    ticks = itertools.count()
+    for module in (monitor, time_budget):
+        monkeypatch.setattr(module, "budget_clock", lambda: next(ticks))
+
+
+def test_a_time_budget_gives_exactly_the_rules_up_to_its_complete_length(monkeypatch):
+    tick_whenever_read(monkeypatch)
+    lengths = []
+    for seed in range(300):
+        rng = random.Random(seed)
+        rows = random_rows(rng)
+        options = random_options(rng, rows)
+        try:
+            result = rsc.mine(events_table(rows), time_budget=rng.choice([25, 40, 60, 90, 5000]), threads=1, **options)
+        except rsc.LimitError as error:
+            assert "time_budget" in str(error)
+            continue
+        lengths.append(length := result.summary.complete_length)
+        expected = brute_force.mine(rows, **options | {"max_length": length or options.get("max_length")})
+        assert rule_list(result) == expected, (seed, options)
+    assert {None, 2, 3, 4} <= set(lengths)
+
+
+def test_a_time_budget_that_is_ample_changes_nothing():
+    result = rsc.mine(events_table(PAPER_ROWS), top_k=5, time_budget="10min")
+    assert (result.summary.complete_length, rule_list(result)) == (None, brute_force.mine(PAPER_ROWS, top_k=5))
+
+
+def test_a_time_budget_stops_at_the_length_before_max_rules_and_says_so():
+    with pytest.warns(rsc.RscWarning, match="more than max_rules, so only rules of up to 3 items"):
+        result = rsc.mine(events_table(ENDLESS), min_utility=0, max_rules=50_000, time_budget="10min")
+    assert (result.summary.complete_length, result.summary.rules) == (3, 780 + 2 * 9880)
+
+
+def test_a_time_budget_too_short_for_two_items_fails(monkeypatch):
+    tick_whenever_read(monkeypatch)
+    with pytest.raises(rsc.LimitError, match="Not even the shortest rules fit the time_budget"):
+        rsc.mine(events_table(PAPER_ROWS), top_k=5, time_budget=2)
+
+
+@pytest.mark.parametrize("task_memory", [None, 150])
+def test_a_time_budget_on_spark_keeps_the_last_whole_length(spark, task_memory):
+    rows, options = [(copy, *row[1:]) for copy in range(2) for row in ENDLESS[:7]], {"min_utility": 0, "min_support": 2}
+    result = rsc.mine(events_frame(spark, rows), max_rules=30, time_budget="10min", task_memory=task_memory, **options)
+    assert (result.summary.complete_length, rule_list(result)) == (2, brute_force.mine(rows, max_length=2, **options))
+
+
+def test_a_time_budget_on_spark_cancels_the_attempt_that_is_running(spark, monkeypatch):
+    from rsc_spark.engines.spark import task_rounds
+
+    now, run_wave = [0], task_rounds.TaskRounds._run_wave
+
+    def endless_wave(self, tasks, budget):
+        if self._pass.query.limits.max_length > 2:
+            now[0] = 1000
+            spark.range(10**15).selectExpr("sum(hash(id))").collect()
+        return run_wave(self, tasks, budget)
+
+    monkeypatch.setattr(monitor, "budget_clock", lambda: now[0])
+    monkeypatch.setattr(task_rounds.TaskRounds, "_run_wave", endless_wave)
+    result = rsc.mine(events_frame(spark, PAPER_ROWS), min_utility=5, time_budget=100)
+    assert result.summary.complete_length == 2
+    assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5, max_length=2)
+
+
+@pytest.mark.parametrize("question", [{"min_utility": 0}, {"top_k": 10**9}])
+def test_max_rules_stops_a_search_and_points_to_the_time_budget(question):
+    with pytest.raises(rsc.LimitError, match="More than max_rules = 1,000 .* time_budget"):
+        rsc.mine(events_table(ENDLESS), max_rules=1000, timeout=120, **question)
+
+
+def test_a_top_k_above_max_rules_is_answered_if_few_rules_qualify():
+    result = rsc.mine(events_table(PAPER_ROWS), top_k=10**9, max_rules=1000)
+    assert rule_list(result) == brute_force.mine(PAPER_ROWS)
+
+
+def test_a_timeout_points_to_the_time_budget():
+    with pytest.raises(rsc.LimitError, match="passed its timeout .* time_budget"):
+        rsc.mine(events_table(ENDLESS), min_utility=0, max_rules=None, timeout=0.05)
+
+
+def test_item_pruning_does_not_take_a_round_for_each_item(monkeypatch):
+    """In a chain, removing the items at its ends only exposes the next two."""
+    rows, rounds, sweep = [(link, step, link + step, 1) for link in range(5000) for step in (0, 1)], [], seu.sweep
+    monkeypatch.setattr(seu, "sweep", lambda *arguments: rounds.append(sweep(*arguments)))
+    assert rule_list(rsc.mine(events_table(rows), min_utility=4)) == []
+    assert len(rounds) < 3
+
+
+def test_the_best_rule_of_two_long_equal_sequences_takes_a_few_paths():
+    rows = [(copy, step, step, 1) for copy in range(2) for step in range(600)]
+    result = rsc.mine(events_table(rows), top_k=1)
+    assert rule_list(result) == [((0,), tuple(range(1, 600)), 1200.0, 2, 2)]
+    assert result.summary.nodes < 10 * 600
+
+
+def test_a_threshold_too_large_for_a_double_is_refused():
+    with pytest.raises(rsc.InputError, match="min_utility must be at most"):
+        rsc.mine(events_table(PAPER_ROWS), min_utility="1e350")
+
+
+def test_progress_on_one_thread_is_a_rising_share(monkeypatch):
+    monkeypatch.setattr(threads, "SECONDS_BETWEEN_ESTIMATES", -1)
+    monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", 500)
+    seen, advance = [], monitor.Monitor.advance
+
+    def watched(self, **counts):
+        seen.append((self.share_done, self._status()))
+        advance(self, **counts)
+
+    monkeypatch.setattr(monitor.Monitor, "advance", watched)
+    rsc.mine(events_table(ENDLESS[:14]), min_utility=0, threads=1)
+    shares = [share for share, _ in seen]
+    assert shares == sorted(shares)
+    assert any(0.2 < share < 0.8 for share in shares)
+    assert all("% done" in status for _, status in seen)
