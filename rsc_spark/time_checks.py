@@ -1,4 +1,4 @@
-"""Lets a run's time limits interrupt reading and cleaning, which know nothing of runs."""
+"""Lets a run's time limits interrupt long computations that know nothing of runs."""
 
 from __future__ import annotations
 

@@ -39,8 +39,8 @@ def inspect_on(
         raise InputError(f"{error}{guessed}") from None
     profile, unit = found.statistics, 10**found.facts.scale
     sequences, events = sum(profile.lengths.values()), sum(length * count for length, count in profile.lengths.items())
-    options = {**guess.options, **given}
-    options |= ({"on_invalid": "drop"} if found.facts.dropped_rows else {}) | suggest(found.sample, sequences)
+    input_options = {**guess.options, **given} | ({"on_invalid": "drop"} if found.facts.dropped_rows else {})
+    options = input_options | suggest(found.sample, sequences)
     if found.sample is not None and (similar := similar_items_warning(found.sample.vocabulary)):
         warn(similar)
     guessed_columns = {name: value for name, value in guess.options.items() if name in ROLES}
@@ -62,6 +62,7 @@ def inspect_on(
         heaviest_sequences=[{"sequence": key, "utility": u / unit, "events": n} for u, n, key in profile.heaviest],
         options=options,
         command=shlex.join(["rsc-spark", "mine", *source, "-o", "rules", *as_flags(options)]),
+        discover_command=shlex.join(["rsc-spark", "discover", *source, "-o", "discovered", *as_flags(input_options)]),
         runners_up={
             name: [_describe_columns(name, each) for each in others] for name, others in guess.runners_up.items()
         },

@@ -25,6 +25,7 @@ class Inspection:
         heaviest_sequences: The sequences of the highest utility, each with its `sequence`, `utility` and `events`.
         options: Keywords for `mine` to start from.
         command: The same options as a command line.
+        discover_command: A `discover` command for the same input, which needs no thresholds.
         runners_up: For each option whose column was guessed, the next best columns.
         notes: What to check before trusting the command, and what it does with imperfect rows.
     """
@@ -42,6 +43,7 @@ class Inspection:
     heaviest_sequences: list[dict[str, Any]]
     options: dict[str, Any]
     command: str
+    discover_command: str = ""
     runners_up: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -74,4 +76,6 @@ class Inspection:
             for title, texts in sections.items()
             for at, text in enumerate(texts)
         ]
-        return "\n".join([*lines, "", "Start with:", f"  {escape_control_characters(self.command)}"])
+        commands = {"For the rules that beat chance:": self.discover_command, "Start with:": self.command}
+        lines += [f"\n{title}\n  {escape_control_characters(text)}" for title, text in commands.items() if text]
+        return "\n".join(lines)

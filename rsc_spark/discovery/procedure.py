@@ -107,7 +107,7 @@ def discover(data: WholeInput, options: DiscoverOptions, monitor: Monitor, engin
         distinct = without_near_copies({rule: confirmed[rule] for rule in patterns})
         rules = rules.take(np.flatnonzero([rule in distinct for rule in patterns]))
         if options.closed:
-            rules = rules.take(np.flatnonzero(closed_mask(rules, monitor.check_time)))
+            rules = rules.take(np.flatnonzero(closed_mask(rules)))
         rules = rules.take(best_first_order(rules)[: min(options.top_k, rules.size)])
         monitor.check_rules(rules.size)
         rows = {rule: row for row, rule in enumerate(candidates.rules)}

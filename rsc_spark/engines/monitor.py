@@ -10,15 +10,14 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator
 
 from rsc_spark.errors import LimitError
-from rsc_spark.options.definitions import Options
+from rsc_spark.options.definitions import DiscoverOptions, Options
 from rsc_spark.search.compile_clock import compile_clock
 from rsc_spark.search.query import UNLIMITED
+from rsc_spark.time_checks import checking_time
 
-_T = TypeVar("_T")
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LOG_LINES = 10.0
 _BAR_WIDTH = 20
@@ -37,7 +36,10 @@ def budget_clock() -> float:
 
 
 class Monitor:
-    """The state of one run, which threads may share. Inside its `with` block, a long run shows its progress."""
+    """The state of one run, which threads may share.
+
+    Inside its `with` block, a long run shows its progress, and `time_checks.check_time` enforces its limits.
+    """
 
     def __init__(self, options: Options) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
@@ -51,13 +53,16 @@ class Monitor:
         self._deadline = budget_clock() + (options.time_budget or math.inf)
         self._round = self._tasks = self._tasks_done = self._nodes = self.rules = 0
         self._lock, self._ended = threading.Lock(), threading.Event()
+        self._checks = checking_time(self.check_time)
         self._reporter = threading.Thread(target=self._report, daemon=True)
 
     def __enter__(self) -> Monitor:
         self._reporter.start()
+        self._checks.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._checks.__exit__(None, None, None)
         self._ended.set()
         self._reporter.join()
 
@@ -104,7 +109,7 @@ class Monitor:
         if self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout:
             raise LimitError(
                 f"The run passed its timeout of {self._options.timeout:g} s ({self._status()}), so there is "
-                f"no result. {_HOW_TO_NARROW} Or allow more time with timeout (--timeout).{self._hint()}"
+                f"no result. {self._advice('allow more time with timeout (--timeout)')}"
             )
 
     def check_time(self) -> None:
@@ -116,22 +121,18 @@ class Monitor:
                 "raise min_support (--min-support) or min_utility (--min-utility)."
             )
 
-    def checked(self, parts: Iterable[_T]) -> Iterator[_T]:
-        """Yield the parts of a long computation, and check the time after each."""
-        for part in parts:
-            yield part
-            self.check_time()
-
     def check_rules(self, rules: int) -> None:
         if self._options.max_rules is not None and rules > self._options.max_rules:
             fewer = "lower top_k" if self._options.top_k else "ask for the best few with top_k"
             raise LimitError(
                 f"More than max_rules = {self._options.max_rules:,} rules qualify, so there is no result. "
-                f"{_HOW_TO_NARROW} Or {fewer} (--top-k), or raise max_rules (--max-rules).{self._hint()}"
+                + self._advice(f"{fewer} (--top-k), or raise max_rules (--max-rules)")
             )
 
-    def _hint(self) -> str:
-        return "" if self._options.time_budget else _TIME_BUDGET_HINT
+    def _advice(self, way_out: str) -> str:
+        if isinstance(self._options, DiscoverOptions):
+            return f"To get one, {way_out}."
+        return f"{_HOW_TO_NARROW} Or {way_out}." + ("" if self._options.time_budget else _TIME_BUDGET_HINT)
 
     def _status(self) -> str:
         if self._phase != "search":

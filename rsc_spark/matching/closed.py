@@ -10,22 +10,21 @@ covered already, are too long, or have too high a utility.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rsc_spark.matching.covering import RulePaths, initial_state, mark_covered
 from rsc_spark.matching.prefix_tree import NONE, Paths, prefix_tree
 from rsc_spark.search.rules import Rules
 from rsc_spark.search.ult import BoolArray, Int64Array
+from rsc_spark.time_checks import check_time
 
 # Compiled code does not notice Ctrl-C, so it returns to Python after this many rules.
 _RULES_PER_CALL = 20_000
 
 
-def closed_mask(rules: Rules, check_time: Callable[[], None] = lambda: None) -> BoolArray:
-    """Return which of these distinct rules are not covered by any of the others. `check_time` is called often."""
-    candidates = ClosedCandidates(rules, check_time)
+def closed_mask(rules: Rules) -> BoolArray:
+    """Return which of these distinct rules are not covered by any of the others."""
+    candidates = ClosedCandidates(rules)
     candidates.mark_covered_by_each_other()
     return candidates.uncovered()
 
@@ -33,10 +32,10 @@ def closed_mask(rules: Rules, check_time: Callable[[], None] = lambda: None) -> 
 class ClosedCandidates:
     """A set of rules, each of which counts as closed until a rule that covers it is found."""
 
-    def __init__(self, rules: Rules, check_time: Callable[[], None] = lambda: None) -> None:
-        self._supports, self._check_time = np.unique(rules.support), check_time
+    def __init__(self, rules: Rules) -> None:
+        self._supports = np.unique(rules.support)
         self._candidates = self._paths_of(rules)
-        self._tree, nodes = prefix_tree(self._candidates.paths, self._candidates.roots, check_time)
+        self._tree, nodes = prefix_tree(self._candidates.paths, self._candidates.roots)
         self._ends = nodes[self._candidates.paths.offsets[1:] - 1]
         self._state = initial_state(self._tree, self._ends, self._candidates.utility)
 
@@ -62,7 +61,7 @@ class ClosedCandidates:
         stack = np.empty(((offsets[which + 1] - offsets[which]).max(initial=1), 4), np.int64)
         self._state.reached_at[:] = NONE
         for first in range(0, len(which), _RULES_PER_CALL):
-            self._check_time()
+            check_time()
             mark_covered(
                 self._tree, self._candidates, others, which[first : first + _RULES_PER_CALL], stack, self._state
             )

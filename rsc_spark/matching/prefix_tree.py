@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.ult import Int32Array, Int64Array, offsets_of
+from rsc_spark.time_checks import check_time
 
 # This stands for no node, no event or no rule.
 NONE = -1
@@ -46,9 +46,7 @@ class Tree(NamedTuple):
     depths: Int32Array
 
 
-def prefix_tree(
-    paths: Paths, roots: Int64Array | None = None, check_time: Callable[[], None] = lambda: None
-) -> tuple[Tree, Int32Array]:
+def prefix_tree(paths: Paths, roots: Int64Array | None = None) -> tuple[Tree, Int32Array]:
     """Return the tree of the paths, and the node that each entry of `paths.items` leads to.
 
     Path p starts at the root roots[p], or at root 0 if no roots are given.

@@ -55,7 +55,7 @@ def item_type(table: pa.Table) -> pa.DataType:
 def lift(support: Int64Array, antecedent_support: Int64Array, consequent_support: Int64Array, sequences: int) -> Any:
     """The confidence divided by the share of sequences that contain the consequent. It is NaN where undefined."""
     with np.errstate(invalid="ignore"):
-        return support / antecedent_support / (consequent_support / np.float64(sequences))
+        return support * np.int64(sequences) / (antecedent_support * consequent_support)
 
 
 def to_floats(utilities: Int64Array, scale: int) -> NDArray[np.float64]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rsc_spark.search import pair_bounds, seu
 from rsc_spark.search.kernel.layout import TIGHTEST
 from rsc_spark.search.query import UNLIMITED, Query
 from rsc_spark.search.ult import BoolArray, Int64Array, Ult
+from rsc_spark.time_checks import check_time
 
 # Removing an item lowers the bounds of others, so the test repeats. The paper repeats it until nothing changes, which
 # can take a round for each item. Here it ends when a round removes less than this share of what is left.
@@ -19,10 +18,8 @@ SHARE_WORTH_REPEATING = 0.02
 class ItemPruner:
     """Prunes one database for any number of queries that differ only in their thresholds and lengths."""
 
-    def __init__(
-        self, ult: Ult, items: int, distinct_items: bool, check_time: Callable[[], None] = lambda: None
-    ) -> None:
-        self.ult, self._check_time = ult, check_time
+    def __init__(self, ult: Ult, items: int, distinct_items: bool) -> None:
+        self.ult = ult
         self.totals, self._lists = seu.totals_and_lists(ult, np.ones(items, bool), distinct_items)
 
     @property
@@ -48,11 +45,11 @@ class ItemPruner:
         kept = seu.empty_lists(self.ult.sequences, entries, query.distinct_items)
         removed = entries if is_limited else int(supports.sum()) - entries
         while removed > SHARE_WORTH_REPEATING * entries:
-            self._check_time()
+            check_time()
             bounds = np.zeros(len(alive), np.int64)
             seu.sweep(lists, alive, (limits.max_length - 1) * is_limited, not query.distinct_items, kept, bounds)
             alive &= bounds >= limits.min_bound
             lists, removed = kept, entries - (entries := int(supports[alive].sum()))
         if is_limited:
-            pair_bounds.remove_unpromising(lists, supports, query, alive, self._check_time)
+            pair_bounds.remove_unpromising(lists, supports, query, alive)
         return alive

@@ -9,7 +9,6 @@ Items are tested from the least valuable up, and one that fails is gone from the
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from rsc_spark.search.kernel.layout import IndexArray, unsigned
 from rsc_spark.search.query import Query
 from rsc_spark.search.seu import ItemLists, item_values
 from rsc_spark.search.ult import BoolArray, Int64Array, offsets_of
+from rsc_spark.time_checks import check_time
 
 # The bound is rarely of use for longer rules.
 MAX_LENGTH = 12
@@ -44,9 +44,7 @@ class _Lists(NamedTuple):
     highest: Int64Array
 
 
-def remove_unpromising(
-    lists: ItemLists, supports: Int64Array, query: Query, alive: BoolArray, check_time: Callable[[], None]
-) -> None:
+def remove_unpromising(lists: ItemLists, supports: Int64Array, query: Query, alive: BoolArray) -> None:
     """Clear `alive` for the items that fail. `lists` may have other items too."""
     count = int(lists.offsets[-1])
     if query.limits.max_length > MAX_LENGTH or not alive.any() or count >= 2**29:

@@ -14,6 +14,7 @@ from rsc_spark.search.rules import Rules
 from rsc_spark.search.tasks import Budget, RuleFilter, TaskResult, TaskRun
 from rsc_spark.search.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.ult import Ult
+from rsc_spark.time_checks import check_time
 
 # A trial also stops when one pass has met this many rules, so that a huge k cannot fill the memory.
 MAX_RULES = 2**21
@@ -55,6 +56,7 @@ def run_trial(ult: Ult, items: int, query: Query, max_work: float, rule_filter: 
         running = TaskRun(DepthFirstSearch(root), [Branch((), (), root.first_items())], budget, threshold, rule_filter)
         for found in running:
             best.add(found)
+            check_time()
         result, rules = running.result, best.rules()
         trial.passes.append(result._replace(unfinished=[]))
         if not result.unfinished:

@@ -17,6 +17,7 @@ from rsc_spark.search.root import Root
 from rsc_spark.search.tasks import Budget, RuleFilter, TaskResult, TaskRun
 from rsc_spark.search.top_k import TopKThreshold
 from rsc_spark.search.ult import BoolArray, Ult
+from rsc_spark.time_checks import check_time
 
 # The most valuable items are taken until they have this share of the events, and are at least this many.
 SHARE_OF_EVENTS, MIN_ITEMS = 0.07, 16
@@ -32,8 +33,8 @@ MIN_LENGTH_FOR_DIVING = 16
 class WarmStart:
     """`filter_for` gives the rule filter for a part of the database that has every event of its items."""
 
-    def __init__(self, filter_for: Callable[[Ult], RuleFilter | None], check_time: Callable[[], None]) -> None:
-        self._filter_for, self._check_time = filter_for, check_time
+    def __init__(self, filter_for: Callable[[Ult], RuleFilter | None]) -> None:
+        self._filter_for = filter_for
         self.results: list[TaskResult] = []
         # This says that the threshold is probably near the final one.
         self.looks_good = False
@@ -65,7 +66,7 @@ class WarmStart:
         threshold = TopKThreshold(query.top_k or 1, query.limits.min_utility)
         running = TaskRun(search, [branch], Budget(work), threshold, self._filter_for(ult))
         for _ in running:
-            self._check_time()
+            check_time()
         self.results.append(running.result._replace(unfinished=[]))
         return threshold.value
 

@@ -191,6 +191,8 @@ def test_the_command_that_inspect_suggests_finds_rules(cli):
     code, out, _ = cli("inspect", SHOP[0])
     assert (code, "quantity x price" in out) == (0, True)
     assert cli(*shlex.split(out.splitlines()[-1])[1:])[0] == 0
+    (discover,) = [line for line in out.splitlines() if "rsc-spark discover" in line]
+    assert cli(*shlex.split(discover)[1:])[0] == 0
     assert rsc.load("rules").summary.rules > 10
 
 

@@ -21,7 +21,7 @@ CHILD_FIELDS = ["support", "utility", "bound", "size"]
 
 def documented_arrays():
     """Return {heading: {array's name: its values as text}} from the code block under each heading."""
-    text = (ROOT / "docs/architecture.md").read_text()
+    text = (ROOT / "docs/architecture.md").read_text().partition("## A worked example")[2]
     return {
         heading: {name: values for name, *values in map(str.split, block.splitlines())}
         for heading, block in re.findall(r"^### ([^\n]+)\n.*?```\n(.*?)```", text, re.MULTILINE | re.DOTALL)

@@ -17,7 +17,7 @@ def evaluate(rules, rows, options):
     for x, y, *_ in rules:
         best, with_x, with_y = (patterns.get(pattern, {}) for pattern in (x + y, x, y))
         confidence = len(best) / len(with_x) if with_x else None
-        lift = confidence / (len(with_y) / len(sequences)) if with_x and with_y else None
+        lift = len(best) * len(sequences) / (len(with_x) * len(with_y)) if with_x and with_y else None
         answer.append((x, y, float(sum(best.values())), len(best), len(with_x), confidence, len(with_y), lift))
     return answer
 

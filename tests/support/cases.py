@@ -4,7 +4,6 @@ import gzip
 
 import numpy as np
 import pyarrow as pa
-import pytest
 
 PAPER_SEQUENCES = ["a1 c2 c3", "b5 c2 e8 b6", "a2 c2 f10", "a2 a1 a2 b6 c3 a3", "d1 a1 b4"]
 PAPER_ROWS = [
@@ -71,7 +70,9 @@ def records(table):
 
 def frozen(value):
     """Turn lists and arrays, however nested, into tuples."""
-    return tuple(map(frozen, value)) if isinstance(value, list | np.ndarray) else value
+    if not isinstance(value, (list, np.ndarray)):
+        return value
+    return tuple(map(frozen, value) if len(value) and isinstance(value[0], (list, np.ndarray)) else value)
 
 
 def rule_list(result):
@@ -79,11 +80,10 @@ def rule_list(result):
 
 
 def rule_tuples(rows):
-    """The product divides doubles for the lift, so it may be one rounding away from that of brute force."""
     return [
         (
             *(frozen(r[name]) for name in ("antecedent", "consequent", "utility", "support", "antecedent_support")),
-            *((r["consequent_support"], pytest.approx(r["lift"], 1e-14), r["improvement"]) if "lift" in r else ()),
+            *((r["consequent_support"], r["lift"], r["improvement"]) if "lift" in r else ()),
         )
         for r in rows
     ]

@@ -15,27 +15,28 @@ from rsc_spark.engines.run import Sizes
 from rsc_spark.matching.encoded_rules import EncodedRules, renumbered, with_delays
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.options.definitions import DiscoverOptions, Item
-from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.preprocess.prepare import load_and_prepare
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.search.ult import BoolArray, Int64Array
+from rsc_spark.time_checks import checked
 
 
-def discover(table: pa.Table, options: DiscoverOptions, monitor: Monitor) -> procedure.Discovery:
+def discover(load: Callable[[], pa.Table], options: DiscoverOptions, monitor: Monitor) -> procedure.Discovery:
     with monitor.phase("read"):
-        data = _InMemory(table, options, monitor)
+        data = _InMemory(load, options)
     return procedure.discover(data, options, monitor, "local")
 
 
 class _InMemory:
     """A `WholeInput`, which describes the methods."""
 
-    def __init__(self, table: pa.Table, options: DiscoverOptions, monitor: Monitor) -> None:
-        self._database, self.facts = prepare(table, options, positions=True)
-        ult, self._threads, self._monitor = self._database.ult, options.threads, monitor
+    def __init__(self, load: Callable[[], pa.Table], options: DiscoverOptions) -> None:
+        self._database, self.facts = load_and_prepare(load, options, positions=True)
+        ult, self._threads = self._database.ult, options.threads
         self.sizes = Sizes(ult.sequences, ult.events, int(ult.utilities.sum()), -1)
 
     def map_samples(self, function: Callable[[Sample], Int64Array], chunks: Iterable[Sample]) -> Iterable[Int64Array]:
-        return self._monitor.checked(map_on_threads(function, chunks, self._threads))
+        return checked(map_on_threads(function, chunks, self._threads))
 
     def count_items(self, named: list[Item]) -> tuple[int, pa.Array]:
         return len(self._database.vocabulary), self._database.vocabulary
@@ -49,10 +50,10 @@ class _InMemory:
     def totals(self, vocabulary: pa.Array, measurer: PatternMeasurer) -> Int64Array:
         database = SequenceDatabase(renumbered(self._database, vocabulary), vocabulary, self._database.keys)
         parts = map_chunks(lambda chunk: measurer.measure(chunk.ult), database, self._threads)
-        return sum(self._monitor.checked(parts), measurer.empty_totals())
+        return sum(checked(parts), measurer.empty_totals())
 
     def delays(self, rules: pa.Table) -> pa.Table:
         encoded = EncodedRules(rules)
         measurer = encoded.measurer()
         delays = map_chunks(lambda chunk: list(encoded.delays(measurer, chunk)), self._database, self._threads)
-        return with_delays(rules, itertools.chain.from_iterable(self._monitor.checked(delays)))
+        return with_delays(rules, itertools.chain.from_iterable(checked(delays)))

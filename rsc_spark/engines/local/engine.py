@@ -72,13 +72,7 @@ class LocalEngine:
         from rsc_spark.engines.local import mining
 
         names: dict[str, str] = {}
-
-        def load_noting_names() -> pa.Table:
-            table = load()
-            names.update(read_table.item_names(table))
-            return table
-
-        rules, summary = mining.mine(load_noting_names, options, monitor)
+        rules, summary = mining.mine(_noting_names(load, names), options, monitor)
         return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=names)
 
     def discover(
@@ -86,10 +80,9 @@ class LocalEngine:
     ) -> tuple[OutputTable, Summary]:
         from rsc_spark.engines.local import discovery
 
-        with monitor.phase("read"):
-            table = load()
-        rules, _, summary = discovery.discover(table, options, monitor)
-        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=read_table.item_names(table))
+        names: dict[str, str] = {}
+        rules, _, summary = discovery.discover(_noting_names(load, names), options, monitor)
+        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=names)
 
     def evaluate(
         self, rules: OutputTable, table: pa.Table, options: MatchOptions, settings: EvaluateSettings
@@ -123,3 +116,14 @@ class LocalEngine:
 
     def load(self, rules: OutputTable) -> OutputTable:
         return ArrowOutput(self, rules.to_arrow(), is_rules=True)
+
+
+def _noting_names(load: Callable[[], pa.Table], names: dict[str, str]) -> Callable[[], pa.Table]:
+    """Return a `load` that also copies the table's item names, so that the caller need not keep the table."""
+
+    def load_and_note() -> pa.Table:
+        table = load()
+        names.update(read_table.item_names(table))
+        return table
+
+    return load_and_note

@@ -25,7 +25,7 @@ from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.query import Query
 from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import Rules
-from rsc_spark.time_checks import checking_time
+from rsc_spark.time_checks import checked
 
 ROWS_PER_BATCH = 2**18
 
@@ -39,7 +39,7 @@ def mine(
     """Return a source of the rules, and the summary. The rules stay compact until they are read, best first."""
     if options.checkpoint_dir:
         warn("checkpoint_dir is for Spark runs; a run in process saves nothing there.")
-    with monitor.phase("read"), checking_time(monitor.check_time):
+    with monitor.phase("read"):
         database, facts = load_and_prepare(load, options)
         ult, vocabulary = database.ult, database.vocabulary
         total = int(ult.utilities.sum())
@@ -47,7 +47,7 @@ def mine(
     run = Run(options, monitor, facts, sizes)
     run.items = len(vocabulary)
     with monitor.phase("prune"):
-        pruner = ItemPruner(ult, run.items, options.distinct_items, monitor.check_time)
+        pruner = ItemPruner(ult, run.items, options.distinct_items)
     query = run.query(vocabulary).narrowed_by_lift(pruner.totals.support)
     outcome = search_within_budget(run, query, partial(search, pruner, run))
 
@@ -75,10 +75,10 @@ def _rules(runner: ThreadRunner, run: Run) -> tuple[RuleSource, int]:
         tree = pattern_tree.concat_trees([found for found in runner.found if not isinstance(found, Rules)])
         if not run.options.closed:
             return lambda: _sliced(pattern_tree.rule_batches_best_first(tree)), pattern_tree.count_rules(tree)
-        rules = Rules.concat(list(run.monitor.checked(pattern_tree.rule_batches_best_first(tree))))
+        rules = Rules.concat(list(checked(pattern_tree.rule_batches_best_first(tree))))
     run.monitor.check_rules(rules.size)
     if run.options.closed:
-        rules = rules.take(np.flatnonzero(closed_mask(rules, run.monitor.check_time)))
+        rules = rules.take(np.flatnonzero(closed_mask(rules)))
     return lambda: _sliced([rules]), rules.size
 
 

@@ -32,7 +32,7 @@ STEADY_TURNS, STEADY_RISE = 3, 1.05
 
 def search_top_k(pruner: ItemPruner, query: Query, run: Run) -> ThreadRunner:
     """Return a finished search that holds the k best rules."""
-    start = WarmStart(lambda ult: filter_on(ult, run.items, query.interest), run.monitor.check_time)
+    start = WarmStart(lambda ult: filter_on(ult, run.items, query.interest))
     with run.monitor.phase("search"):
         query = query.with_thresholds(start.among_valuable_items(pruner, query))
     main = ThreadRunner(pruner, query, run)

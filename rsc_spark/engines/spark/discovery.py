@@ -31,6 +31,7 @@ from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.search.ult import BoolArray, Int64Array, Ult
+from rsc_spark.time_checks import checked
 
 
 def discover(frame: DataFrame, options: DiscoverOptions, monitor: Monitor) -> tuple[DataFrame, Summary]:
@@ -40,7 +41,7 @@ def discover(frame: DataFrame, options: DiscoverOptions, monitor: Monitor) -> tu
         if options.task_memory:
             options.warn_unused("task_memory", "discover takes the same samples on every cluster")
         warn_if_ids_are_missing(data)
-        found = procedure.discover(_OnExecutors(data, monitor), options, monitor, "spark")
+        found = procedure.discover(_OnExecutors(data), options, monitor, "spark")
     rules = found.rules.append_column(EXACT_UTILITY, pa.array(found.utilities, pa.int64()))
     return jobs.to_frame(frame.sparkSession, rules).coalesce(1), found.summary
 
@@ -48,12 +49,12 @@ def discover(frame: DataFrame, options: DiscoverOptions, monitor: Monitor) -> tu
 class _OnExecutors:
     """A `WholeInput`, which describes the methods."""
 
-    def __init__(self, data: IngestedInput, monitor: Monitor) -> None:
-        self._data, self._monitor, self.facts = data, monitor, data.facts
+    def __init__(self, data: IngestedInput) -> None:
+        self._data, self.facts = data, data.facts
         self.sizes = Sizes(data.sequences, data.events, data.total_utility, data.heaviest_long_sequence)
 
     def map_samples(self, function: Callable[[Sample], Int64Array], chunks: Iterable[Sample]) -> Iterable[Int64Array]:
-        return self._monitor.checked(map(function, chunks))
+        return checked(map(function, chunks))
 
     def count_items(self, named: list[Item]) -> tuple[int, pa.Array]:
         schema = StructType().add("item", jobs.spark_type(self.facts.item_type)).add("is_named", "boolean")

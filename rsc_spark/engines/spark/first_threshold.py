@@ -49,7 +49,7 @@ class FirstThreshold(NamedTuple):
 def find_first_threshold(database: Database, run: Run) -> FirstThreshold:
     query, data, items = database.query, database.data, len(database.vocabulary)
     if isinstance(data, Ult):
-        start = WarmStart(lambda ult: filter_on(ult, items, query.interest), run.monitor.check_time)
+        start = WarmStart(lambda ult: filter_on(ult, items, query.interest))
         warm = query.with_thresholds(start.among_valuable_items(ItemPruner(data, items, query.distinct_items), query))
         run.add_round(start.results)
         if start.looks_good:

@@ -60,7 +60,7 @@ def _on_driver(final: SparkPass, rules: Rules, count: int, vocabulary: pa.Array)
     check_rule_count(rules.size, count)
     kth_utility = int(rules.utility[-1]) if rules.size == final.query.top_k else 0
     if final.run.options.closed:
-        rules = rules.take(np.flatnonzero(closed_mask(rules, final.run.monitor.check_time)))
+        rules = rules.take(np.flatnonzero(closed_mask(rules)))
     batches = [_decode(batch, vocabulary, final.run.decoding) for batch in rules.batches(_ROWS_PER_BATCH)]
     frame = jobs.to_frame(final.spark, pa.Table.from_batches(batches, _schema(vocabulary, final.run.decoding)))
     # A single partition is sorted without a shuffle.

@@ -147,9 +147,7 @@ class _Search:
     def _search_broadcast(self, current: SparkPass, ult: Ult, max_work: float) -> None:
         query = current.query
         with self._run.monitor.phase("prune"):
-            ult = ItemPruner(
-                ult, len(self._database.vocabulary), query.distinct_items, self._run.monitor.check_time
-            ).pruned(query)
+            ult = ItemPruner(ult, len(self._database.vocabulary), query.distinct_items).pruned(query)
             job = functools.partial(broadcast_job, self._workspace.upload(ult.to_bytes()), uuid.uuid4().hex)
             runner, current.events = TaskRounds(current, job, Root(ult, query).first_items()), ult.events
         with self._run.monitor.phase("search"):

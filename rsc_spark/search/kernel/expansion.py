@@ -64,7 +64,9 @@ def expand(
     if depth > 0:
         parent = data.root if depth == 1 else arena
         rest = limits.max_length - depth
-        items = sieve(row, srt[depth - 1], parent, data, limits, min_support, rest, in_consequent, extensions, scratch)
+        items = sieve(
+            row, srt[depth - 1], parent, data, limits, min_support, rest, in_consequent, extensions, scratch, state
+        )
         state.work += row.size
         items_repeat = False
         if extensions is not None:

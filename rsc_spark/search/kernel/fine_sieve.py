@@ -28,6 +28,8 @@ from rsc_spark.search.ult import Int32Array
 _UTILITY, _BOUND, _WITH_SUM, _WITH_HIGHEST, _UNUSED, _OWN_COLUMNS = range(6)
 # With more cells than this for each event of the suffixes, the matrix costs more than it saves.
 MAX_CELLS_PER_EVENT = 32
+# Testing this many cells takes about as long as scanning one event, which is the unit of work.
+CELLS_PER_WORK = 2
 # The bound by column is used only if at most this many items may follow.
 _MAX_LENGTH_BY_COLUMN = 8
 

@@ -47,6 +47,7 @@ def sieve(
     only_targets: bool,
     extensions: Extensions | None,
     scratch: Scratch,
+    state: Record,
 ) -> int:
     """List the items that pass in `scratch.items`, mark them KEPT, and return how many there are.
 
@@ -71,6 +72,7 @@ def sieve(
         item = parent.table[unsigned(parent_row.first_cell + entry)] if parent_row.columns else entry
         kept += (items_repeat | (item >> shift != row.item >> shift)) & (data.is_target[item] | (not only_targets))
     if prunes and parent_row.columns and fine_sieve.is_worth_refining(row, kept, data, scratch):
+        state.work += kept * (row.end_occurrence - row.first_occurrence) // fine_sieve.CELLS_PER_WORK
         kept = fine_sieve.refine(row, kept, remaining, items_repeat, limits.min_bound, parent, data, scratch)
     for index in range(kept):
         if parent_row.columns:

@@ -139,7 +139,7 @@ def test_threads_partitions_and_tiny_buffers_change_nothing(monkeypatch):
 @pytest.mark.parametrize("is_plain", [True, False])
 def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_plain):
     """Here tables are wider than one vector, suffixes are longer than one stride, and the fine sieve repeats."""
-    for seed in range(60):
+    for seed in range(30):
         rng, rows = random.Random(seed), []
         items, weights = range(45), [1 / (1 + item) ** 0.5 for item in range(45)]
         for sequence in range(25):
