@@ -11,6 +11,7 @@ from __future__ import annotations
 import contextlib
 import errno
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -46,10 +47,22 @@ def enable_caching(dispatcher: Any) -> None:
     compile_signature = dispatcher.compile
 
     def compile_and_unlock(signature: Any) -> Any:
-        with global_compiler_lock, _lock.released_afterwards():
+        with global_compiler_lock, _lock.released_afterwards(), _garbage_collection_paused():
             return compile_signature(signature)
 
     dispatcher._cache, dispatcher.compile = _FunctionCache(dispatcher), compile_and_unlock
+
+
+@contextlib.contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """Compiling makes millions of objects that stay alive, and the collector would scan them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _FunctionCache(NullCache):

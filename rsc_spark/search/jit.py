@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from rsc_spark.search.compile_clock import compile_clock
 from rsc_spark.search.compiled_cache import enable_caching
@@ -26,8 +28,28 @@ def kernel(function: _F) -> _F:
 
 def inline_kernel(function: _F) -> _F:
     """Compile a function that allocates nothing and that only compiled code calls."""
-    options = {**_COMMON, "no_cpython_wrapper": True, "forceinline": True}
+    options = {**_COMMON, "no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _LinkOnlyCompiler}
     return cast(_F, numba.njit(**options)(function))
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):
+    """Numba optimises every function and makes machine code for it, and does both again in each of its callers.
+
+    An inline kernel is never called by itself, so this keeps its code for the callers and gives LLVM none to work on.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "internal")):
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.linkage = linkage
+        super()._optimize_final_module()
+
+
+class _LinkOnlyCompiler(Compiler):
+    def __init__(self, typing_context: Any, target_context: Any, _library: Any, *others: Any) -> None:
+        super().__init__(typing_context, target_context, _LinkOnlyLibrary(target_context.codegen(), "inline"), *others)
 
 
 class _Announcer(event.Listener):
