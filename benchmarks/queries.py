@@ -56,12 +56,19 @@ def limits() -> None:
 
 
 def what_a_rule_can_say() -> None:
-    tried = [{"itemsets": True}, {"distinct_items": False}, {"max_span": "30d"}, {"min_gap": "30d"}]
-    tried += [{"measures": True}, {"min_improvement": 0.1}, {"min_lift": 2}]
-    plain, *others = in_turns(purchases.groceries(), *(purchases.QUESTION | each for each in [{}, *tried]), turns=2)
-    heading("groceries with", "seconds", "times the plain run")
-    for options, seconds in zip([{}, *tried], [plain, *others], strict=True):
-        row(", ".join(f"{name} {value}" for name, value in options.items()), seconds, seconds / plain)
+    shapes = [
+        {"itemsets": True},
+        {"distinct_items": False},
+        {"max_span": "30d"},
+        {"min_gap": "30d"},
+        {"measures": True},
+    ]
+    for length, tried in ((4, shapes), (2, [{"min_improvement": 0.1}, {"min_lift": 2}])):
+        questions = [purchases.QUESTION | {"max_length": length} | each for each in [{}, *tried]]
+        times = in_turns(purchases.groceries(), *questions, turns=2)
+        heading(f"groceries, max_length {length}, with", "seconds", "times the plain run")
+        for options, seconds in zip([{}, *tried], times, strict=True):
+            row(", ".join(f"{name} {value}" for name, value in options.items()), seconds, seconds / times[0])
 
 
 def using(folder: str) -> None:

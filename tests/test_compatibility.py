@@ -245,6 +245,9 @@ def test_overwrite_replaces_a_stored_output_with_the_same_rows(kind, tmp_path):
 
     manifest, today = read_output(folder)
     assert manifest["files"].keys().isdisjoint(stored_manifest["files"])
-    assert today.select(stored.column_names) == stored
+    exact = [name for name in stored.column_names if name != "lift"]
+    assert today.select(exact) == stored.select(exact)
+    if "lift" in stored.column_names:  # The release rounded it three times, and today it is the nearest double.
+        assert today["lift"].to_pylist() == pytest.approx(stored["lift"].to_pylist(), rel=1e-15, abs=0)
     may_change = ("files", "version", "format_version")
     assert_includes(manifest, {key: value for key, value in stored_manifest.items() if key not in may_change})

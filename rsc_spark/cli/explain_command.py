@@ -79,6 +79,7 @@ def explain(given: Flags) -> None:
         ("\n" if len(shown) else "")
         + f"{escape_control_characters(rule_text)} occurs in {format_count(support, 'sequence')}, "
         + f"with utility {format_amount(utility)}."
+        + ("" if support else " If that is a surprise, check the spelling and case of its items.")
         + (f" The table shows the best {len(shown):,}." if 0 < len(shown) < support else "")
     )
 

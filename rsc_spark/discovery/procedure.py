@@ -250,9 +250,7 @@ def _is_too_small(halves: Halves) -> bool:
 
 
 def _warn_of_no_rules(halves: Halves, sequences: int, tested: int, confirmed: int) -> None:
-    remedy = (
-        "session_gap (--session-gap) cuts long sequences into several, and `mine` lists rules without testing them."
-    )
+    remedy = "`mine` lists rules without testing them."
     if _is_too_small(halves):
         warn(
             f"There is too little data to discover rules: {format_count(sequences, 'sequence')}, where each half needs "

@@ -117,8 +117,8 @@ class Monitor:
         if not self.seconds_left():
             raise LimitError(
                 f"Not even the shortest rules fit the time_budget of {self._options.time_budget:g} s "
-                f"({self._status()}), so there is no result. Allow more time with time_budget (--time-budget), or "
-                "raise min_support (--min-support) or min_utility (--min-utility)."
+                f"({self._status()}), so there is no result. Allow more time with time_budget (--time-budget)"
+                + ("." if self._phase == "read" else ", or raise min_support (--min-support).")
             )
 
     def check_rules(self, rules: int) -> None:
@@ -130,7 +130,8 @@ class Monitor:
             )
 
     def _advice(self, way_out: str) -> str:
-        if isinstance(self._options, DiscoverOptions):
+        is_top_k_too_large = self._options.top_k and "max_rules" in way_out
+        if isinstance(self._options, DiscoverOptions) or self._phase == "read" or is_top_k_too_large:
             return f"To get one, {way_out}."
         return f"{_HOW_TO_NARROW} Or {way_out}." + ("" if self._options.time_budget else _TIME_BUDGET_HINT)
 

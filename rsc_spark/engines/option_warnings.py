@@ -102,4 +102,4 @@ def warn_of_empty_result(options: Options, min_utility: float, total_utility: fl
     if min_utility > 0:
         fixes.append("ask for top_k=100 (--top-k 100) in place of a utility threshold")
     check = "A rule needs two items in different steps of one sequence: check sequence_col and order_col."
-    warn(f"No rules qualify. To find some, {'; or '.join(fixes)}." if fixes else f"No rules qualify. {check}")
+    warn(f"No rules qualify. To find some, {'; or '.join(fixes)}. {check}" if fixes else f"No rules qualify. {check}")

@@ -39,6 +39,8 @@ TABLE_CELLS = 2**23
 MATRIX_CELLS = 2**21
 # Fewer events than this are quicker to copy than to put through the fine sieve.
 MIN_EVENTS_TO_REFINE = 64
+# Under max_span, a search may have room for this many events, some 3 GB, however small the database is.
+MAX_WINDOW_EVENTS = 2**25
 # Reach counts as short if it covers less than this share of the suffixes.
 SHORT_REACH = 0.25
 # Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
@@ -137,10 +139,10 @@ class Root:
         if extensions is None or not len(extensions.span):
             return data, extensions
         steps = extensions.first_window_step + events
-        if steps >= 2**32:
+        if steps >= 2**32 or events > max(MAX_WINDOW_EVENTS, 16 * extensions.first_window_step):
             raise InputError(
-                "The windows of max_span (--max-span) overlap so much that one item's do not fit. Shorten the span, or "
-                "cut long sequences with session_gap (--session-gap)."
+                "The windows of max_span (--max-span) overlap so much that one item's do not fit in memory. Shorten "
+                "the span, or cut long sequences with session_gap (--session-gap)."
             )
         reach, earliest, basket_end = (
             np.concatenate([array, np.empty(steps - len(array), np.uint32)])

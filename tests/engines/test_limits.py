@@ -8,7 +8,7 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark.engines import monitor, time_budget
 from rsc_spark.engines.local import threads
-from rsc_spark.search import depth_first, seu
+from rsc_spark.search import depth_first, root, seu
 from tests.support import brute_force
 from tests.support.cases import PAPER_ROWS, events_frame, events_table, random_options, random_rows, rule_list
 
@@ -84,9 +84,11 @@ def test_a_time_budget_on_spark_cancels_the_attempt_that_is_running(spark, monke
     assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5, max_length=2)
 
 
-@pytest.mark.parametrize("question", [{"min_utility": 0}, {"top_k": 10**9}])
-def test_max_rules_stops_a_search_and_points_to_the_time_budget(question):
-    with pytest.raises(rsc.LimitError, match="More than max_rules = 1,000 .* time_budget"):
+@pytest.mark.parametrize(
+    ("question", "advice"), [({"min_utility": 0}, "time_budget"), ({"top_k": 10**9}, "lower top_k")]
+)
+def test_max_rules_stops_a_search_and_says_what_to_do(question, advice):
+    with pytest.raises(rsc.LimitError, match=f"More than max_rules = 1,000 .* {advice}"):
         rsc.mine(events_table(ENDLESS), max_rules=1000, timeout=120, **question)
 
 
@@ -95,7 +97,8 @@ def test_a_top_k_above_max_rules_is_answered_if_few_rules_qualify():
     assert rule_list(result) == brute_force.mine(PAPER_ROWS)
 
 
-def test_a_timeout_points_to_the_time_budget():
+def test_a_timeout_points_to_the_time_budget(monkeypatch):
+    monkeypatch.setattr(monitor.Monitor, "check_time", lambda self: self._phase == "search" and self.check_timeout())
     with pytest.raises(rsc.LimitError, match="passed its timeout .* time_budget"):
         rsc.mine(events_table(ENDLESS), min_utility=0, max_rules=None, timeout=0.05)
 
@@ -113,6 +116,21 @@ def test_the_best_rule_of_two_long_equal_sequences_takes_a_few_paths():
     result = rsc.mine(events_table(rows), top_k=1)
     assert rule_list(result) == [((0,), tuple(range(1, 600)), 1200.0, 2, 2)]
     assert result.summary.nodes < 10 * 600
+
+
+def test_the_subsets_of_a_basket_that_nothing_follows_are_not_searched():
+    rows = [(copy, 0, item, 1) for copy in range(10) for item in range(16)]
+    rows += [(copy, step, 100 + step, 1) for copy in range(10, 20) for step in (0, 1)]
+    result = rsc.mine(events_table(rows), itemsets=True, min_utility=20, min_support=5)
+    assert rule_list(result) == [(((100,),), ((101,),), 20.0, 10, 10)]
+    assert result.summary.nodes < 50
+
+
+def test_windows_of_a_span_that_would_fill_the_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(root, "MAX_WINDOW_EVENTS", 2**17)
+    rows = [(0, step, step % 3, 1) for step in range(3000)]
+    with pytest.raises(rsc.InputError, match="windows of max_span"):
+        rsc.mine(events_table(rows), max_span=1500, min_utility=1)
 
 
 def test_a_threshold_too_large_for_a_double_is_refused():

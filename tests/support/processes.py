@@ -22,6 +22,10 @@ def started(command, folder, **environment):
         name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_GATEWAY", "SPARK_CONNECT"))
     }
     settings = inherited | {"PYTHONPATH": ROOT} | environment
+    # A test run in a shell's background ignores Ctrl-C, and its children would too. Resetting that in the child would
+    # take a real fork, in which gRPC's threads can abort.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     with (folder / "stdout").open("w") as out, (folder / "stderr").open("w") as err:
         process = subprocess.Popen(
             list(map(str, command)),
@@ -31,8 +35,6 @@ def started(command, folder, **environment):
             stdout=out,
             stderr=err,
             start_new_session=True,
-            # A test run in a shell's background ignores Ctrl-C, and its children would too.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         yield process

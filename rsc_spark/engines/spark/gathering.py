@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import uuid
 
 import numpy as np
 import pyarrow as pa
@@ -80,8 +79,7 @@ def _on_executors(
     if options.closed:
         check_rule_count(encoded.count(), count)
         encoded = keep_closed(encoded, options.task_memory or DEFAULT_TASK_MEMORY)
-    # Spark finds cached frames by their plans. Without a mark of its own, a later run on changed files could get this.
-    decode = functools.partial(_decode_batches, final.run.decoding, uuid.uuid4())
+    decode = functools.partial(_decode_batches, final.run.decoding)
     attached = attach(encoded, upload_vocabulary(vocabulary, workspace))
     rules = jobs.persist(
         short_plan(jobs.map_batches(attached, decode, from_arrow_schema(_schema(vocabulary, final.run.decoding))))[0]
@@ -104,6 +102,6 @@ def _decode(rules: Rules, vocabulary: pa.Array, decoding: Decoding) -> pa.Record
     return pa.record_batch([*columns, pa.array(rules.utility)], schema=_schema(vocabulary, decoding))
 
 
-def _decode_batches(decoding: Decoding, _mark: uuid.UUID, batches: jobs.Batches) -> jobs.Batches:
+def _decode_batches(decoding: Decoding, batches: jobs.Batches) -> jobs.Batches:
     vocabulary, batches = detach_vocabulary(batches)
     return (_decode(rule_table.from_encoded(batch), vocabulary, decoding) for batch in batches)

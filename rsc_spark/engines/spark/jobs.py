@@ -71,7 +71,9 @@ def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema
 
     Spark broadcasts any large values that `function` closes over.
     """
-    pickled, driver_release = cloudpickle.dumps(function), release_id()
+    # Spark finds cached frames by their plans. Without a mark of its own, this one could be answered from the cache
+    # of an earlier call, though the files have changed since.
+    pickled, driver_release = cloudpickle.dumps((function, uuid.uuid4())), release_id()
     advice = (
         "Install the driver's rsc-spark wheel, with its dependencies, in the Python that executors run; "
         "see docs/clusters.md."
@@ -92,7 +94,7 @@ def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema
             if (executor_release := jobs.release_id()) != driver_release:
                 mismatch = f"Executors have rsc-spark {executor_release}, the driver {driver_release}."
                 raise encoded_error("RscError", f"{mismatch} {advice}")
-            run = pickle.loads(pickled)
+            run, _ = pickle.loads(pickled)
         except ImportError as error:
             raise encoded_error("RscError", f"Executors cannot import rsc-spark: {error}. {advice}") from None
         try:

@@ -21,7 +21,7 @@ from rsc_spark.engines.spark.checkpoint import Checkpoint
 from rsc_spark.engines.spark.database import Blocks, Database, load_database
 from rsc_spark.engines.spark.first_threshold import FirstThreshold, find_first_threshold
 from rsc_spark.engines.spark.gathering import gather_rules
-from rsc_spark.engines.spark.ingest import ingest
+from rsc_spark.engines.spark.ingest import IngestedInput, ingest
 from rsc_spark.engines.spark.round_store import CacheStore, RoundStore
 from rsc_spark.engines.spark.task_rounds import SparkPass, TaskRounds, broadcast_job, request_key
 from rsc_spark.engines.spark.workspace import Workspace
@@ -61,7 +61,7 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
         )
         with monitor.phase("prune"), jobs.job_description(spark, "count and number the items"):
             database = load_database(data, run, capacity, workspace)
-            store = _open_store(spark, database, options, data.facts.scale, data.is_persisted)
+            store = _open_store(spark, database, options, data)
             workspace.callback(store.release)
         search = _Search(database, run, store, workspace)
         outcome = search_within_budget(run, database.query, search.run, jobs.unpersist)
@@ -80,7 +80,8 @@ def cancellable(spark: SparkSession, monitor: Monitor) -> Iterator[None]:
         raise
 
 
-def _open_store(spark: SparkSession, database: Database, options: Options, scale: int, can_persist: bool) -> RoundStore:
+def _open_store(spark: SparkSession, database: Database, options: Options, data: IngestedInput) -> RoundStore:
+    can_persist = data.is_persisted
     blocks = database.data.spread.blocks if isinstance(database.data, Blocks) else 0
     if blocks and not can_persist:
         warn(
@@ -93,7 +94,9 @@ def _open_store(spark: SparkSession, database: Database, options: Options, scale
             "This Spark session cannot persist data, so the input was read several times."
         )
     if options.checkpoint_dir:
-        return Checkpoint(spark, options, f"{database.fingerprint()}-{scale}", blocks)
+        # The database may be pruned already, but the lift also depends on the sequences that pruning emptied.
+        sizes = (data.facts.scale, data.sequences, data.events, data.total_utility)
+        return Checkpoint(spark, options, "-".join(map(str, (database.fingerprint(), *sizes))), blocks)
     return CacheStore(spark, blocks, can_persist)
 
 

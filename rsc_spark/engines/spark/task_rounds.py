@@ -78,7 +78,9 @@ class TaskRounds:
 
     def search(self, tasks: list[Task], work: float) -> list[TaskResult]:
         current, results = self._pass, []
-        monitor, size = current.run.monitor, int(min(current.store.wave_size(current.partitions), len(tasks)))
+        # Each wave has a cost of its own, so a round of very many tasks gets larger waves, and not more of them.
+        monitor = current.run.monitor
+        size = int(min(current.store.wave_size(max(current.partitions, len(tasks) // 2)), len(tasks)))
         monitor.start_round(len(tasks))
         for start in range(0, len(tasks), size):
             part, left = tasks[start : start + size], monitor.rules_left()

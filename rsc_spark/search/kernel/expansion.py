@@ -80,6 +80,9 @@ def expand(
             if end < 0:
                 _delete_items(items, scratch)
                 return False
+            if extensions.symbol_shift and _lacks_second_set(srt, depth, end, min_support, arena.events):
+                _delete_items(items, scratch)
+                return True
         elif len(data.reach):
             end = project_within_reach(
                 row.item, (0, count, count), row.start, parent, data, None, scratch, arena.events
@@ -100,6 +103,25 @@ def expand(
         state.work += node.end - node.start
         order_children(row, state.child_order, children)
     _delete_items(node.items, scratch)
+    return True
+
+
+@inline_kernel
+def _lacks_second_set(srt: Records, depth: int, end: int, min_support: int, events: Records) -> bool:
+    """Return whether the prefix is one set that too few sequences follow with another. Then no rule starts with it.
+
+    The bounds cannot see that, and would let the search list every subset of a large basket.
+    """
+    for level in range(2, depth + 1):
+        if not srt[level].item & 1:
+            return False
+    last_seq, support = -1, 0
+    for index in range(srt[depth].start, end):
+        event = events[unsigned(index)]
+        if event.base >= 0 and not event.item & 1 and event.seq != last_seq:
+            last_seq, support = event.seq, support + 1
+            if support >= min_support:
+                return False
     return True
 
 

@@ -59,3 +59,19 @@ def test_a_wave_grows_with_partitions(spark, tmp_path):
 
     checkpoint = Checkpoint(spark, Options(top_k=1, checkpoint_dir=str(tmp_path)), "data", 0)
     assert [checkpoint.wave_size(partitions) for partitions in (1, 4, 16, 8000)] == [1, 2, 8, 4000]
+
+
+def test_sequences_that_pruning_empties_still_make_other_data(spark, tmp_path):
+    """They change the lift, though the pruned database is the same."""
+    rows = [(copy, step, item, 1) for copy in range(4) for step, item in enumerate("ab")]
+    rows += [(10 + nth, 0, f"rare{nth}", 1) for nth in range(30)]
+    options = {
+        "min_utility": 4,
+        "min_support": 2,
+        "min_lift": 5,
+        "task_memory": 200,
+        "checkpoint_dir": tmp_path / "saved",
+    }
+    assert rsc.mine(events_frame(spark, rows), **options).summary.rules == 1
+    with pytest.raises(rsc.InputError, match="of other data"):
+        rsc.mine(events_frame(spark, rows[:-20]), **options)

@@ -15,6 +15,7 @@ from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.chunking import CHUNK_EVENTS
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.preprocess.size_limits import MAX_SEQUENCE_EVENTS
+from rsc_spark.search.ult import OPEN_ENDED
 from tests.support.cases import RETAIL_COLUMNS, events_table, random_rows
 from tests.support.prepared import as_lists, prepared
 from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
@@ -133,7 +134,7 @@ def test_blocks_keep_positions(spark):
     with ingested(frame, InputOptions(max_gap="1s"), "test", positions=True) as data:
         (database,) = (from_block(row.block) for row in data.blocks.collect())
     assert (data.facts.position_unit, database.positions.tolist()) == ("seconds", [0, 0.5, 60])
-    assert database.ult.reach.tolist() == [1, 1, 2]
+    assert database.ult.reach.tolist() == [1, 1, OPEN_ENDED]
 
 
 def test_transform_gives_each_row_the_prediction_of_its_session(spark):

@@ -1,6 +1,7 @@
 import datetime
 import random
 
+import pyarrow.parquet as pq
 import pytest
 
 import rsc_spark as rsc
@@ -88,3 +89,10 @@ def test_no_rules_or_no_rows_give_tables_all_the_same_and_unpersist_frees_them(s
     assert tuples(rsc.evaluate(result_of([], PAPER_OPTIONS), frame)) == []
     assert {row[2:] for row in tuples(rsc.evaluate(paper, frame.limit(0)))} == {(0, 0, 0, None, 0, None)}
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= persisted
+
+
+def test_an_answer_is_not_that_of_an_earlier_call_on_files_that_have_changed(spark, tmp_path):
+    result = result_of([(("a",), ("b",), 2.0, 1, 1), (("c",), ("d",), 2.0, 1, 1)], {"min_utility": 1})
+    for item, advice in ("ab", "cd"):
+        pq.write_table(events_table([(0, 0, item, 1)]), tmp_path / "today.parquet")
+        assert [row[2] for row in tuples(rsc.recommend(result, spark.read.parquet(str(tmp_path))))] == [advice]
