@@ -48,7 +48,7 @@ def doubtful_joins(parts: Sequence[Column]) -> PartsByText:
     for mark in marks[1:]:
         doubtful = pc.or_(doubtful, mark)
     names = [str(number) for number in range(len(parts))]
-    distinct = pa.table([as_text(part).filter(doubtful) for part in parts], names).drop_null().group_by(names)
+    distinct = pa.table([pc.filter(as_text(part), doubtful) for part in parts], names).drop_null().group_by(names)
     found: PartsByText = {}
     for row in zip(*distinct.aggregate([]).select(names).to_pydict().values(), strict=True):
         found.setdefault(JOINT.join(row), set()).add(row)

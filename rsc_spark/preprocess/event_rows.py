@@ -65,7 +65,7 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
         table = table.set_column(table.column_names.index(name), name, split_cells(table[name], str(roles.separator)))
     well_formed, invalid = _well_formed_rows(table, ids, roles)
     if invalid:
-        table, ids = table.filter(well_formed), ids.filter(well_formed)
+        table, ids = table.filter(well_formed), pc.filter(ids, well_formed)
     counts, row_keys, layout = RowCounts(invalid), encode(ids), _Layout(table[roles.item], roles)
     if roles.shape == "sequences":
         present = ~is_blank(row_keys.values)

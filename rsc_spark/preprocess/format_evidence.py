@@ -118,7 +118,7 @@ def _record_yearless(found: FormatEvidence, column: EncodedColumn, text: pa.Arra
         return
     yearless = dated & to_mask(pc.match_substring_regex(text, WITHOUT_YEAR, ignore_case=True))
     found.rows["yearless"] = column.count_rows(yearless)
-    names = pc.utf8_slice_codeunits(text.filter(yearless), 0, 3).unique().to_pylist()
+    names = pc.utf8_slice_codeunits(pc.filter(text, yearless), 0, 3).unique().to_pylist()
     found.yearless_months = {month_number(name.lower()) for name in names}
 
 

@@ -34,7 +34,7 @@ def count_placeholder_ids(keys: EncodedColumn, is_compound: bool) -> Counter[str
     marked |= to_mask(pc.is_in(pc.ascii_lower(words), value_set=pa.array(_PLACEHOLDERS, words.type)))
     if marked.any():
         rows = count_codes(np.asarray(keys.codes), len(keys.values))[owners[marked]]
-        for word, count in zip(words.filter(marked).to_pylist(), rows.tolist(), strict=True):
+        for word, count in zip(pc.filter(words, marked).to_pylist(), rows.tolist(), strict=True):
             counts[word] += count
     return counts
 

@@ -36,7 +36,7 @@ def rewrite_dialects(text: pa.Array) -> pa.Array:
     marked = to_mask(pc.match_substring_regex(text, _ANY, ignore_case=True))
     if not marked.any():
         return text
-    changed = pc.ascii_lower(text.filter(marked))
+    changed = pc.ascii_lower(pc.filter(text, marked))
     for pattern, replacement in _REWRITES:
         changed = pc.replace_substring_regex(changed, pattern, replacement)
     return pc.replace_with_mask(text, pa.array(marked), changed)
