@@ -211,7 +211,9 @@ def _exists(spark: SparkSession, name: str) -> bool:
 
 
 def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
+    """Py4J's own first line names only the call that failed, so the Java exception's is taken."""
+    java_exception = getattr(error, "java_exception", None)
+    return str(error if java_exception is None else java_exception.toString()).strip().partition("\n")[0]
 
 
 def _unqualified_name(name: str) -> str:
