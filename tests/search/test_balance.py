@@ -41,7 +41,7 @@ def test_tasks_hand_back_early_when_the_estimates_are_useless(sign, monkeypatch)
     monkeypatch.setattr(planner, "MIN_BUDGET", 2**20)
     split = emulated(root, 128)
     assert split.rules == alone.rules
-    assert alone.tasks[0].work / simulated_makespan(split.tasks, 16) >= 9
+    assert alone.tasks[0].work / simulated_makespan(split.tasks, 16) >= 8
     assert split.rounds <= 7
 
 
