@@ -1,3 +1,4 @@
+import re
 import runpy
 from types import SimpleNamespace
 
@@ -61,7 +62,8 @@ def test_the_walk_through_runs_and_gives_the_figures_that_it_shows(tmp_path):
 
     def verdict(notebook):
         cells = [cell for cell in notebook.cells if "def score" in cell.source or "def recall" in cell.source]
-        return [cell.outputs[-1]["data"]["text/html"].partition("<tbody>")[2] for cell in cells]
+        bodies = (cell.outputs[-1]["data"]["text/html"].partition("<tbody>")[2] for cell in cells)
+        return [sorted(re.findall("<tr>.*?</tr>", body, re.DOTALL)) for body in bodies]  # Old pandas sorts the rows.
 
     notebook = nbformat.read(ROOT / "notebooks/walk_through.ipynb", 4)
     stored = verdict(notebook)
