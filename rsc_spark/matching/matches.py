@@ -21,8 +21,6 @@ MATCH = record_type(
     # This is the utility of the best occurrence that ends at the event. `previous` is its match one level up.
     utility="i8",
     previous="i8",
-    # This is the latest event at which an occurrence that ends here can start.
-    last_start="i8",
 )
 
 
@@ -76,7 +74,7 @@ def begin(ult: Ult, event: int, matches: Matches) -> tuple[int, int]:
     last_step, count = ult.span[event] if len(ult.span) else OPEN_ENDED, 0
     while event != NONE and (len(ult.span) == 0 or ult.span[event] == last_step):
         match = matches.records[count]
-        match.event, match.utility, match.previous, match.last_start = event, ult.utilities[event], NONE, event
+        match.event, match.utility, match.previous = event, ult.utilities[event], NONE
         event, count = matches.next[event], count + 1
     matches.ends[1] = count
     return last_step, event
@@ -93,12 +91,12 @@ def extend(ult: Ult, item: int, length: int, last_step: int, matches: Matches) -
     earlier, earlier_end = matches.ends[length - 2], matches.ends[length - 1]
     event, written, front, back = matches.first[item & ITEM_MASK], earlier_end, 0, 0
     while event != NONE and ult.steps[event] <= last_step:
-        step, best, latest = ult.steps[event], NONE, NONE
+        step, best = ult.steps[event], NONE
         if item >= JOINS_SET:
             while earlier < earlier_end and ult.steps[records[earlier].event] < step:
                 earlier += 1
             if earlier < earlier_end and ult.steps[records[earlier].event] == step:
-                best = latest = earlier
+                best = earlier
         else:
             while earlier < earlier_end and first_step_after(ult, records[earlier].event) <= step:
                 while back > front and records[window[back - 1]].utility < records[earlier].utility:
@@ -108,11 +106,11 @@ def extend(ult: Ult, item: int, length: int, last_step: int, matches: Matches) -
             while front < back and last_step_after(ult, records[window[front]].event) < step:
                 front += 1
             if front < back:
-                best, latest = window[front], earlier - 1
+                best = window[front]
         if best != NONE:
             match = records[written]
             match.event, match.utility = event, records[best].utility + ult.utilities[event]
-            match.previous, match.last_start = best, records[latest].last_start
+            match.previous = best
             written += 1
         event = matches.next[event]
     matches.ends[length] = written

@@ -19,9 +19,8 @@ OCCURRING = record_type(
     node="i8",
     # This is the utility of its best occurrence.
     utility="i8",
-    # These are the earliest event at which an occurrence ends, and the latest at which one starts.
+    # This is the earliest event at which an occurrence ends.
     first_end="i8",
-    last_start="i8",
     # This is true if the gap and span of some occurrence have not run out, so that a new step could continue it.
     is_live="i8",
 )
@@ -91,7 +90,7 @@ def _note_occurrence(
         entry.node, entry.utility, entry.first_end, entry.is_live = node, 0, earliest.event, False
     entry = scratch.found[scratch.slots[node]]
     entry.utility = max(entry.utility, records[best_match(length, scratch.matches)].utility)
-    entry.first_end, entry.last_start = min(entry.first_end, earliest.event), latest.last_start
+    entry.first_end = min(entry.first_end, earliest.event)
     entry.is_live |= min(last_step, last_step_after(ult, latest.event)) == OPEN_ENDED
 
 
