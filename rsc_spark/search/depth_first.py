@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark.search.kernel.layout import (
+    AS_LISTED,
     BEST_FIRST,
-    BY_ITEM,
     CHILD,
     DONE,
     FOUND,
@@ -69,7 +69,7 @@ class DepthFirstSearch:
         self._srt = np.zeros(depth, SRT_ROW)
         self._states = np.zeros(1, STATE)
         self._state = self._states[0]
-        self._state["child_order"] = GREEDY if greedy else BEST_FIRST if root.query.top_k else BY_ITEM
+        self._state["child_order"] = GREEDY if greedy else BEST_FIRST if root.query.top_k else AS_LISTED
         self._found = np.empty(FOUND_BUFFER + depth, FOUND)
         self._srt["expanded"][0], self._srt["columns"][0] = True, root.columns
         # The arena holds the nodes of the prefix `_path`, and `_listed[d]` holds the children of its first d items.

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from rsc_spark.errors import InputError
-from rsc_spark.search.kernel.lanes import LANES
 from rsc_spark.search.kernel.layout import (
     CHILD,
     EVENT,
     FOUND,
     ITEM_SUMS,
+    LOW_BITS,
     OCCURRENCE,
     PADDING,
     SCALED_TOTAL,
@@ -29,6 +29,7 @@ from rsc_spark.search.kernel.layout import (
 )
 from rsc_spark.search.kernel.root_events import last_steps_within, lay_out_events
 from rsc_spark.search.kernel.srt_growth import srt_growth
+from rsc_spark.search.kernel.vectors import WIDTH
 from rsc_spark.search.query import Query
 from rsc_spark.search.rules import JOINS_SET
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY, OPEN_ENDED, BoolArray, Int64Array, Ult
@@ -83,9 +84,14 @@ class Root:
         numbers = np.cumsum(is_present, dtype=np.int32) - 1
         is_plain = lay_out_events(ult, numbers, shift, np.full(len(self.items), -1, np.int64), arena.events)
         reach, self.extensions = self._distances(ult, is_plain)
+        if (
+            is_plain and not shift
+        ):  # A suffix is then its own item list, and one array stays in the cache better than two.
+            arena = arena._replace(suffix_items=arena.items)
         count_bits = ult.sequences.bit_length()
         bound_bits = (int(ult.utilities.sum()) + ult.sequences).bit_length() + 1 + shift
-        spare_bits = SCALED_TOTAL.bit_length() - 1 - bound_bits
+        event_bits = int(ult.utilities.max(initial=0)).bit_length() + 1
+        spare_bits = min(SCALED_TOTAL.bit_length() - 1 - bound_bits, LOW_BITS - event_bits)
         # Rounding adds up to 1 for each event, and up to one unit of a vote for each sequence.
         can_scale = ult.events << shift < SCALED_TOTAL // 4 and 2 * count_bits < 60
         is_target = self._mask_of(query.targets)
@@ -124,7 +130,7 @@ class Root:
             items=np.arange(items + 1, dtype=np.uint32),
             roles=np.zeros(items, np.uint8),
             votes=np.zeros(items, np.int64),
-            column_votes=aligned(items + LANES, np.int64),
+            column_votes=aligned(items + 2 * WIDTH, np.int64),
             matrix=np.empty(MATRIX_CELLS, np.int32),
             column_starts=np.empty(items, np.int32),
             item_sums=aligned(items, ITEM_SUMS),
@@ -203,10 +209,8 @@ def _is_short(reach: IndexArray, offsets: Int64Array) -> bool:
 
 def new_arena(events: int) -> Arena:
     items, suffix_items, reach_ends = np.zeros((3, events + PADDING), np.uint32)
-    table, best_utilities = np.empty(TABLE_CELLS, np.uint32), np.empty(TABLE_CELLS, np.int32)
-    return Arena(
-        aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table, best_utilities
-    )
+    table = aligned(TABLE_CELLS, np.uint32)
+    return Arena(aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table)
 
 
 def enlarged_arena(arena: Arena, events: int) -> Arena:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.kernel.branchless import copy_record, larger, select
+from rsc_spark.search.kernel.branchless import copy_record, larger, prefetch, select
 from rsc_spark.search.kernel.layout import (
     BEST_FIRST,
     EXTENDS,
@@ -11,7 +11,6 @@ from rsc_spark.search.kernel.layout import (
     NONE,
     Arena,
     Data,
-    IndexArray,
     Node,
     Record,
     Records,
@@ -21,29 +20,34 @@ from rsc_spark.search.kernel.layout import (
 from rsc_spark.search.kernel.sieve import vote_of
 
 SORTED_CHILDREN = 8
+# Loading a child's occurrence record starts this many records before it is written.
+_OCCURRENCES_AHEAD = 3
 
 
 @inline_kernel
 def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena, children: Records) -> None:
     """Write the node's children from `children[row.next_child]` on, and their occurrences into the arena.
 
-    Each child gets as many occurrence records as it has events, and fills them from the end, one for each sequence.
+    The children keep the order of `scratch.items`. Each gets as many occurrence records as it has events, and fills
+    them from the end, one for each sequence.
     """
-    count, end = _children_first(node, scratch), node.start
+    count, end = row.next_child, node.start
     for index in range(node.items):
-        sums = scratch.item_sums[scratch.items[unsigned(index)]]
-        end += sums.events
+        item = scratch.items[unsigned(index)]
+        sums, is_child = scratch.item_sums[item], scratch.roles[item] == EXTENDS
+        end += select(is_child, sums.events, 0)
         # The pass treats all items alike. For an item that is not a child, it writes to a spare record at `node.end`.
-        sums.seen, sums.occurrence, sums.stride = (-1, end, 1) if index < count else (-1, node.end, 0)
+        sums.seen, sums.occurrence, sums.stride = -1, select(is_child, end, node.end), is_child
+        children[unsigned(count)].item, children[unsigned(count)].end_occurrence = item, end
+        count += is_child
+    row.end_child = count
     if data.is_plain and len(data.reach) == 0:
-        _find_plain_occurrences(node, row.columns > 0, scratch, arena)
+        _find_plain_occurrences(node, scratch, arena)
     else:
-        _find_occurrences(node, row.columns > 0, scratch, arena)
-    row.end_child, end = row.next_child + count, node.start
-    for index in range(count):
-        child = children[unsigned(row.next_child + index)]
-        child.item = item = scratch.items[unsigned(index)]
-        first, end = scratch.item_sums[item].occurrence, end + scratch.item_sums[item].events
+        _find_occurrences(node, scratch, arena)
+    for index in range(row.next_child, count):
+        child = children[unsigned(index)]
+        first, end = scratch.item_sums[unsigned(child.item)].occurrence, child.end_occurrence
         utility = bound = size = 0
         for position in range(first, end):
             occurrence = arena.occurrences[unsigned(position)]
@@ -53,7 +57,20 @@ def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: 
             occurrence.vote = vote_of(occurrence.vote, data)
             size += occurrence.end - occurrence.start
         child.support, child.utility, child.bound, child.size = end - first, utility, bound, size
-        child.first_occurrence, child.end_occurrence = first, end
+        child.first_occurrence = first
+
+
+@inline_kernel
+def list_leaves(node: Node, row: Record, scratch: Scratch, children: Records) -> None:
+    """List children that nothing can follow. Their bounds are then their exact utilities, so no pass is needed."""
+    count = row.next_child
+    for index in range(node.items):
+        item = scratch.items[unsigned(index)]
+        child, sums = children[unsigned(count)], scratch.item_sums[item]
+        child.item, child.support, child.utility, child.bound = item, sums.support, sums.bound, sums.bound
+        child.size = child.first_occurrence = child.end_occurrence = 0
+        count += scratch.roles[item] == EXTENDS
+    row.end_child = count
 
 
 @inline_kernel
@@ -77,51 +94,16 @@ def order_children(row: Record, order: int, children: Records) -> None:
 
 
 @inline_kernel
-def _children_first(node: Node, scratch: Scratch) -> int:
-    """Move the children to the front of `scratch.items`, sort them, and return how many there are.
-
-    Because they are sorted, a task hands back the same unfinished work whatever the order of its sequences. That makes
-    it safe to retry the task.
-    """
-    items, count = scratch.items, 0
-    for index in range(node.items):
-        item = items[unsigned(index)]
-        if scratch.roles[item] == EXTENDS:
-            items[unsigned(index)], items[unsigned(count)] = items[unsigned(count)], item
-            count += 1
-    _shell_sort(count, items)
-    return count
-
-
-@inline_kernel
-def _shell_sort(count: int, values: IndexArray) -> None:
-    """Sort values[:count] in place. Numba's own sort cannot be used, because it allocates."""
-    gap = count
-    while gap > 1:
-        gap = gap // 3 + 1
-        for index in range(gap, count):
-            value, position = values[unsigned(index)], index
-            while position >= gap and values[unsigned(position - gap)] > value:
-                values[unsigned(position)] = values[unsigned(position - gap)]
-                position -= gap
-            values[unsigned(position)] = value
-
-
-@inline_kernel
-def _find_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Arena) -> None:
+def _find_occurrences(node: Node, scratch: Scratch, arena: Arena) -> None:
     """Write one occurrence for each child and each sequence that holds it, and fill `arena.items`.
 
     The pass runs backward, so the last write for an item and a sequence describes its first event there.
     """
-    last_seq = last_step = start = end = first_position = -1
+    last_seq = last_step = start = end = -1
     for index in range(node.end - 1, node.start - 1, -1):
         event = arena.events[unsigned(index)]
-        seq, sums, position = event.seq, scratch.item_sums[event.item], scratch.positions[unsigned(index)]
-        end, first_position, last_seq = (
-            select(seq != last_seq, index + 1, end),
-            select(seq != last_seq, position, first_position),
-            seq,
-        )
+        seq, sums = event.seq, scratch.item_sums[event.item]
+        end, last_seq = select(seq != last_seq, index + 1, end), seq
         start, last_step = select(event.step != last_step, index + 1, start), event.step
         arena.items[unsigned(index)] = event.item
         if event.base >= 0:
@@ -129,42 +111,28 @@ def _find_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Aren
             utility = larger(select(is_new, 0, sums.best_utility), event.base + event.utility)
             bound = larger(select(is_new, NONE, sums.best_bound), event.base + scratch.gains[unsigned(index)])
             sums.best_utility, sums.best_bound = utility, bound
-            sums.occurrence -= sums.stride & is_new
-            occurrence = arena.occurrences[unsigned(sums.occurrence)]
-            occurrence.event, occurrence.end, occurrence.utility, occurrence.vote = index, end, utility, bound
-            occurrence.start = start
-            occurrence.position, occurrence.limit = first_position, event.step if has_table else position
+            sums.occurrence = position = sums.occurrence - (sums.stride & is_new)
+            prefetch(arena.occurrences, position - _OCCURRENCES_AHEAD)
+            occurrence = arena.occurrences[unsigned(position)]
+            occurrence.event, occurrence.start, occurrence.end = index, start, end
+            occurrence.followers, occurrence.utility, occurrence.vote = (
+                scratch.positions[unsigned(index)],
+                utility,
+                bound,
+            )
 
 
 @inline_kernel
-def _find_plain_occurrences(node: Node, has_table: bool, scratch: Scratch, arena: Arena) -> None:
+def _find_plain_occurrences(node: Node, scratch: Scratch, arena: Arena) -> None:
     """Do the work of `_find_occurrences` on plain data without gap limits, where every event is an occurrence."""
-    last_seq = end = first_position = -1
+    last_seq = end = -1
     for index in range(node.end - 1, node.start - 1, -1):
         event = arena.events[unsigned(index)]
-        item, position, base, is_last = (
-            event.item,
-            scratch.positions[unsigned(index)],
-            event.base,
-            event.seq != last_seq,
-        )
-        end, first_position, last_seq = (
-            select(is_last, index + 1, end),
-            select(is_last, position, first_position),
-            event.seq,
-        )
-        utility, bound, limit = (
-            base + event.utility,
-            base + scratch.gains[unsigned(index)],
-            select(has_table, event.step, position),
-        )
-        sums, arena.items[unsigned(index)] = scratch.item_sums[item], item
-        sums.occurrence -= sums.stride
-        occurrence = arena.occurrences[unsigned(sums.occurrence)]
+        end, last_seq = select(event.seq != last_seq, index + 1, end), event.seq
+        utility, bound = event.base + event.utility, event.base + scratch.gains[unsigned(index)]
+        sums, arena.items[unsigned(index)] = scratch.item_sums[event.item], event.item
+        sums.occurrence = position = sums.occurrence - sums.stride
+        prefetch(arena.occurrences, position - _OCCURRENCES_AHEAD)
+        occurrence = arena.occurrences[unsigned(position)]
         occurrence.event, occurrence.start, occurrence.end = index, index + 1, end
-        occurrence.position, occurrence.limit, occurrence.utility, occurrence.vote = (
-            first_position,
-            limit,
-            utility,
-            bound,
-        )
+        occurrence.followers, occurrence.utility, occurrence.vote = scratch.positions[unsigned(index)], utility, bound

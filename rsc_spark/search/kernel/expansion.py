@@ -6,11 +6,12 @@ This is the part of SRTGrowth (the paper's Algorithm 2) that scans for extension
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.kernel.children import list_children, order_children
+from rsc_spark.search.kernel.children import list_children, list_leaves, order_children
 from rsc_spark.search.kernel.indexing import fill_reach_ends, index_suffixes
 from rsc_spark.search.kernel.layout import (
     DELETED,
     NONE,
+    TIGHTEST,
     Arena,
     Data,
     Extensions,
@@ -60,6 +61,10 @@ def expand(
         needed = srt[limits.max_antecedent].support * limits.confidence_numerator
         min_support = max(min_support, -(-needed // limits.confidence_denominator))
 
+    items_repeat = False
+    if extensions is not None:
+        items_repeat = extensions.items_repeat
+
     end, items = row.end, len(scratch.roles)
     if depth > 0:
         parent = data.root if depth == 1 else arena
@@ -68,9 +73,6 @@ def expand(
             row, srt[depth - 1], parent, data, limits, min_support, rest, in_consequent, extensions, scratch, state
         )
         state.work += row.size
-        items_repeat = False
-        if extensions is not None:
-            items_repeat = extensions.items_repeat
         if items == 0 or (depth + items < limits.min_length and not items_repeat):
             _delete_items(items, scratch)
             return True
@@ -95,13 +97,16 @@ def expand(
 
     node = new_node(row.start, end, items, min_support, depth, limits)
     node, has_children = prune_node(node, row, data, limits, extensions, scratch, arena.events, state)
-    if has_children:
+    is_last_level = node.remaining_length == 0 or (node.items == 1 and not items_repeat)
+    if has_children and is_last_level and depth > 0 and limits.remaining_bound == TIGHTEST:
+        list_leaves(node, row, scratch, children)
+    elif has_children:
         row.end = node.end
-        index_suffixes(node, row, data, scratch, arena)
+        index_suffixes(node, row, depth > 0 and srt[depth - 1].columns > 0, data, scratch, arena)
         fill_reach_ends(node, data, extensions, arena)
         list_children(node, row, data, scratch, arena, children)
         state.work += node.end - node.start
-        order_children(row, state.child_order, children)
+    order_children(row, state.child_order, children)
     _delete_items(node.items, scratch)
     return True
 

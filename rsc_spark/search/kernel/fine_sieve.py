@@ -19,7 +19,7 @@ from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import vectors
-from rsc_spark.search.kernel.layout import SCALED_TOTAL, Arena, Data, Record, Scratch, unsigned
+from rsc_spark.search.kernel.layout import LOW_MASK, SCALED_TOTAL, Arena, Data, Record, Scratch, unsigned
 from rsc_spark.search.kernel.vectors import WIDTH, add, filled, load, maximum, minimum
 from rsc_spark.search.ult import Int32Array
 
@@ -41,6 +41,12 @@ def scaled(utility: int, data: Data) -> int:
 
 
 @inline_kernel
+def row_width(columns: int) -> int:
+    """Return the cells from one row of a table to the next. Unless they are very short, rows start on cache lines."""
+    return columns if 2 * columns <= WIDTH else (columns + WIDTH - 1) // WIDTH * WIDTH
+
+
+@inline_kernel
 def is_worth_refining(row: Record, count: int, data: Data, scratch: Scratch) -> bool:
     height = row.end_occurrence - row.first_occurrence + WIDTH
     fits = (count + _OWN_COLUMNS + 1) * height <= len(scratch.matrix)
@@ -54,6 +60,7 @@ def is_worth_refining(row: Record, count: int, data: Data, scratch: Scratch) -> 
 @inline_kernel
 def refine(
     row: Record,
+    parent_row: Record,
     count: int,
     remaining: int,
     items_repeat: bool,
@@ -66,7 +73,7 @@ def refine(
 
     At most `remaining` items may follow the child.
     """
-    height = _fill_matrix(row, count, parent, data, scratch)
+    height = _fill_matrix(row, parent_row, count, parent, data, scratch)
     matrix, starts = scratch.matrix, scratch.column_starts
     needed = min(min_bound >> data.scale_down, SCALED_TOTAL >> data.scale_up) << data.scale_up
     while True:
@@ -100,7 +107,7 @@ def refine(
 
 
 @inline_kernel
-def _fill_matrix(row: Record, count: int, parent: Arena, data: Data, scratch: Scratch) -> int:
+def _fill_matrix(row: Record, parent_row: Record, count: int, parent: Arena, data: Data, scratch: Scratch) -> int:
     """Fill the matrix column by column, and return the height of a column, which is a multiple of WIDTH."""
     matrix, suffixes = scratch.matrix, row.end_occurrence - row.first_occurrence
     height = (suffixes + WIDTH - 1) // WIDTH * WIDTH
@@ -108,9 +115,11 @@ def _fill_matrix(row: Record, count: int, parent: Arena, data: Data, scratch: Sc
     positions, limits = matrix[_WITH_SUM * height :], matrix[_WITH_HIGHEST * height :]
     vectors.store(filled(0), positions, height - WIDTH)
     vectors.store(filled(-1), limits, height - WIDTH)
+    first, width = row.first_occurrence, row_width(parent_row.columns)
     for index in range(suffixes):
-        occurrence = parent.occurrences[unsigned(row.first_occurrence + index)]
-        positions[unsigned(index)], limits[unsigned(index)] = occurrence.position, occurrence.limit
+        occurrence = parent.occurrences[unsigned(first + index)]
+        followers = occurrence.followers
+        positions[unsigned(index)], limits[unsigned(index)] = (followers & LOW_MASK) * width, followers | LOW_MASK
         matrix[unsigned(_UTILITY * height + index)] = scaled(occurrence.utility, data)
         matrix[unsigned(_BOUND * height + index)] = scaled(occurrence.vote >> data.count_bits << data.bound_shift, data)
     nth, targets = 0, matrix[(count + _OWN_COLUMNS) * height :]
@@ -122,8 +131,8 @@ def _fill_matrix(row: Record, count: int, parent: Arena, data: Data, scratch: Sc
             targets[unsigned(scratch.items[unsigned(nth)] - first_column)] = start
             nth += 1
         for at in range(0, height, WIDTH):
-            table, values = parent.table, parent.best_utilities
-            vectors.copy_transposed(table, values, positions, limits, first_column, matrix, targets, at)
+            first_cell = parent_row.first_cell + first_column
+            vectors.copy_transposed(parent.table, positions, limits, first_cell, matrix, targets, at)
     return height
 
 

@@ -34,6 +34,9 @@ NONE = -MAX_TOTAL_UTILITY
 UNUSABLE = 2 * NONE
 # In 32 bits, there is room for a few times this.
 SCALED_TOTAL = 2**28
+# A cell of a table has a key of at most MAX_KEY in its high bits, and a scaled utility in its LOW_BITS.
+LOW_BITS = 20
+LOW_MASK, MAX_KEY = 2**LOW_BITS - 1, 2 ** (32 - LOW_BITS) - 1
 
 
 def record_type(**fields: str) -> np.dtype[Any]:
@@ -59,10 +62,9 @@ OCCURRENCE = record_type(
     event="u4",
     start="u4",
     end="u4",
-    # These two give the items that follow the child. If the parent has a table, they are the columns whose cells
-    # exceed `limit` in the row that starts at `position`. Otherwise they are suffix_items[position:limit].
-    position="u4",
-    limit="u4",
+    # This gives the items that follow the child. If the parent has a table, it is `key << LOW_BITS | row`, and they
+    # are the columns that have a higher key in that row. Otherwise they are suffix_items[followers:end].
+    followers="u4",
     # This is the utility of the child's best occurrence in the suffix.
     utility="i8",
     # The vote packs the child's bound in the suffix and a count of one. It is 0 if no rule can use the occurrence.
@@ -134,14 +136,14 @@ STATE = record_type(
     work="i8",
     # The kernel pauses once `work` reaches this value.
     pause_at="i8",
-    # This is BY_ITEM, BEST_FIRST or GREEDY.
+    # This is AS_LISTED, BEST_FIRST or GREEDY.
     child_order="i8",
 )
 
 # Events are read in strides of this many. So this many entries of `Arena.items` past the end of a suffix must exist,
 # and must hold valid item numbers.
 STRIDE = 8
-# Beyond that, `Arena.items` and `Scratch.positions` have this many entries that may be read but are not used.
+# Beyond that, `Arena.items`, `Arena.table` and `Scratch.positions` end in this many entries that are read but unused.
 PADDING = 16
 # Loading a suffix starts this many suffixes before it is read.
 SUFFIXES_AHEAD = 6
@@ -150,7 +152,7 @@ DELETED, KEPT, EXTENDS = 0, 1, 2
 # The upper bound on the utility that can follow an event. TIGHTEST is the smallest of those in `bounds`.
 TIGHTEST, RRU, RU = 0, 1, 2
 # The order in which a node's children are visited. GREEDY visits only the one with the highest bound.
-BY_ITEM, BEST_FIRST, GREEDY = 0, 1, 2
+AS_LISTED, BEST_FIRST, GREEDY = 0, 1, 2
 # Why the kernel returned: it finished, it reached `pause_at`, `found` is full, or the arena or `children` must grow.
 DONE, PAUSED, FULL, NEEDS_ROOM = 0, 1, 2, 3
 
@@ -188,11 +190,9 @@ class Arena(NamedTuple):
     # Under `Data.has_short_reach`, this is the index after the last event that each event can reach.
     reach_ends: IndexArray
     occurrences: Records
-    # A cell holds the last step of one item in one suffix, or 0. The last LANES cells stay unused, so that a whole
+    # A cell describes one item in one suffix; see `indexing`. The last PADDING cells stay unused, so that a whole
     # vector can be read from any row.
     table: IndexArray
-    # Where table[i] holds a step, this is that item's best utility in that suffix, scaled. Elsewhere it is undefined.
-    best_utilities: Int32Array
 
 
 class Data(NamedTuple):
@@ -209,7 +209,8 @@ class Data(NamedTuple):
     # A vote is (bound >> bound_shift, rounded up) << count_bits | 1. The two are chosen so that no sum overflows.
     count_bits: int
     bound_shift: int
-    # `fine_sieve` shifts a utility left and then right by these, so that the total of all is below SCALED_TOTAL.
+    # `fine_sieve` shifts a utility left and then right by these, so that the total of all is below SCALED_TOTAL and
+    # that of one event is below LOW_MASK.
     scale_up: int
     scale_down: int
     # A child with fewer events than this skips the fine sieve.

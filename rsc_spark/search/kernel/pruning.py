@@ -36,7 +36,8 @@ def prune_node(
     """Return what is left of the node after pruning, and whether it has children.
 
     Deleting items lowers the bounds, which may delete more items. So the passes repeat as long as each round removes at
-    least a tenth of the events.
+    least a tenth of the events. If the node has one item or no remaining length, the items' sums are left as
+    `bound_children` made them.
     """
     # A length limit tightens the bounds only if the suffixes are longer than it.
     suffixes = row.end_occurrence - row.first_occurrence
@@ -90,7 +91,7 @@ def prune_node(
             node.utility_cap,
             node.is_root,
         )
-        if remaining * 10 > size * 9:
+        if remaining * 10 > size * 9 and items > 1:
             return node, True
 
 

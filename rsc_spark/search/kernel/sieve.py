@@ -16,6 +16,7 @@ from rsc_spark.search.kernel import fine_sieve, lanes
 from rsc_spark.search.kernel.branchless import prefetch, select
 from rsc_spark.search.kernel.layout import (
     KEPT,
+    LOW_MASK,
     SUFFIXES_AHEAD,
     TIGHTEST,
     Arena,
@@ -26,6 +27,7 @@ from rsc_spark.search.kernel.layout import (
     Scratch,
     unsigned,
 )
+from rsc_spark.search.kernel.vectors import WIDTH
 
 
 @inline_kernel
@@ -62,7 +64,7 @@ def sieve(
         min_vote = min(limits.min_bound >> data.bound_shift, (1 << (63 - data.count_bits)) - 1) << data.count_bits
         min_count = min_support
     if parent_row.columns:
-        count = _vote_by_table(row, parent_row.columns, parent, min_vote, min_count, data, scratch)
+        count = _vote_by_table(row, parent_row, parent, min_vote, min_count, data, scratch)
     else:
         count = _vote_by_item_lists(row, parent, min_vote, min_count, data, scratch)
     # With a table, `items` holds columns until the end. The table's first row has the item of each.
@@ -73,7 +75,9 @@ def sieve(
         kept += (items_repeat | (item >> shift != row.item >> shift)) & (data.is_target[item] | (not only_targets))
     if prunes and parent_row.columns and fine_sieve.is_worth_refining(row, kept, data, scratch):
         state.work += kept * (row.end_occurrence - row.first_occurrence) // fine_sieve.CELLS_PER_WORK
-        kept = fine_sieve.refine(row, kept, remaining, items_repeat, limits.min_bound, parent, data, scratch)
+        kept = fine_sieve.refine(
+            row, parent_row, kept, remaining, items_repeat, limits.min_bound, parent, data, scratch
+        )
     for index in range(kept):
         if parent_row.columns:
             items[unsigned(index)] = parent.table[unsigned(parent_row.first_cell + items[unsigned(index)])]
@@ -107,11 +111,11 @@ def add_votes(first_occurrence: int, end_occurrence: int, parent: Arena, scratch
     items, votes, touched = scratch.items, scratch.votes, 0
     for index in range(first_occurrence, end_occurrence):
         prefetch(
-            parent.suffix_items, parent.occurrences[unsigned(min(index + SUFFIXES_AHEAD, end_occurrence - 1))].position
+            parent.suffix_items, parent.occurrences[unsigned(min(index + SUFFIXES_AHEAD, end_occurrence - 1))].followers
         )
         occurrence = parent.occurrences[unsigned(index)]
         vote = occurrence.vote
-        for position in range(occurrence.position, occurrence.limit if vote else 0):
+        for position in range(occurrence.followers, occurrence.end if vote else 0):
             item = parent.suffix_items[unsigned(position)]
             before = votes[item]
             votes[item], items[unsigned(touched)] = before + vote, item
@@ -121,19 +125,33 @@ def add_votes(first_occurrence: int, end_occurrence: int, parent: Arena, scratch
 
 @inline_kernel
 def _vote_by_table(
-    row: Record, columns: int, parent: Arena, min_vote: int, min_count: int, data: Data, scratch: Scratch
+    row: Record, parent_row: Record, parent: Arena, min_vote: int, min_count: int, data: Data, scratch: Scratch
 ) -> int:
     """List the table's columns with enough votes in `scratch.items`, and return how many there are."""
-    kept = 0
-    for first in range(0, columns, lanes.LANES):
-        sums = lanes.zeros()
-        for index in range(row.first_occurrence, row.end_occurrence):
-            occurrence = parent.occurrences[unsigned(index)]
-            sums = lanes.add_where_above(
-                sums, occurrence.vote, parent.table, occurrence.position + first, occurrence.limit
-            )
-        lanes.store(sums, scratch.column_votes, first)
+    kept, columns = 0, parent_row.columns
+    for first in range(0, columns, 2 * WIDTH):
+        if columns - first > WIDTH:
+            _add_column_votes(row, parent_row, first, True, parent, scratch)
+        else:
+            _add_column_votes(row, parent_row, first, False, parent, scratch)
     for column in range(columns):
         scratch.items[unsigned(kept)] = column
         kept += _is_enough(scratch.column_votes[unsigned(column)], min_vote, min_count, data)
     return kept
+
+
+@inline_kernel
+def _add_column_votes(
+    row: Record, parent_row: Record, first: int, two_vectors: bool, parent: Arena, scratch: Scratch
+) -> None:
+    """Fill `scratch.column_votes` for one or two vectors of columns, from the column `first` on."""
+    sums = more_sums = lanes.zeros()
+    first_cell, width = parent_row.first_cell + first, fine_sieve.row_width(parent_row.columns)
+    for index in range(row.first_occurrence, row.end_occurrence):
+        occurrence = parent.occurrences[unsigned(index)]
+        cell, limit = first_cell + (occurrence.followers & LOW_MASK) * width, occurrence.followers | LOW_MASK
+        sums = lanes.add_where_above(sums, occurrence.vote, parent.table, cell, limit)
+        if two_vectors:
+            more_sums = lanes.add_where_above(more_sums, occurrence.vote, parent.table, cell + WIDTH, limit)
+    lanes.store(sums, scratch.column_votes, first)
+    lanes.store(more_sums, scratch.column_votes, first + WIDTH)

@@ -14,6 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from rsc_spark.search.kernel.layout import LOW_MASK, STRIDE
+
 WIDTH = 16
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(_INT, WIDTH)
@@ -30,14 +32,16 @@ class _InRegisters(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
+def pointer(context: Any, builder: Any, kind: Any, array: Any, first: Any, lanes: int = WIDTH) -> Any:
+    """Generate a pointer to `array[first : first + lanes]` as one vector."""
     start = builder.gep(context.make_array(kind)(context, builder, array).data, [first])
-    return builder.bitcast(start, _VECTOR.as_pointer())
+    return builder.bitcast(start, ir.VectorType(context.get_data_type(kind.dtype), lanes).as_pointer())
 
 
-def _in_every_lane(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(_VECTOR(None), value, _INT(0))
-    return builder.shuffle_vector(one, one, _VECTOR(None))
+def in_every_lane(builder: Any, value: Any, lanes: int = WIDTH) -> Any:
+    """Generate a vector that repeats the value."""
+    one = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, lanes)(None))
 
 
 def _of_two(build: Callable[[Any, Any, Any], Any]) -> Any:
@@ -60,7 +64,7 @@ def filled(_context: Any, value: Any) -> Any:
     """Return a vector that has this value in every lane."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return _in_every_lane(builder, builder.trunc(values[0], _INT))
+        return in_every_lane(builder, builder.trunc(values[0], _INT))
 
     return _Vector()(types.int64), generate
 
@@ -70,7 +74,7 @@ def load(_context: Any, array: Any, first: Any) -> Any:
     """Return `array[first : first + WIDTH]`."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *values), align=4)
+        return builder.load(pointer(context, builder, array, *values), align=4)
 
     return _Vector()(array, types.int64), generate
 
@@ -80,7 +84,7 @@ def store(_context: Any, vector: Any, array: Any, first: Any) -> Any:
     """Write the vector to `array[first : first + WIDTH]`."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        builder.store(values[0], _pointer(context, builder, array, *values[1:]), align=4)
+        builder.store(values[0], pointer(context, builder, array, *values[1:]), align=4)
 
     return types.void(vector, array, types.int64), generate
 
@@ -99,20 +103,20 @@ def total(_context: Any, vector: Any) -> Any:
 
 @intrinsic
 def copy_transposed(
-    _context: Any, keys: Any, values: Any, starts: Any, limits: Any, column: Any, matrix: Any, targets: Any, row: Any
+    _context: Any, table: Any, starts: Any, limits: Any, offset: Any, matrix: Any, targets: Any, row: Any
 ) -> Any:
     """Copy a square of WIDTH rows and columns from a table that is stored by row to a matrix that is stored by column.
 
-    For r and c below WIDTH, let i be `starts[row + r] + column + c`. Then `matrix[targets[c] + row + r]` becomes
-    `values[i]` if `keys[i] > limits[row + r]`, and 0 otherwise.
+    For r and c below WIDTH, take the cell `table[offset + starts[row + r] + c]`. Then `matrix[targets[c] + row + r]`
+    becomes the cell's low bits if the cell is above `limits[row + r]`, and 0 otherwise.
     """
-    kinds = (keys, values, starts, limits, types.int64, matrix, targets, types.int64)
+    kinds = (table, starts, limits, types.int64, matrix, targets, types.int64)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        column, row = arguments[4], arguments[7]
+        offset, row = arguments[3], arguments[6]
 
         def vector_at(argument: int, first: Any) -> Any:
-            return _pointer(context, builder, kinds[argument], arguments[argument], first)
+            return pointer(context, builder, kinds[argument], arguments[argument], first)
 
         def entry(argument: int, first: Any, nth: int) -> Any:
             return builder.load(
@@ -121,10 +125,9 @@ def copy_transposed(
 
         square = []
         for nth in range(WIDTH):
-            first = builder.add(builder.zext(entry(2, row, nth), row.type), column)
-            key, value = (builder.load(vector_at(argument, first), align=4) for argument in (0, 1))
-            is_above = builder.icmp_unsigned(">", key, _in_every_lane(builder, entry(3, row, nth)))
-            square.append(builder.select(is_above, value, _VECTOR(None)))
+            cells = builder.load(vector_at(0, builder.add(builder.zext(entry(1, row, nth), row.type), offset)), align=4)
+            is_above = builder.icmp_unsigned(">", cells, in_every_lane(builder, entry(2, row, nth)))
+            square.append(builder.select(is_above, builder.and_(cells, _VECTOR([LOW_MASK] * WIDTH)), _VECTOR(None)))
         # Interleaving the two halves of the rows four times transposes them.
         half = WIDTH // 2
         masks = [_VECTOR([start + lane // 2 + lane % 2 * WIDTH for lane in range(WIDTH)]) for start in (0, half)]
@@ -132,9 +135,9 @@ def copy_transposed(
             square = [
                 builder.shuffle_vector(square[nth], square[nth + half], mask) for nth in range(half) for mask in masks
             ]
-        firsts = [builder.add(builder.zext(entry(6, row.type(0), nth), row.type), row) for nth in range(WIDTH)]
+        firsts = [builder.add(builder.zext(entry(5, row.type(0), nth), row.type), row) for nth in range(WIDTH)]
         for vector, first in zip(square, firsts, strict=True):
-            builder.store(vector, vector_at(5, first), align=4)
+            builder.store(vector, vector_at(4, first), align=4)
 
     return types.void(*kinds), generate
 
@@ -144,9 +147,22 @@ def first_equal(_context: Any, array: Any, first: Any, value: Any) -> Any:
     """Return the index of the first `value` in `array[first : first + WIDTH]`, counted from `first`, or WIDTH."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        entries = builder.load(_pointer(context, builder, array, *values[:2]), align=4)
-        equal = builder.icmp_unsigned("==", entries, _in_every_lane(builder, builder.trunc(values[2], _INT)))
+        entries = builder.load(pointer(context, builder, array, *values[:2]), align=4)
+        equal = builder.icmp_unsigned("==", entries, in_every_lane(builder, builder.trunc(values[2], _INT)))
         index = builder.cttz(builder.bitcast(equal, ir.IntType(WIDTH)), ir.IntType(1)(0))
         return builder.zext(index, ir.IntType(64))
 
     return types.int64(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def store_offsets(_context: Any, start: Any, offsets: Any, first_offset: Any, array: Any, first: Any) -> Any:
+    """Set `array[first + k]` to `start + offsets[first_offset + k]` for each k below STRIDE. The offsets are bytes."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        narrow = builder.load(pointer(context, builder, offsets, values[1], values[2], STRIDE), align=1)
+        starts = in_every_lane(builder, builder.trunc(values[0], _INT), STRIDE)
+        target = pointer(context, builder, array, values[3], values[4], STRIDE)
+        builder.store(builder.add(builder.zext(narrow, starts.type), starts), target, align=4)
+
+    return types.void(types.int64, offsets, types.int64, array, types.int64), generate
