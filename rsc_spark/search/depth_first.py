@@ -96,11 +96,11 @@ class DepthFirstSearch:
         """
         is_deep = branch.children["size"] > 0
         listed = self._open(branch.prefix, branch.supports)
-        deep = listed[np.isin(self.root.items[listed["item"]], branch.children["item"][is_deep])]
+        deep = listed.compress(np.isin(self.root.items[listed["item"]], branch.children["item"][is_deep]))
         if self.root.query.top_k:
-            deep = deep[np.argsort(-deep["utility"], kind="stable")]
+            deep = deep.take(np.argsort(-deep["utility"], kind="stable"))
         # A child that is not expanded needs no data, because its rules follow from the support and utility it carries.
-        shallow = branch.children[~is_deep]
+        shallow = branch.children.compress(~is_deep)
         shallow["item"] = np.searchsorted(self.root.items, shallow["item"])
         self._children[: len(deep)] = deep
         self._children[len(deep) : len(deep) + len(shallow)] = shallow

@@ -41,7 +41,8 @@ def concat_trees(trees: Sequence[Records]) -> Records:
     found = np.empty(sum(map(len, trees)), FOUND)
     start = 0
     for tree in trees:
-        found[start : start + len(tree)] = tree
+        # NumPy would copy the records field by field.
+        found[start : start + len(tree)].view(np.uint8)[:] = np.ascontiguousarray(tree).view(np.uint8)
         found["parent"][start : start + len(tree)] += start
         start += len(tree)
     return found

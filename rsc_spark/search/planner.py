@@ -69,6 +69,8 @@ def search_all(runner: RoundRunner, limits: Limits, settings: PlanSettings, max_
 
 
 def first_tasks(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[Task]:
+    if settings.partitions == 1:
+        return [[Branch((), (), first_items)]] if len(first_items := runner.first_items()) else []
     return _pack(_split(runner, limits, settings), limits, settings.partitions, settings.min_task_cost)
 
 
@@ -187,7 +189,7 @@ def _divide(branches: list[Branch], limits: Limits, count: int) -> list[tuple[fl
         task = []
         for index in reversed(range(np.searchsorted(offsets, start, "right") - 1, np.searchsorted(offsets, end))):
             chosen = orders[index][max(start - offsets[index], 0) : end - offsets[index]]
-            task.append(branches[index]._replace(children=branches[index].children[np.sort(chosen)]))
+            task.append(branches[index]._replace(children=branches[index].children.take(np.sort(chosen))))
         tasks.append((costs[start:end].sum(), task))
     return tasks
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,6 +11,7 @@ from rsc_spark.errors import InputError
 from rsc_spark.search.kernel.layout import (
     CHILD,
     EVENT,
+    EXACT_MASK,
     FOUND,
     ITEM_SUMS,
     LOW_BITS,
@@ -20,6 +21,7 @@ from rsc_spark.search.kernel.layout import (
     SRT_ROW,
     STATE,
     STRIDE,
+    TIGHTEST,
     Arena,
     Data,
     Extensions,
@@ -40,6 +42,8 @@ TABLE_CELLS = 2**23
 MATRIX_CELLS = 2**21
 # Fewer events than this are quicker to copy than to put through the fine sieve.
 MIN_EVENTS_TO_REFINE = 64
+# A node takes the vertical form if that compares at most this many pairs of cells for each of its events.
+CELL_PAIRS_PER_EVENT = 200
 # Under max_span, a search may have room for this many events, some 3 GB, however small the database is.
 MAX_WINDOW_EVENTS = 2**25
 # Reach counts as short if it covers less than this share of the suffixes.
@@ -94,6 +98,9 @@ class Root:
         spare_bits = min(SCALED_TOTAL.bit_length() - 1 - bound_bits, LOW_BITS - event_bits)
         # Rounding adds up to 1 for each event, and up to one unit of a vote for each sequence.
         can_scale = ult.events << shift < SCALED_TOTAL // 4 and 2 * count_bits < 60
+        allows_vertical = (
+            is_plain and self.extensions is None and not len(reach) and query.limits.remaining_bound == TIGHTEST
+        )
         is_target = self._mask_of(query.targets)
         self.data = Data(
             arena,
@@ -107,6 +114,8 @@ class Root:
             max(spare_bits, 0),
             max(-spare_bits, 0),
             MIN_EVENTS_TO_REFINE if can_scale else MAX_TOTAL_UTILITY,
+            _max_vertical_height(ult) if allows_vertical else 0,
+            CELL_PAIRS_PER_EVENT,
             _is_short(reach, ult.offsets << shift),
             OVERWRITE_PARENT_ABOVE,
         )
@@ -131,8 +140,8 @@ class Root:
             roles=np.zeros(items, np.uint8),
             votes=np.zeros(items, np.int64),
             column_votes=aligned(items + 2 * WIDTH, np.int64),
-            matrix=np.empty(MATRIX_CELLS, np.int32),
-            column_starts=np.empty(items, np.int32),
+            matrix=aligned(MATRIX_CELLS, np.int32),
+            column_starts=np.empty(items + WIDTH, np.int32),
             item_sums=aligned(items, ITEM_SUMS),
             window=np.empty(3 * self.longest, np.int64),
         )
@@ -202,6 +211,11 @@ class Root:
         return children[: srt["end_child"][0]]
 
 
+def _max_vertical_height(ult: Ult) -> int:
+    heaviest = int(np.add.reduceat(ult.utilities, ult.offsets[:-1]).max(initial=1)) if ult.events else 1
+    return (2**31 - 1) // heaviest if heaviest <= EXACT_MASK else 0
+
+
 def _is_short(reach: IndexArray, offsets: Int64Array) -> bool:
     in_reach = int(reach.sum(dtype=np.int64)) - len(reach) * (len(reach) - 1) // 2
     return len(reach) > 0 and bool(in_reach < SHORT_REACH * (np.diff(offsets) ** 2.0).sum() / 2)
@@ -221,13 +235,13 @@ def enlarged_arena(arena: Arena, events: int) -> Arena:
 
 
 def enlarged(array: Records, length: int) -> Records:
-    larger = aligned(2 * length, array.dtype)
+    larger = aligned(2 * length, array.dtype, np.zeros)
     larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
     return larger
 
 
-def aligned(length: int, dtype: DTypeLike) -> Records:
-    """Return zeros that start on a cache line, so that loading a record or vector touches as few as possible."""
+def aligned(length: int, dtype: DTypeLike, allocate: Callable[..., Records] = np.empty) -> Records:
+    """Return an array that starts on a cache line, so that loading a record or vector touches as few as possible."""
     size = length * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = allocate(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype)

@@ -6,8 +6,9 @@ This is the part of SRTGrowth (the paper's Algorithm 2) that scans for extension
 from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
+from rsc_spark.search.kernel import vertical, vertical_pruning
 from rsc_spark.search.kernel.children import list_children, list_leaves, order_children
-from rsc_spark.search.kernel.indexing import fill_reach_ends, index_suffixes
+from rsc_spark.search.kernel.indexing import fill_reach_ends, index_suffixes, sort_items
 from rsc_spark.search.kernel.layout import (
     DELETED,
     NONE,
@@ -54,21 +55,43 @@ def expand(
     depth = state.depth
     row = srt[depth]
     min_support = limits.min_support
-    in_consequent = depth >= limits.max_antecedent
-    if in_consequent:
+    if depth >= limits.max_antecedent:
         # The longest antecedent has the lowest support, and so gives the highest confidence. A pattern that fails the
         # confidence at that cut fails at every cut, so the confidence becomes a minimum support.
         needed = srt[limits.max_antecedent].support * limits.confidence_numerator
         min_support = max(min_support, -(-needed // limits.confidence_denominator))
 
-    items_repeat = False
+    if depth > 0 and srt[depth - 1].height:
+        vertical.from_parent(row, srt[depth - 1], limits.min_bound, min_support, arena.table, scratch, state)
+    elif not _expand_events(srt, min_support, data, limits, extensions, scratch, arena, children, state):
+        return False
+    if row.height:
+        rest = limits.max_length - depth - 1
+        vertical_pruning.prune_and_list(row, rest, limits.min_bound, min_support, arena.table, scratch, children, state)
+    order_children(row, state.child_order, children)
+    return True
+
+
+@inline_kernel
+def _expand_events(
+    srt: Records,
+    min_support: int,
+    data: Data,
+    limits: Limits,
+    extensions: Extensions | None,
+    scratch: Scratch,
+    arena: Arena,
+    children: Records,
+    state: Record,
+) -> bool:
+    """Do the work of `expand` below a parent that has events. A row that turns vertical gets no children yet."""
+    depth, row, items_repeat = state.depth, srt[state.depth], False
     if extensions is not None:
         items_repeat = extensions.items_repeat
-
     end, items = row.end, len(scratch.roles)
     if depth > 0:
         parent = data.root if depth == 1 else arena
-        rest = limits.max_length - depth
+        rest, in_consequent = limits.max_length - depth, depth >= limits.max_antecedent
         items = sieve(
             row, srt[depth - 1], parent, data, limits, min_support, rest, in_consequent, extensions, scratch, state
         )
@@ -100,13 +123,17 @@ def expand(
     is_last_level = node.remaining_length == 0 or (node.items == 1 and not items_repeat)
     if has_children and is_last_level and depth > 0 and limits.remaining_bound == TIGHTEST:
         list_leaves(node, row, scratch, children)
+    elif has_children and depth > 0 and vertical.suits(node, row, data, scratch, arena):
+        if not srt[depth - 1].columns:
+            sort_items(node.items, scratch)
+        vertical.from_events(node, row, scratch, arena)
+        state.work += node.end - node.start
     elif has_children:
         row.end = node.end
         index_suffixes(node, row, depth > 0 and srt[depth - 1].columns > 0, data, scratch, arena)
         fill_reach_ends(node, data, extensions, arena)
         list_children(node, row, data, scratch, arena, children)
         state.work += node.end - node.start
-    order_children(row, state.child_order, children)
     _delete_items(node.items, scratch)
     return True
 

@@ -39,7 +39,7 @@ def index_suffixes(node: Node, row: Record, parent_has_table: bool, data: Data, 
     is_dense = rows * node.items <= MAX_CELLS_PER_EVENT * (node.end - node.start)
     has_table = is_dense and rows <= LOW_MASK and end_cell + PADDING <= len(arena.table)
     if (has_table and node.items > WIDTH) if node.is_root else not parent_has_table:
-        _sort_items(node.items, scratch)
+        sort_items(node.items, scratch)
     if has_table:
         row.columns, row.end_cell = node.items, end_cell
         _fill_table(node, row, data, scratch, arena)
@@ -48,7 +48,7 @@ def index_suffixes(node: Node, row: Record, parent_has_table: bool, data: Data, 
 
 
 @inline_kernel
-def _sort_items(count: int, scratch: Scratch) -> None:
+def sort_items(count: int, scratch: Scratch) -> None:
     """Put the items with the highest bounds first, by Shell's sort. A table passes its order on to the nodes below.
 
     The columns that pass the sieve then lie together, so the fine sieve reads fewer vectors. The order also does not

@@ -37,6 +37,9 @@ SCALED_TOTAL = 2**28
 # A cell of a table has a key of at most MAX_KEY in its high bits, and a scaled utility in its LOW_BITS.
 LOW_BITS = 20
 LOW_MASK, MAX_KEY = 2**LOW_BITS - 1, 2 ** (32 - LOW_BITS) - 1
+# A cell of the `vertical` form has a position of at most MAX_POSITION above a utility of EXACT_BITS, and no sign.
+EXACT_BITS = 23
+EXACT_MASK, MAX_POSITION = 2**EXACT_BITS - 1, 2 ** (31 - EXACT_BITS) - 1
 
 
 def record_type(**fields: str) -> np.dtype[Any]:
@@ -101,6 +104,8 @@ SRT_ROW = record_type(
     first_cell="i8",
     end_cell="i8",
     columns="i8",
+    # This is 0 unless the row has the `vertical` form. It then owns no events, and its cells are that form's.
+    height="i8",
     # children[next_child:end_child] are still to be visited.
     next_child="i8",
     end_child="i8",
@@ -215,6 +220,10 @@ class Data(NamedTuple):
     scale_down: int
     # A child with fewer events than this skips the fine sieve.
     min_events_to_refine: int
+    # A node takes the `vertical` form if it has at most this many suffixes, so that its sums fit in 31 bits, and needs
+    # at most this many comparisons for each of its events. The height is 0 where that form does not apply.
+    max_vertical_height: int
+    cell_pairs_per_event: int
     # This says that an event usually reaches only a small part of its suffix.
     has_short_reach: bool
     # Once the path holds more events than this, a last child overwrites its parent.

@@ -36,7 +36,7 @@ def prune_node(
     """Return what is left of the node after pruning, and whether it has children.
 
     Deleting items lowers the bounds, which may delete more items. So the passes repeat as long as each round removes at
-    least a tenth of the events. If the node has one item or no remaining length, the items' sums are left as
+    least three tenths of the events. If the node has one item or no remaining length, the items' sums are left as
     `bound_children` made them.
     """
     # A length limit tightens the bounds only if the suffixes are longer than it.
@@ -66,7 +66,7 @@ def prune_node(
         if child_events == 0:
             return node, False
         # A child's events are never deleted, so there is little to gain when they make up most of the node.
-        if limits.remaining_bound != TIGHTEST or node.remaining_length == 0 or child_events * 10 > size * 8:
+        if limits.remaining_bound != TIGHTEST or node.remaining_length == 0 or child_events * 10 > size * 7:
             return node, True
 
         state.work += 2 * size
@@ -77,8 +77,10 @@ def prune_node(
             plain_bounds.bound_items(node, events, data, True, scratch)
         elif is_plain:
             plain_bounds.bound_items(node, events, data, False, scratch)
+        elif len(data.reach):
+            bounds.bound_items(node, events, data, True, scratch)
         else:
-            bounds.bound_items(node, events, data, constrained, scratch)
+            bounds.bound_items(node, events, data, False, scratch)
         items, remaining = choose_items(node, limits, scratch)
         if remaining < size:
             compact(node, scratch, events)
@@ -91,7 +93,7 @@ def prune_node(
             node.utility_cap,
             node.is_root,
         )
-        if remaining * 10 > size * 9 and items > 1:
+        if remaining * 10 > size * 7 and items > 1:
             return node, True
 
 

@@ -107,7 +107,7 @@ def push(child: Record, data: Data, limits: Limits, srt: Records, state: Record)
     state.nodes += 1
     state.work += 1
     row.min_cut = parent.min_cut if data.is_target[child.item] else state.depth
-    row.found, row.columns = -1, 0
+    row.found, row.columns, row.height = -1, 0, 0
     row.expanded = child.size == 0 or state.depth == limits.max_length
 
 

@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, register_model
 from rsc_spark.search.kernel.layout import LOW_MASK, STRIDE
 
 WIDTH = 16
+Vector = Any
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(_INT, WIDTH)
 
@@ -55,8 +56,19 @@ add = _of_two(lambda builder, one, other: builder.add(one, other))
 multiply = _of_two(lambda builder, one, other: builder.mul(one, other))
 minimum = _of_two(lambda builder, one, other: builder.select(builder.icmp_signed("<", one, other), one, other))
 maximum = _of_two(lambda builder, one, other: builder.select(builder.icmp_signed(">", one, other), one, other))
+bitwise_and = _of_two(lambda builder, one, other: builder.and_(one, other))
 # This gives the second vector where the first is not 0, and 0 elsewhere.
 where = _of_two(lambda builder, one, other: builder.select(builder.icmp_signed("!=", one, _VECTOR(None)), other, one))
+
+
+@intrinsic
+def where_above(_context: Any, vector: Any, limit: Any, chosen: Any) -> Any:
+    """Return `chosen` in the lanes where `vector > limit`, and 0 in the others."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.select(builder.icmp_signed(">", *values[:2]), values[2], _VECTOR(None))
+
+    return vector(vector, limit, chosen), generate
 
 
 @intrinsic
@@ -77,6 +89,22 @@ def load(_context: Any, array: Any, first: Any) -> Any:
         return builder.load(pointer(context, builder, array, *values), align=4)
 
     return _Vector()(array, types.int64), generate
+
+
+@intrinsic
+def gather(_context: Any, array: Any, offset: Any, indices: Any, first: Any) -> Any:
+    """Return `array[offset + indices[first : first + WIDTH]]`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        entries = builder.bitcast(pointer(context, builder, array, values[0], values[1]), _INT.as_pointer())
+        places = builder.bitcast(pointer(context, builder, indices, values[2], values[3]), _INT.as_pointer())
+        vector = _VECTOR(None)
+        for lane in map(_INT, range(WIDTH)):
+            entry = builder.gep(entries, [builder.load(builder.gep(places, [lane]))])
+            vector = builder.insert_element(vector, builder.load(entry), lane)
+        return vector
+
+    return _Vector()(array, types.int64, indices, types.int64), generate
 
 
 @intrinsic
