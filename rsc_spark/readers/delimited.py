@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +18,17 @@ from rsc_spark.readers.text_lines import BadLine, count_lines, excerpt
 from rsc_spark.surrogates import escaped
 
 
+class _RaggedRow(NamedTuple):
+    """A row that has the wrong number of fields."""
+
+    position: int  # Among the rows that are parsed together, counted from 0. Empty lines are not rows.
+    text: str
+
+
 def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
     """Parse complete rows, the first of which is at `line` of `path`. Cells are trimmed; empty ones become null."""
     path, width = escaped(path), len(list(filter(None, layout.names)))
-    ragged_rows: list[str] = []
+    ragged_rows: list[_RaggedRow] = []
     try:
         table = _read(rows, layout)
         if any(column.null_count < len(column) for column in table.columns[width:]):
@@ -34,16 +41,23 @@ def parse(rows: bytes, layout: CsvLayout, path: str, line: int) -> pa.Table:
     if layout.space_after_delimiter and b' "' in rows:
         table = pa.table(list(map(_unquoted, table.columns)), table.column_names)
     if ragged_rows:
-        table = pa.concat_tables(
-            [table, _ragged_rows_table(ragged_rows, rows, layout, table.schema, (path, line))],
-            promote_options="default",
-        )
+        ragged = _ragged_rows_table([row.text for row in ragged_rows], rows, layout, table.schema, (path, line))
+        table = _with_rows_at(table, ragged, [row.position for row in ragged_rows])
     table = pa.table(list(map(_trimmed, table.columns)), table.column_names)
     if all(column.null_count for column in table.columns):
         table = table.filter(functools.reduce(pc.or_, (column.is_valid() for column in table.columns)))
     if layout.header_line is not None and width > 1:
         table = _mark_repeated_headers(table, rows, layout, (path, line))
     return table
+
+
+def _with_rows_at(table: pa.Table, inserted: pa.Table, positions: list[int]) -> pa.Table:
+    """Put rows back where the file has them, since the order of the rows may be the order of the events."""
+    is_inserted = np.zeros(len(table) + len(inserted), bool)
+    is_inserted[positions] = True
+    sources = np.empty(len(is_inserted), np.int64)
+    sources[~is_inserted], sources[is_inserted] = np.arange(len(table)), np.arange(len(table), len(sources))
+    return pa.concat_tables([table, inserted], promote_options="default").take(sources)
 
 
 def _mark_repeated_headers(table: pa.Table, rows: bytes, layout: CsvLayout, start: tuple[str, int]) -> pa.Table:
@@ -70,7 +84,7 @@ def _mark_repeated_headers(table: pa.Table, rows: bytes, layout: CsvLayout, star
     return pa.concat_tables([table.filter(pc.invert(repeated)), marked], promote_options="default")
 
 
-def _read(rows: bytes, layout: CsvLayout, ragged_rows: list[str] | None = None) -> pa.Table:
+def _read(rows: bytes, layout: CsvLayout, ragged_rows: list[_RaggedRow] | None = None) -> pa.Table:
     """Parse rows with Arrow's CSV reader, on all threads.
 
     If `ragged_rows` is given, one thread is used instead, and rows with the wrong number of fields are appended to that
@@ -78,7 +92,7 @@ def _read(rows: bytes, layout: CsvLayout, ragged_rows: list[str] | None = None) 
     """
 
     def set_aside(row: Any) -> str:
-        ragged_rows.append(row.text)  # type: ignore[union-attr]
+        ragged_rows.append(_RaggedRow(row.number - 1, row.text))  # type: ignore[union-attr]
         return "skip"
 
     threaded = ragged_rows is None
@@ -105,9 +119,9 @@ def _read(rows: bytes, layout: CsvLayout, ragged_rows: list[str] | None = None) 
 def _ragged_rows_table(
     ragged_rows: list[str], rows: bytes, layout: CsvLayout, schema: pa.Schema, start: tuple[str, int]
 ) -> pa.Table:
-    """Build a table from rows that have the wrong number of fields. `start` is the path and first line of `rows`.
+    """Build a table that has a row for each ragged row. `start` is the path and first line of `rows`.
 
-    A row whose extra fields are all empty is repaired. Any other row that is not blank is marked as malformed.
+    A row whose extra fields are all empty is repaired. A blank row is all nulls, and any other is marked as malformed.
     """
     (path, line), position, text = start, 0, "\n" + rows.decode()
     usual = "other rows have" if layout.header_line is None else "the header has"
@@ -122,6 +136,8 @@ def _ragged_rows_table(
         elif "".join(cells).strip():
             sizes = f"{len(cells)} field{'s' * (len(cells) > 1)} where {usual} {len(schema)}"
             records.append({MALFORMED_COLUMN: f"{path}, line {line} has {sizes}: {excerpt(ragged_row)}"})
+        else:
+            records.append({})
     if any(MALFORMED_COLUMN in record for record in records):
         schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))
     return pa.Table.from_pylist(records, schema)

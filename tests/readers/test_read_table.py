@@ -68,6 +68,15 @@ def test_rows_that_do_not_fit_the_header_are_kept_and_marked(read):
     ]
 
 
+@pytest.mark.parametrize("count", [12, 150_000])
+@pytest.mark.parametrize("odd_row", ["{}, a,", '{}, "a, b"', "\n \n,\n{}, a, ,", '{},"a\n\nb",'])
+def test_repaired_rows_keep_their_place(read, odd_row, count):
+    lines = [(odd_row if n % (count // 3) == 1 else "{}, a").format(n) for n in range(count)]
+    table = read("a.csv", "\n".join(["step, item", *lines]).encode())
+    assert table.column_names == ["step", "item"]
+    assert table["step"].to_pylist() == list(map(str, range(count)))
+
+
 def test_unquoted_decimal_commas_in_every_row_are_not_cut_off(read):
     table = read("a.csv", "item,price\nx,2,50\ny,3,25\n")
     assert (table["price"].null_count, table["_malformed_row"].null_count) == (2, 0)
