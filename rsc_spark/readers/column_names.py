@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 
 from rsc_spark.errors import InputError
@@ -16,6 +17,16 @@ _MAX_NAMES_SHOWN = 40
 def normalized_name(name: str) -> str:
     """Return the name in lower case and with composed accents, without spaces and underscores."""
     return "".join(unicodedata.normalize("NFC", name).casefold().replace("_", " ").split())
+
+
+def unique_names(names: Sequence[str]) -> list[str]:
+    """Add its position to each empty or repeated name, as in `price (4)`, until every name is unique."""
+    counts = Counter(names)
+    if len(counts) == len(names) and "" not in counts:
+        return list(names)
+    return unique_names(
+        [name if name and counts[name] == 1 else f"{name or 'column'} ({at})" for at, name in enumerate(names, 1)]
+    )
 
 
 def parent_names(name: str) -> list[str]:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from rsc_spark.readers.column_names import unique_names
 from rsc_spark.readers.read_options import ReadOptions
 from rsc_spark.readers.text_lines import BadLine, is_number_or_date
 
@@ -65,7 +66,7 @@ def sniff(head: bytes, delimiters: str, options: ReadOptions) -> CsvLayout | Non
     cells = first.cells
     while len(cells) > width and not cells[-1]:
         cells = cells[:-1]
-    names = _column_names(cells) + ("",) * (width - len(cells))
+    names = tuple(unique_names([" ".join(cell.split()) for cell in cells])) + ("",) * (width - len(cells))
     return CsvLayout(delimiter, names, first.line, first.next_line, spaced, titles, numbers)
 
 
@@ -179,12 +180,3 @@ def _is_lookup_header(row: _Row, below: list[_Row]) -> bool:
 
 def is_item_heading(name: str) -> bool:
     return bool(_ITEM_HEADING.fullmatch(name))
-
-
-def _column_names(cells: list[str]) -> tuple[str, ...]:
-    """Name the columns. An empty or repeated name gets its position added, so that every name is unique."""
-    counts = Counter(cells)
-    return tuple(
-        " ".join(cell.split()) if cell and counts[cell] == 1 else f"{cell or 'column'} ({position})"
-        for position, cell in enumerate(cells, 1)
-    )

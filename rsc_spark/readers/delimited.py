@@ -138,7 +138,7 @@ def _ragged_rows_table(
             records.append({MALFORMED_COLUMN: f"{path}, line {line} has {sizes}: {excerpt(ragged_row)}"})
         else:
             records.append({})
-    if any(MALFORMED_COLUMN in record for record in records):
+    if MALFORMED_COLUMN not in schema.names and any(MALFORMED_COLUMN in record for record in records):
         schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))
     return pa.Table.from_pylist(records, schema)
 

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
+from rsc_spark.readers.column_names import unique_names
 from rsc_spark.time_checks import checked
 
 _ROWS_PER_READ = 2**20
@@ -31,7 +32,9 @@ def read(path: str, content: bytes | None, needs_values: Callable[[str], bool]) 
         with source, pq.ParquetFile(source, coerce_int96_timestamp_unit="us") as parquet:
             names = parquet.schema_arrow.names
             needed = list(filter(needs_values, names))
-            if len(needed) == len(names) or len(set(names)) < len(names):
+            if len(set(names)) < len(names):
+                return _read_columns(parquet, None).rename_columns(unique_names(names))
+            if len(needed) == len(names):
                 return _read_columns(parquet, None)
             table, unread = _read_columns(parquet, needed), pa.nulls(parquet.metadata.num_rows)
             columns = [table[name] if name in needed else unread for name in names]

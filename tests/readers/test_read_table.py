@@ -7,6 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from rsc_spark import InputError, RscWarning
@@ -103,6 +104,24 @@ def test_a_null_list_stays_null_when_another_file_has_baskets(tmp_path):
 
 def test_unnamed_and_repeated_columns_are_told_apart(read):
     assert read("a.csv", ",a,b,b\n0,x,1,2\n").column_names == ["column (1)", "a", "b (3)", "b (4)"]
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [("a  b,a b,c", ["a b (1)", "a b (2)", "c"]), ("a,a,a (2)", ["a (1)", "a (2) (2)", "a (2) (3)"])],
+)
+def test_no_column_is_lost_to_a_name_that_becomes_the_same(read, header, names):
+    assert read("a.csv", f"{header}\n1,2,3\n".encode()).to_pylist() == [dict(zip(names, "123", strict=True))]
+
+
+def test_repeated_columns_of_parquet_are_told_apart(tmp_path):
+    pq.write_table(pa.table([[1], [2], [3]], ["a", "a", "b"]), tmp_path / "a.parquet")
+    assert read_table([str(tmp_path)]).to_pylist() == [{"a (1)": 1, "a (2)": 2, "b": 3}]
+
+
+def test_a_file_may_already_have_the_column_of_malformed_rows(read):
+    notes = read("a.csv", b"a,b,_malformed_row\n1,2,\n1,2,\n1,2\n")["_malformed_row"].to_pylist()
+    assert [note is None for note in notes] == [True, True, False]
 
 
 def test_format_overrides_the_name_and_the_delimiter(read):
