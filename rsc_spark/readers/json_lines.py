@@ -37,14 +37,18 @@ def parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
     """
     table = _parse(chunk, keep_keys)
     if all(pa.types.is_list(field.type) and "." in field.name for field in table.schema) and table.num_columns:
-        first_line = chunk.lstrip().partition(b"\n")[0]
-        if (
-            first_line.startswith(b"{")
-            and (values := json.loads(first_line).values())
-            and all(map(_holds_objects, values))
-        ):
+        values = _first_object(chunk).values()
+        if values and all(map(_holds_objects, values)):
             raise BadLine(chunk.count(b"\n", 0, chunk.find(b"[")), f"a row has nothing but a list of objects.{_UNWRAP}")
     return table
+
+
+def _first_object(chunk: bytes) -> dict[str, Any]:
+    """Arrow reads more than Python does, such as several objects on one line, or the number Inf."""
+    try:
+        return dict(json.JSONDecoder().raw_decode(chunk.lstrip().partition(b"\n")[0].decode())[0])
+    except ValueError:
+        return {}
 
 
 def _parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:

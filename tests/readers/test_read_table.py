@@ -151,6 +151,11 @@ def test_json_that_is_no_row_is_refused(read, line):
         read("a.jsonl", line)
 
 
+def test_wrapped_tables_that_were_joined_on_one_line_are_refused(read):
+    with pytest.raises(InputError, match="line 1: a row has nothing but a list of objects"):
+        read("pages.json", b'{"data": [{"a": 1}]}' * 2)
+
+
 def test_parquet_keeps_nanoseconds_and_distant_int96_dates(read):
     assert read("a.parquet", forms.FINE_TIMES)["time"].cast(pa.int64())[1].as_py() == forms.NANOS + 2
     assert read("a.parquet", forms.INT96)["time"].to_pylist() == [forms.NOON, datetime(9999, 12, 31)]
