@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -126,7 +126,7 @@ def without_hidden_matches(pattern: str, files: list[File]) -> list[File]:
 def local_files(source: str) -> list[File]:
     """List the files on this machine that a path, glob or `file:` URI refers to."""
     if source.startswith("file:"):
-        source = unquote(urlsplit(source).path)
+        source = unquote(re.sub(r"^file:(//[^/]*)?", "", source))  # A URL parser would cut a glob off at its "?".
     elif re.match(r"\w\w+:/", source):
         raise InputError(f"{source} is a URI, which only Spark reads: use --engine spark, or pass spark=.")
     source = os.path.expanduser(source)  # noqa: PTH111 (never raises)

@@ -215,6 +215,12 @@ def test_inputs_that_make_no_table_are_refused(tmp_path, files, source, message)
         read_table([f"{save(tmp_path, files)}/{source}"])
 
 
+@pytest.mark.parametrize("name", ["?#1.csv", "a#1.csv", "a%231.csv"])
+def test_all_of_a_file_uri_is_its_path(tmp_path, name):
+    save(tmp_path, {"a#1.csv": b"x,y\n1,2\n", "other.csv": b"x,y\n3,4\n"})
+    assert read_table([f"{tmp_path.as_uri()}/{name}"])["x"].to_pylist() == ["1"]
+
+
 def test_a_uri_points_to_spark():
     with pytest.raises(InputError, match="--engine spark"):
         read_table(["s3a://bucket/events"])
