@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -109,8 +110,19 @@ def _from_series(values: Any) -> pa.Array | pa.ChunkedArray:
         except (pa.ArrowException, TypeError, ValueError, OverflowError):
             pass
     # Values of mixed types, such as a spreadsheet's product codes, become the text that a CSV would hold.
+    if all(isinstance(cell, list | np.ndarray) for cell in values.dropna()):
+        with suppress(pa.ArrowException):  # The lists may differ in depth.
+            return pa.array(list(map(_with_text_entries, values)))
     texts = np.array([str(cell) for cell in values.astype(object)], object)
     return pa.array(texts, pa.string(), mask=values.isna().to_numpy())
+
+
+def _with_text_entries(cell: Any) -> Any:
+    """Turn the values in a list into text, and keep the lists and the missing values."""
+    if isinstance(cell, list | np.ndarray):
+        return list(map(_with_text_entries, cell))
+    is_missing = cell is None or _is_instance(cell, "pandas", "NAType") or (isinstance(cell, float) and np.isnan(cell))
+    return None if is_missing else str(cell)
 
 
 def _with_sets_as_steps(values: Any) -> Any:

@@ -12,6 +12,7 @@ from rsc_spark import InputError, RscWarning
 from rsc_spark.engines.spark.blocks import from_block, to_block
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.preprocess.prepare import prepare
+from rsc_spark.readers.dataframes import to_arrow
 from tests.support.cases import events_table, random_rows
 from tests.support.prepared import as_lists, prepared, reaches, read, steps
 from tests.support.value_forms import table_of
@@ -97,6 +98,14 @@ def test_an_empty_table_has_no_sequences_under_any_option(options):
 def test_each_step_of_nested_lists_may_have_a_time():
     table = pa.table({"item": [[["a", "b"], ["c"], ["d"]]], "order": [[0, 5, 50]]})
     assert reaches(table, utility_col=None, max_gap=10) == [1, 1, 1, 2]
+
+
+@pytest.mark.parametrize("basket", [list, set])
+def test_baskets_of_numbers_and_text_stay_baskets(basket):
+    pd = pytest.importorskip("pandas")
+    items = [basket([1, "A"]), basket([2]), None, basket([float("nan"), "B"])]
+    table = to_arrow(pd.DataFrame({"sequence": 1, "order": range(4), "item": items}))
+    assert steps(table, on_invalid="drop") == {1: [["1", "A"], ["2"], ["B"]]}
 
 
 def test_a_python_set_is_one_step():
