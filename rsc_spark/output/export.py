@@ -57,7 +57,7 @@ def _csv_lines(rows: pa.RecordBatch) -> pa.Array:
             special = r"([|\\{},])" if _has_sets(rows[name]) else r"([|\\])"
             text = _join_side(rows[name], lambda item: re.sub(special, r"\\\1", str(item)), "|", "{,}")
         elif name in LABELS:
-            text = rows[name].cast(pa.string())
+            text = _labels_as_text(rows[name])
         else:
             return _numbers(rows[name], missing="", infinite="inf")
         # A spreadsheet would run a cell that starts like this as a formula. A leading apostrophe makes it text.
@@ -74,7 +74,7 @@ def _json_lines(rows: pa.RecordBatch) -> pa.Array:
         if name in SIDES:
             return join_columns("[", _join_side(column, json.dumps, ", ", ("[", ", ", "]")), "]")
         if name in LABELS and not pa.types.is_integer(column.type):
-            return _format_each(column.cast(pa.string()), json.dumps)
+            return _format_each(_labels_as_text(column), json.dumps)
         return _numbers(column, missing="null", infinite="1e999")  # JSON has no word for infinity.
 
     parts = (
@@ -91,6 +91,21 @@ def _spmf_lines(rules: pa.RecordBatch) -> pa.Array:
     tags = spmf_tags(rules.schema.names).items()
     figures = (part for name, tag in tags for part in (tag, _numbers(rules[name], missing="NaN", infinite="Infinity")))
     return join_columns(antecedent, " ==> ", consequent, *figures, "\n")
+
+
+def _labels_as_text(column: pa.Array) -> pa.Array:
+    """Binary ids that are not text, such as UUIDs, are written in hexadecimal."""
+
+    def text_or_hex(value: bytes) -> str:
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value.hex()
+
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowInvalid:
+        return _format_each(column, text_or_hex)
 
 
 def _numbers(column: pa.Array, *, missing: str, infinite: str) -> pa.Array:

@@ -270,3 +270,16 @@ def test_spark_sorts_and_shows_as_the_in_process_engine_does(spark, cli):
     assert "4 rules, measured on 4 sequences." in Path("page.html").read_text()
     code, _, err = cli("recommend", FIXTURES / "format-1", "absent.csv", "--output-table", "absent_schema.advice")
     assert (code, "there is no schema absent_schema" in err) == (2, True)
+
+
+@pytest.mark.parametrize("kind", [pa.binary(), pa.binary(2)])
+@pytest.mark.parametrize("file", ["next.csv", "next.jsonl"])
+def test_binary_sequence_ids_are_exported(cli, kind, file):
+    ids = pa.array([b"c1", b"c1", b"c2", b"\xff\x01"], kind)
+    pq.write_table(pa.table({"sequence": ids, "order": [1, 2, 1, 1], "item": list("abaa")}), "events.parquet")
+    assert cli("mine", "events.parquet", *ALL_RULES)[0] == 0
+    assert cli("recommend", "rules", "events.parquet", "-o", "next")[0] == 0
+    assert cli("export", "next", file)[0] == 0
+    lines = Path(file).read_text().splitlines()
+    exported = csv.DictReader(lines) if file.endswith("csv") else map(json.loads, lines)
+    assert [row["sequence"] for row in exported] == ["c2", "ff01"]
