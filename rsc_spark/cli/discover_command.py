@@ -41,7 +41,7 @@ def discover(given: Flags) -> None:
 
     input_output.require_input(given)
     own = {name: given[name] for name in _CHANCE if given[name] is not None}
-    options = DiscoverOptions.from_keywords(flags.library_options(given) | own)
+    options = DiscoverOptions.from_keywords(flags.library_options(given, _OPTIONS) | own)
     names = input_output.item_names(given)
     with engine_choice.open_engine(given) as engine:
         input_output.check_output_folder(given, engine, RULES)

@@ -19,7 +19,6 @@ Flags = Mapping[str, Any]
 OPTIONS = {option.name: option for option in fields(Options)}
 INPUT_OPTIONS = [option.name for option in fields(InputOptions)]
 _METAVARS = {
-    "column": "COLUMN",
     "columns": "COLUMN",
     "compound_columns": "COLUMN",
     "separator": "TEXT",
@@ -102,11 +101,14 @@ def matching_command(*own: Flag) -> Callable[[Callable[[Flags], None]], Command]
     )
 
 
-def library_options(flags: Flags) -> dict[str, Any]:
-    """The options to pass to the library. They are only those that the user gave."""
+def library_options(flags: Flags, table: Mapping[str, Field[Any]] = OPTIONS) -> dict[str, Any]:
+    """The options to pass to the library. They are only those that the user gave.
+
+    `table` says which of them the value `none` can unset.
+    """
     options = {name: value for name, value in flags.items() if name in OPTIONS}
     for name, value in options.items():
-        if value in ("none", ("none",)) and OPTIONS[name].metadata["none_ok"]:
+        if value in ("none", ("none",)) and table[name].metadata["none_ok"]:
             options[name] = None
     for role in ("utility", "order"):
         if flags[f"no_{role}"]:

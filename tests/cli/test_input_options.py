@@ -51,6 +51,16 @@ def test_none_unsets_a_list_of_items(mine):
     assert (rules, options["targets"], options["exclude"]) == ([("pay", "home")], None, ["none"])
 
 
+def test_none_unsets_the_thresholds_that_discover_can_choose(cli):
+    Path("events.csv").write_text("sequence,order,item\n" + "".join(f"{n},1,a\n{n},2,b\n" for n in range(40)))
+    Path("options.toml").write_text("min_support = 77\nmin_confidence = 0.77")
+    flags = "--no-utility --json --config options.toml --min-support none --min-confidence none"
+    code, out, _ = cli("discover", "events.csv", *flags.split())
+    assert code == 0
+    options = json.loads(out)["options"]
+    assert options["min_support"] != 77 and options["min_confidence"] != 0.77
+
+
 def test_a_relative_external_utility_is_the_same_file_from_another_folder(mine, tmp_path, monkeypatch):
     Path("other").mkdir()
     for folder, price in ((tmp_path, 2), (tmp_path / "other", 100)):
