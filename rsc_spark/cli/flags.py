@@ -115,9 +115,6 @@ def library_options(flags: Flags, table: Mapping[str, Field[Any]] = OPTIONS) -> 
             if f"{role}_col" in options:
                 raise click.UsageError(f"--no-{role} and --{role}-col exclude each other; give one of them.")
             options[f"{role}_col"] = None
-    for name in ("format", "header", "encoding", "sheet") if flags["table"] else ():
-        if flags[name] is not None:
-            warn(f"--{name} is unused, since it describes files and the input is a catalog table.")
     return options
 
 

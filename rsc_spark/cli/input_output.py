@@ -43,21 +43,21 @@ def read_input(
 
     It has the columns that the flags or `result` name. Without `all_columns`, the others may have no values.
     """
-    header, encoding, sheet = given.get("header"), given.get("encoding"), given.get("sheet")
     if given["table"]:
         from rsc_spark.engines.spark.catalog import read_table
-        from rsc_spark.readers.read_options import ReadOptions
 
-        ReadOptions(header, encoding, sheet).warn_if_unused((), "a table of the catalog")
+        for name in ("format", "header", "encoding", "sheet"):
+            if given[name] is not None:
+                warn(f"--{name} is unused, since it describes files and the input is a catalog table.")
         return read_table(engine.session, given["table"]), {}
     named = _named_columns({**(result.summary.options if result else {}), **given})
     used = None if all_columns else [*named, *_ROLES]  # A role's name is also the default name of its column.
     return engine.read(
         given["inputs"],
         given["format"],
-        header=header,
-        encoding=encoding,
-        sheet=sheet,
+        header=given["header"],
+        encoding=given["encoding"],
+        sheet=given["sheet"],
         keep_keys=named,
         only_columns=used,
     )

@@ -1,12 +1,15 @@
 """The flags that say how a table becomes sequences."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 import rsc_spark as rsc
 from rsc_spark.cli import commands, main
+from rsc_spark.engines.choice import engine_for_session
 
 LOG = "user,visit,time,page,stage\nu1,1,2,home,in\nu1,1,1,pay,in\nu2,1,3,none,out\n"
 
@@ -92,6 +95,16 @@ def test_a_rare_key_that_a_flag_or_the_result_names_is_read(tmp_path, monkeypatc
     assert rsc.load("out").rules["utility"].to_pylist() == rsc.read("again/*.parquet")["utility"].to_pylist() == [5]
     with pytest.warns(rsc.RscWarning, match="599 rare keys"):
         assert rsc.read("a.jsonl", keep_keys=["cart.sku7"])["cart.sku7"].drop_null().to_pylist() == [5]
+
+
+def test_a_flag_of_files_is_warned_of_once_for_a_catalog_table(cli, monkeypatch):
+    catalog = pytest.importorskip("rsc_spark.engines.spark.catalog")
+    engine = engine_for_session(None)
+    monkeypatch.setattr(type(engine), "session", None, raising=False)
+    monkeypatch.setattr("rsc_spark.cli.engine_choice.open_engine", lambda _: nullcontext(engine))
+    monkeypatch.setattr(catalog, "read_table", lambda *_: pa.table({"sequence": [1], "order": [1], "item": ["a"]}))
+    code, _, err = cli("mine", "--table", "events", "--sheet", 2, "--no-utility", "--top-k", 1, "-o", "out")
+    assert (code, err.count("--sheet")) == (0, 1)
 
 
 def test_an_error_lists_the_columns_that_were_not_read(mine, capsys):
