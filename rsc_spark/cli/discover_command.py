@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import fields
 
 from rsc_spark.cli import engine_choice, flags, input_output, terminal
 from rsc_spark.cli.flags import Flags
-from rsc_spark.cli.show_command import print_result
 from rsc_spark.formatting import format_count
 from rsc_spark.options.definitions import DiscoverOptions
 
@@ -44,16 +43,8 @@ def discover(given: Flags) -> None:
     options = DiscoverOptions.from_keywords(flags.library_options(given, _OPTIONS) | own)
     names = input_output.item_names(given)
     with engine_choice.open_engine(given) as engine:
-        input_output.check_output_folder(given, engine, RULES)
-        if given["output_table"]:
-            from rsc_spark.engines.spark.catalog import check_table
-
-            check_table(engine.session, given["output_table"], output_columns(options), given["overwrite"])
+        input_output.check_outputs(given, engine, RULES, output_columns(options))
         result = discover_on(engine, lambda: input_output.read_input(given, engine)[0], options)
-        result.summary = replace(result.summary, item_names=result.summary.item_names | names)
-        manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
-        if given["output_table"]:
-            result.write_table(given["output_table"], given["overwrite"])
-        print_result(result, manifest or result.summary.to_json(), given, {})
+        input_output.write_and_print_rules(given, result, names)
     if destinations := input_output.destinations(given):
         terminal.note(f"Wrote {format_count(result.summary.rules, 'rule')} to {destinations}.")

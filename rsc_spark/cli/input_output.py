@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -82,10 +83,14 @@ def item_names(given: Flags) -> dict[str, str]:
     return load_names(given["names"])
 
 
-def check_output_folder(given: Flags, engine: Engine, kind: str) -> None:
-    """Raise now any error that writing the folder would raise after the work is done."""
+def check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) -> None:
+    """Raise now any error that writing the folder or the catalog table would raise after the work is done."""
     if given["output"] is not None:
         engine.try_output(given["output"], kind, given["overwrite"])
+    if given["output_table"]:
+        from rsc_spark.engines.spark.catalog import check_table
+
+        check_table(engine.session, given["output_table"], columns, given["overwrite"])
 
 
 def check_outside_result(file: str, result: str) -> None:
@@ -114,6 +119,17 @@ def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dic
     terminal.say(("\n" if len(rows) else "") + description.headline(len(rows), sort))
     for sentence in description.caveats():
         terminal.say(sentence)
+
+
+def write_and_print_rules(given: Flags, result: Result, names: dict[str, str]) -> None:
+    """The end of `mine` and `discover`. The item names become part of the result."""
+    from rsc_spark.api.listing import listing_of
+
+    result.summary = replace(result.summary, item_names=result.summary.item_names | names)
+    manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
+    if given["output_table"]:
+        result.write_table(given["output_table"], given["overwrite"])
+    print_listing(listing_of(result), manifest or result.summary.to_json(), given, {})
 
 
 def write_and_print(
@@ -156,8 +172,4 @@ def _check_before_the_work(given: Flags, engine: Engine, kind: str) -> None:
     if kind == EVALUATION:
         columns = column_sets.of_evaluation(timing=given["timing"], baseline=bool(given.get("baseline")))
     column_sets.sort_order(given["sort"], columns)
-    check_output_folder(given, engine, kind)
-    if given["output_table"]:
-        from rsc_spark.engines.spark.catalog import check_table
-
-        check_table(engine.session, given["output_table"], columns, given["overwrite"])
+    check_outputs(given, engine, kind, columns)

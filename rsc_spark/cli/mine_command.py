@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from rsc_spark.cli import engine_choice, flags, input_output, terminal
 from rsc_spark.cli.flags import Flags
-from rsc_spark.cli.show_command import print_result
 from rsc_spark.formatting import format_count
 from rsc_spark.options.definitions import Options
 
 if TYPE_CHECKING:
-    from rsc_spark.engines.protocol import Engine
     from rsc_spark.output.manifest import Summary
 
 
@@ -40,36 +38,22 @@ def mine(given: Flags) -> None:
           --sequence-col customer --order-col time --item-col product \\
           --utility-col quantity --utility-col price
     """
+    import pyarrow as pa
+
     from rsc_spark.api.mine import mine_on
+    from rsc_spark.output.manifest import RULES
+    from rsc_spark.output.rule_table import schema
 
     input_output.require_input(given)
     input_output.require_output(given)
     options = Options.from_keywords(flags.library_options(given))
     names = input_output.item_names(given)
     with engine_choice.open_engine(given) as engine:
-        _check_outputs(given, engine, options)
+        input_output.check_outputs(given, engine, RULES, schema(pa.null(), measures=options.has_measures).names)
         result = mine_on(engine, lambda: input_output.read_input(given, engine)[0], options)
-        result.summary = replace(result.summary, item_names=result.summary.item_names | names)
-        manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
-        if given["output_table"]:
-            result.write_table(given["output_table"], given["overwrite"])
-        print_result(result, manifest or result.summary.to_json(), given, {})
+        input_output.write_and_print_rules(given, result, names)
     terminal.note(f"Wrote {format_count(result.summary.rules, 'rule')} to {input_output.destinations(given)}.")
     terminal.note(_timings(result.summary))
-
-
-def _check_outputs(given: Flags, engine: Engine, options: Options) -> None:
-    from rsc_spark.output.manifest import RULES
-
-    input_output.check_output_folder(given, engine, RULES)
-    if given["output_table"]:
-        import pyarrow as pa
-
-        from rsc_spark.engines.spark.catalog import check_table
-        from rsc_spark.output.rule_table import schema
-
-        columns = schema(pa.null(), measures=options.has_measures).names
-        check_table(engine.session, given["output_table"], columns, given["overwrite"])
 
 
 def _timings(summary: Summary) -> str:
