@@ -12,6 +12,7 @@ import click
 from rsc_spark.cli import terminal
 from rsc_spark.cli.flags import Flags
 from rsc_spark.errors import InputError
+from rsc_spark.options.keywords import flag_of
 
 if TYPE_CHECKING:
     from rsc_spark.engines.protocol import Engine
@@ -22,7 +23,7 @@ _SPARK_FLAGS = ("master", "remote", "table", "output_table")
 def _wants_spark(flags: Flags) -> bool:
     from rsc_spark.output.file_systems import is_uri
 
-    given = ["--" + name.replace("_", "-") for name in _SPARK_FLAGS if flags.get(name)]
+    given = [flag_of(name) for name in _SPARK_FLAGS if flags.get(name)]
     if flags["master"] and flags["remote"]:
         raise click.UsageError("--master and --remote exclude each other; give one of them.")
     if flags["engine"] == "local" and given:

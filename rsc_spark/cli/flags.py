@@ -13,6 +13,7 @@ from rsc_spark.cli import config_file
 from rsc_spark.errors import warn
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions, Options
+from rsc_spark.options.keywords import flag_of
 
 Flags = Mapping[str, Any]
 
@@ -125,7 +126,7 @@ def option_flags(
 
 
 def _option_flag(heading: str, option: Field[Any], show_default: bool) -> Flag:
-    flag, text, kind = "--" + option.name.replace("_", "-"), option.metadata["help"], str(option.type)
+    flag, text, kind = flag_of(option.name), option.metadata["help"], str(option.type)
     if kind == "bool":
         return Flag(heading, f"{flag}/--no-{flag[2:]}", help=text)
     default: Any = option.default

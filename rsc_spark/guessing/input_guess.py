@@ -13,6 +13,7 @@ from rsc_spark.guessing.column_facts import MONTH_PATTERNS, ColumnFacts, share_v
 from rsc_spark.guessing.key_columns import Ranking, best_pair, rank_items, rank_sequence_ids
 from rsc_spark.guessing.order_columns import rank_orders
 from rsc_spark.guessing.utility_columns import rank_list_utilities, rank_utilities, reasons_for_no_utility
+from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import columns as as_columns
 from rsc_spark.preprocess.dates import month_number
 from rsc_spark.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name, quoted_list
@@ -203,6 +204,6 @@ class _Guesser:
             f" {why}: {quoted_list([each.name for each in found])}." for why, found in kinds.items() if found
         )
         return InputError(
-            f"No column looks like {what}. Name it with {option} (--{option.replace('_', '-')}). "
+            f"No column looks like {what}. Name it with {with_flag(option)}. "
             f"The columns are: {quoted_list([each.name for each in self._columns]) or 'none'}.{reasons}"
         )

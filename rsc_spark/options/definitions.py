@@ -13,7 +13,7 @@ from typing import Any, ClassVar, TypeVar
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options import validators
-from rsc_spark.options.keywords import check_keywords
+from rsc_spark.options.keywords import check_keywords, with_flag
 from rsc_spark.options.validators import Duration, Validator
 
 Item = str | int
@@ -166,7 +166,7 @@ class InputOptions:
     def warn_unused(self, name: str, reason: str) -> None:
         """Warn that an option has no effect, unless it was inherited: another table may well not need it."""
         if name not in self.inherited:
-            warn(f"{name} (--{name.replace('_', '-')}) is unused, since {reason}.")
+            warn(f"{with_flag(name)} is unused, since {reason}.")
 
     def to_json(self) -> dict[str, Any]:
         """The options as the manifest holds them. All but `external_utility` can be passed back in."""

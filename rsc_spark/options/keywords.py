@@ -39,6 +39,15 @@ def given_options(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name not in others and not isinstance(value, NotGiven)}
 
 
+def flag_of(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def with_flag(option: str) -> str:
+    """Name an option for a message that users of both Python and the command read, as in `max_gap (--max-gap)`."""
+    return f"{option} ({flag_of(option)})"
+
+
 def check_keywords(given: Iterable[str], known: Sequence[str]) -> None:
     for name in given:
         if name not in known:

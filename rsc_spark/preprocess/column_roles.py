@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import columns as as_columns
 from rsc_spark.preprocess.compounds import JOINT, join_parts
 from rsc_spark.preprocess.encoded_columns import Column, is_list, is_text, logical_type
@@ -123,7 +124,7 @@ def resolve_columns(
             found_depth, types[name] = nesting(type_of(name))
             if found_depth + (name in split) not in wanted_depths or not fits(types[name]):
                 raise InputError(
-                    f"{option} (--{option.replace('_', '-')}) must hold {wanted}, but column {name!r} is "
+                    f"{with_flag(option)} must hold {wanted}, but column {name!r} is "
                     f"{type_of(name)}. Convert it, or name another column."
                 )
     if MALFORMED_COLUMN in names:

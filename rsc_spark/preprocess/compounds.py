@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
+from rsc_spark.options.keywords import with_flag
 from rsc_spark.preprocess.encoded_columns import Column, encode, is_blank, is_text, null_unless
 from rsc_spark.preprocess.numbers import to_decimals, to_integer_array
 
@@ -59,6 +60,6 @@ def refuse_lookalikes(joins: Mapping[str, set[tuple[str, ...]]], option: str) ->
     if text := min((text for text, parts in joins.items() if len(parts) > 1), default=None):
         first, second, *_ = sorted(joins[text])
         raise InputError(
-            f"In the columns of {option} (--{option.replace('_', '-')}), {first} and {second} would both read "
+            f"In the columns of {with_flag(option)}, {first} and {second} would both read "
             f"{text!r}. Replace the slash in one of them, or join the columns yourself."
         )

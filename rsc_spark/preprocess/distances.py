@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark.errors import InputError, warn
+from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import Duration
 from rsc_spark.preprocess.numbers import Integers
 from rsc_spark.preprocess.numeric_times import UNIT_NAMES, UNIT_PLACES
@@ -31,7 +32,7 @@ class OrderScale(NamedTuple):
 
 def convert_distance(option: str, distance: Decimal | Duration, scale: OrderScale) -> Fraction:
     """Convert the value of a distance option to the order's coordinates. Refuse a distance in the wrong unit."""
-    setting = f"{option} (--{option.replace('_', '-')})"
+    setting = with_flag(option)
     if not isinstance(distance, Duration):
         if scale.plain_number is None and distance:
             raise InputError(

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rsc_spark.errors import InputError
+from rsc_spark.options.keywords import with_flag
 
 # A row that does not fit the header is kept, with nulls in all columns but this one, which gives its line and text.
 MALFORMED_COLUMN = "_malformed_row"
@@ -41,7 +42,7 @@ def match_column(wanted: str, present: Sequence[str], option: str) -> str:
     ]
     if len(matches) == 1:
         return matches[0]
-    setting = f"{option} (--{option.replace('_', '-')})"
+    setting = with_flag(option)
     if matches:
         raise InputError(
             f"The column {wanted!r} could be any of {quoted_list(matches)}. "
