@@ -19,7 +19,7 @@ _WEIGHTS = {"amount": 1.0, "total": 0.95, "profit": 0.7, "price": 0.65, "cost": 
 _MOST_UNNAMED = 8
 
 
-def rank_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts | None, step: list[ColumnFacts]) -> list[Utility]:
+def rank_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts, step: list[ColumnFacts]) -> list[Utility]:
     """`step` holds the columns of the id and the order, in which the lines of one order agree."""
     numeric = [each for each in columns if len(each.known_amounts) and not each.time_kind]
     named = {each: _measure(each) for each in numeric if each.means(*_WEIGHTS) and not each.means(*_NOT_A_VALUE)}
@@ -97,9 +97,9 @@ def _is_uninformative(column: ColumnFacts) -> bool:
     return bool(np.ptp(known) == 0 or is_counter)
 
 
-def _is_total_of_order(column: ColumnFacts, item: ColumnFacts | None, step: list[ColumnFacts]) -> bool:
+def _is_total_of_order(column: ColumnFacts, item: ColumnFacts, step: list[ColumnFacts]) -> bool:
     """Tell whether an amount is repeated on all lines of an order, or is given on just one of them."""
-    if not step or item is None:
+    if not step:
         return False
     groups = groups_of(*step)
     items = np.bincount(groups[np.unique(groups_of(*step, item), return_index=True)[1]])
@@ -118,9 +118,9 @@ def _measure_is_of_item(column: ColumnFacts, item: ColumnFacts) -> bool:
     return column.means("line", "product") or share_varying([item], [column]) == 0
 
 
-def _includes_quantity(price: ColumnFacts, quantity: ColumnFacts, item: ColumnFacts | None) -> bool:
+def _includes_quantity(price: ColumnFacts, quantity: ColumnFacts, item: ColumnFacts) -> bool:
     """Tell whether a "price" is that of the whole line. An item's price then grows in step with its quantity."""
-    if item is None or price.amounts is None or quantity.amounts is None:
+    if price.amounts is None or quantity.amounts is None:
         return False
     single, several = quantity.amounts == 1, (quantity.amounts > 1) & (price.amounts > 0)
     singles = set(zip(item.codes[single].tolist(), price.amounts[single].round(2).tolist(), strict=True))

@@ -8,6 +8,8 @@ from rsc_spark.errors import InputError
 from rsc_spark.formatting import format_amount, format_count
 from rsc_spark.output.manifest import EVALUATION, MANIFEST, RECOMMENDATIONS, RULES, Manifest, Summary
 
+_SETTINGS = ("timing", "baseline", "k", "include_seen", "live")  # The options of `evaluate` and `recommend`.
+
 
 @dataclass(frozen=True)
 class Description:
@@ -81,9 +83,6 @@ class Description:
                 causes = ", ".join(f"{rows:,} {cause.replace('_', ' ')}" for cause, rows in counts.items() if rows)
                 sentences.append(f"{template.format(format_count(total, 'row'))}: {causes}.")
         return sentences
-
-
-_SETTINGS = ("timing", "baseline", "k", "include_seen", "live")
 
 
 def _how_mined(summary: Summary) -> str:

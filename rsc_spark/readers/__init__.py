@@ -4,7 +4,7 @@ To add an input format, start in `formats.py`. The modules are listed here in th
 
     read_table      is the entry point in process. Spark's is `engines/spark/input/read_frame.py`.
     read_options    holds the options header, encoding and sheet.
-    file_listing    expands files, folders and globs into a list of files.
+    file_listing    expands files, folders and globs into a list of files. `table_formats` refuses Delta and the like.
     formats         is the table of formats, with their file endings, recognition by content and parsers.
     file_reading    reads one entire file of any format. `archives` opens zip files and limits sizes.
     text_reader     reads one text file, or one split of it, by calling the modules below.

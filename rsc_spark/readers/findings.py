@@ -70,5 +70,6 @@ def _warn_about_encodings(findings: Sequence[Findings], given: str | None) -> No
             f"Read as Windows-1252, since it is not UTF-8: {quoted_list(guessed)}. "
             "If names look wrong, give the right encoding (--encoding)."
         )
+    # Six characters tell utf-16 from utf-32, and leave out a byte order such as -le.
     if given and (marked := [each.path for each in findings if each.encoding and each.encoding[:6] != given[:6]]):
         warn(f"encoding (--encoding) is not used for {quoted_list(marked)}, whose first bytes show another encoding.")
