@@ -61,7 +61,7 @@ def test_a_bad_file_is_refused_with_its_cause(read, name):
 
 def test_rows_that_do_not_fit_the_header_are_kept_and_marked(read):
     table = read("a.csv", 'a,b\n1,"x\ny"\n\n2,2,50\n3,z\n4\n5,z\n4\n')
-    assert table["a"].to_pylist() == ["1", "3", "5", None, None, None]
+    assert table["a"].to_pylist() == ["1", None, "3", None, "5", None]
     assert [note.partition("a.csv, ")[2] for note in table["_malformed_row"].drop_null().to_pylist()] == [
         "line 5 has 3 fields where the header has 2: '2,2,50'",
         "line 7 has 1 field where the header has 2: '4'",
