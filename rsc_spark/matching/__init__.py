@@ -1,10 +1,10 @@
-"""Finds given rules in sequences, and in other rules, by walking a prefix tree of them.
+"""Finds given rules in sequences, and in other rules.
 
-- `prefix_tree` stores lists of items as a tree of flat arrays.
-- `matches` matches one pattern against one sequence, and `occurrences` does so for all prefixes of a tree.
+- `matches` matches one pattern against one sequence. Every kind of matching is built from its steps.
+- `prefix_tree` stores patterns as a tree of flat arrays, and `occurrences` matches a whole tree against one sequence.
 - `measuring` uses that for `evaluate` and `explain`, `delays` for `timing`, and `recommending` for `recommend`.
-- `interest` measures mined rules for `min_lift` and `min_improvement`.
-- `requests` holds what those calls are asked for.
-- `encoded_rules` converts between Arrow tables and the arrays of those two modules.
+- `requests` holds what those calls are asked for, and `encoded_rules` converts between their tables and the arrays.
+- `interest` measures mined rules for `measures`, `min_lift` and `min_improvement`.
+- `item_index` matches one pattern against all sequences. With it, `followers` and `chance_counts` count for `discover`.
 - `closed` implements the `closed` option, and `covering` has its compiled loops.
 """

@@ -17,13 +17,13 @@ from rsc_spark.matching.prefix_tree import NONE, Paths
 from rsc_spark.matching.recommending import Recommender
 from rsc_spark.matching.requests import Pattern, RecommendSettings
 from rsc_spark.output import rule_table
+from rsc_spark.output.column_sets import SIDES
 from rsc_spark.output.rule_table import list_array, to_floats
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
 from rsc_spark.search.rules import JOINS_SET
 from rsc_spark.search.ult import Int64Array, Ult, concat_ranges, offsets_of
 
-ITEM_COLUMNS = ["antecedent", "consequent"]
 DELAY_PERCENTILES = {"median_delay": 50, "p90_delay": 90}
 
 
@@ -127,7 +127,7 @@ class RuleRecommender:
             self._scores[recommended.rules],
             *self._encoded.decoded(recommended.rules),
         ]
-        return pa.table(columns, names=["sequence", "rank", "item", "score", *ITEM_COLUMNS]), recommended.rules
+        return pa.table(columns, names=["sequence", "rank", "item", "score", *SIDES]), recommended.rules
 
 
 def _scores(rules: pa.Table) -> Any:

@@ -31,7 +31,6 @@ from rsc_spark.engines.spark.workspace import warn_of_recomputing
 from rsc_spark.errors import InputError, warn
 from rsc_spark.matching.encoded_rules import (
     DELAY_PERCENTILES,
-    ITEM_COLUMNS,
     EncodedRules,
     RuleRecommender,
     evaluation_table,
@@ -43,6 +42,7 @@ from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
+from rsc_spark.output.column_sets import SIDES
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.search.ult import Ult
 
@@ -67,7 +67,7 @@ def evaluate(
         for name in DELAY_PERCENTILES if settings.timing else ():
             schema.add(name, "double")
         work = functools.partial(_evaluate_shard, data.sequences, data.facts.scale, settings.timing)
-        return _persisted(match_shards(rules, data, ITEM_COLUMNS, memory, work, schema)), data.facts, data.sequences
+        return _persisted(match_shards(rules, data, SIDES, memory, work, schema)), data.facts, data.sequences
 
 
 def evaluate_table(rules: pa.Table, data: IngestedInput, settings: EvaluateSettings) -> pa.Table:
