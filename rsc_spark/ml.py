@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, fields
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
@@ -350,13 +350,7 @@ class RSCModel(Model, _RSCParams):
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         """Every row, with the items recommended to its sequence, best first. The list may be empty."""
-        options, mined = self._options(), self.summary.options
-        defaults = MatchOptions().to_json()
-        changed = {
-            name: value
-            for name, value in options.items()
-            if name in defaults and to_json_value(name, value) != mined.get(name, defaults[name])
-        }
+        changed = self._changed_options()
 
         def recommendations(frame: DataFrame, sequence_col: str, shape: str) -> DataFrame:
             given: dict[str, Any] = changed | {"sequence_col": sequence_col, "shape": shape}
@@ -366,6 +360,24 @@ class RSCModel(Model, _RSCParams):
         columns = engine_for_table(_require_frame(dataset)).columns(dataset)
         settings = recommend_options(self._result, changed, columns)
         return with_predictions(dataset, settings, self.getPredictionCol(), recommendations)
+
+    def _changed_options(self) -> dict[str, Any]:
+        """The params that `recommend` must be given, because it cannot inherit them from the result."""
+        options, defaults = self._options(), MatchOptions().to_json()
+        mined = defaults | self.summary.options
+        changed = {
+            name: value
+            for name, value in options.items()
+            if name in defaults and to_json_value(name, value) != mined[name]
+        }
+        lookup, note = options["external_utility"], mined["external_utility"]
+        if isinstance(note, Mapping) and not isinstance(lookup, str | None):
+            # Of a mapping or table, the result keeps only a note of its type. A model that `fit` did not make has that
+            # note as its param. The values are needed only where they choose the events.
+            changed.pop("external_utility", None)
+            if options["repeats"] == "max" and not (isinstance(lookup, Mapping) and lookup == note):
+                changed["external_utility"] = lookup
+        return changed
 
 
 def _require_frame(dataset: Any) -> DataFrame:

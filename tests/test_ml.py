@@ -1,3 +1,4 @@
+import pyarrow as pa
 import pytest
 
 import rsc_spark as rsc
@@ -69,3 +70,19 @@ def test_a_model_with_itemsets_and_measures_is_saved_applied_and_written_to_a_ta
     model.result.write_table("rules_with_sets")
     written = spark.read.table("rules_with_sets").collect()
     assert sorted((row.asDict() for row in written), key=lambda rule: -rule["utility"]) == expected
+
+
+def test_a_model_of_a_result_that_did_not_keep_its_external_utility_transforms(spark):
+    from rsc_spark.ml import RSCModel
+
+    prices = pa.table({"item": list("abcdef"), "price": [1] * 6})
+    model = RSCModel(rsc.mine(events_table(PAPER_ROWS), external_utility=prices, **PAPER_OPTIONS))
+    assert predictions(model.transform(events_frame(spark, NEWCOMERS))) == PREDICTIONS
+
+
+def test_a_model_uses_its_external_utility_where_that_chooses_the_events(spark):
+    from rsc_spark.ml import RSC
+
+    miner = RSC(topK=1, repeats="max", externalUtility={"a": 2, "b": 3})
+    model = miner.fit(events_frame(spark, [(0, 0, "a", 1), (0, 1, "b", 1)]))
+    assert predictions(model.transform(events_frame(spark, [(7, 0, "a", 1)]))) == [(7, ["b"])]
