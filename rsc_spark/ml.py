@@ -7,8 +7,6 @@ Every option of `rsc.mine` is a param in camelCase, with a getter and a setter: 
 
 from __future__ import annotations
 
-import json
-import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, fields
 from datetime import timedelta
@@ -17,8 +15,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 from pyspark import keyword_only
 from pyspark.ml import Estimator, Model
 from pyspark.ml.param import Param, Params
-from pyspark.ml.util import DefaultParamsReader, MLReadable, MLReader, MLWritable, MLWriter
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
+from pyspark.sql import DataFrame
 
 from rsc_spark.api.load import load
 from rsc_spark.api.mine import mine
@@ -26,6 +24,7 @@ from rsc_spark.api.recommend import recommend, recommend_options
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.spark.predictions import with_predictions
+from rsc_spark.engines.spark.saved_stages import StageReader, StageWriter
 from rsc_spark.errors import InputError
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import MatchOptions, Options, to_json_value
@@ -148,7 +147,7 @@ class _RSCParams(Params, MLReadable, MLWritable):
         return self._set(**{_FPGROWTH_NAMES.get(name, name): value for name, value in self._input_kwargs.items()})
 
     def write(self) -> MLWriter:
-        return _Writer(self)
+        return StageWriter(self)
 
     @classmethod
     def load(cls: type[_P], path: str) -> _P:
@@ -157,7 +156,7 @@ class _RSCParams(Params, MLReadable, MLWritable):
 
     @classmethod
     def read(cls) -> MLReader:
-        return _Reader(cls)
+        return StageReader(cls)
 
     def _options(self) -> dict[str, Any]:
         return {option.name: self.getOrDefault(_camel(option.name)) for option in _OPTIONS}
@@ -348,6 +347,13 @@ class RSCModel(Model, _RSCParams):
 
     associationRules = rules
 
+    def write(self) -> MLWriter:
+        return StageWriter(self, self._result.write, self._result._output.engine.session)
+
+    @classmethod
+    def read(cls) -> MLReader:
+        return StageReader(cls, load)
+
     def _transform(self, dataset: DataFrame) -> DataFrame:
         """Every row, with the items recommended to its sequence, best first. The list may be empty."""
         changed = self._changed_options()
@@ -384,53 +390,3 @@ def _require_frame(dataset: Any) -> DataFrame:
     if not is_spark(dataset):
         raise InputError(f"Expected a Spark DataFrame; got {type(dataset).__name__}. For other tables use rsc.mine.")
     return dataset
-
-
-class _Writer(MLWriter):
-    """Spark ML's layout, written with the DataFrame API alone: `metadata`, and for a model its result in `data`."""
-
-    def __init__(self, instance: _RSCParams) -> None:
-        super().__init__()
-        self._instance = instance
-
-    def save(self, path: str) -> None:
-        """Spark's own `save` deletes the folder first, and with it the rules of a model that was loaded from there."""
-        stage = self._instance
-        own_session = stage.result._output.engine.session if isinstance(stage, RSCModel) else None
-        spark = own_session or self._sparkSession or SparkSession.active()
-        text = _metadata(stage, spark)
-        if isinstance(stage, RSCModel):
-            stage.result.write(f"{path}/data", overwrite=self.shouldOverwrite)
-        writer = spark.createDataFrame([(text,)], "value string").coalesce(1).write
-        writer.mode("overwrite" if self.shouldOverwrite else "error").text(f"{path}/metadata")
-
-
-def _metadata(stage: _RSCParams, spark: SparkSession) -> str:
-    metadata = {
-        "class": f"{type(stage).__module__}.{type(stage).__name__}",
-        "timestamp": int(time.time() * 1000),
-        "sparkVersion": spark.version,
-        "uid": stage.uid,
-        "paramMap": {param.name: stage.getOrDefault(param) for param in stage.params if stage.isSet(param)},
-        "defaultParamMap": {},
-    }
-    try:
-        return json.dumps(metadata)
-    except TypeError:
-        raise InputError("To be saved, externalUtility must be a file's path or a dict of plain numbers.") from None
-
-
-class _Reader(MLReader):
-    def __init__(self, kind: type[_RSCParams]) -> None:
-        super().__init__()
-        self._kind = kind
-
-    def load(self, path: str) -> Any:
-        spark = self._sparkSession or SparkSession.active()
-        metadata = json.loads(spark.read.text(f"{path}/metadata").collect()[0][0])
-        if metadata["class"].rpartition(".")[2] != self._kind.__name__:
-            raise InputError(f"{path} holds a {metadata['class']}, not a {self._kind.__name__}.")
-        stage = self._kind(load(f"{path}/data", spark)) if issubclass(self._kind, RSCModel) else self._kind()
-        stage._resetUid(metadata["uid"])
-        DefaultParamsReader.getAndSetParams(stage, metadata)
-        return stage
