@@ -13,7 +13,7 @@ from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, Table
-from rsc_spark.options.definitions import DiscoverOptions, Options
+from rsc_spark.options.definitions import DiscoverOptions
 from rsc_spark.options.keywords import (
     Columns,
     Items,
@@ -179,7 +179,7 @@ def discover_on(engine: Engine, load: Callable[[], Table], options: DiscoverOpti
     """Discover rules in the table that `load` returns. Loading counts towards the run's time and its timeout."""
     warn_of_options_of_other_engine(options, engine.name)
     options.warn_of_unused()
-    with Monitor(Options(top_k=options.top_k, max_rules=options.max_rules, timeout=options.timeout)) as monitor:
+    with Monitor(options) as monitor:
         return Result(*engine.discover(load, options, monitor))
 
 

@@ -11,6 +11,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from typing import Literal
 
 from rsc_spark.errors import LimitError
 from rsc_spark.options.definitions import DiscoverOptions, Options
@@ -49,8 +50,11 @@ class Monitor:
         # In process there may be a single task, so the engine estimates the share of the search that is done.
         self.share_done = 0.0
         self._phase, self._length = "read", 0
+        # `discover` accepts a time budget and does not use it.
+        self._is_discovery = isinstance(options, DiscoverOptions)
+        budget = None if self._is_discovery else options.time_budget
         # This is when the time budget ends, or the part of it that the current attempt may use.
-        self._deadline = budget_clock() + (options.time_budget or math.inf)
+        self._deadline = budget_clock() + (budget or math.inf)
         self._round = self._tasks = self._tasks_done = self._nodes = self.rules = 0
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._checks = checking_time(self.check_time)
@@ -109,7 +113,7 @@ class Monitor:
         if self._options.timeout is not None and time.monotonic() - self._started > self._options.timeout:
             raise LimitError(
                 f"The run passed its timeout of {self._options.timeout:g} s ({self._status()}), so there is "
-                f"no result. {self._advice('allow more time with timeout (--timeout)')}"
+                f"no result. {self._advice('timeout')}"
             )
 
     def check_time(self) -> None:
@@ -123,15 +127,19 @@ class Monitor:
 
     def check_rules(self, rules: int) -> None:
         if self._options.max_rules is not None and rules > self._options.max_rules:
-            fewer = "lower top_k" if self._options.top_k else "ask for the best few with top_k"
             raise LimitError(
                 f"More than max_rules = {self._options.max_rules:,} rules qualify, so there is no result. "
-                + self._advice(f"{fewer} (--top-k), or raise max_rules (--max-rules)")
+                + self._advice("max_rules")
             )
 
-    def _advice(self, way_out: str) -> str:
-        is_top_k_too_large = self._options.top_k and "max_rules" in way_out
-        if isinstance(self._options, DiscoverOptions) or self._phase == "read" or is_top_k_too_large:
+    def _advice(self, limit: Literal["timeout", "max_rules"]) -> str:
+        """Say how to get a result after this limit was hit, including how to narrow the search where that helps."""
+        if limit == "timeout":
+            way_out, may_narrow = "allow more time with timeout (--timeout)", True
+        else:
+            fewer = "lower top_k" if self._options.top_k else "ask for the best few with top_k"
+            way_out, may_narrow = f"{fewer} (--top-k), or raise max_rules (--max-rules)", not self._options.top_k
+        if self._is_discovery or self._phase == "read" or not may_narrow:
             return f"To get one, {way_out}."
         return f"{_HOW_TO_NARROW} Or {way_out}." + ("" if self._options.time_budget else _TIME_BUDGET_HINT)
 

@@ -103,6 +103,16 @@ def test_a_timeout_points_to_the_time_budget(monkeypatch):
         rsc.mine(events_table(ENDLESS), min_utility=0, max_rules=None, timeout=0.05)
 
 
+def test_a_timeout_of_discover_does_not_point_to_options_that_would_not_help(monkeypatch):
+    monkeypatch.setattr(monitor.Monitor, "check_time", lambda self: self._phase == "search" and self.check_timeout())
+    with pytest.raises(rsc.LimitError, match=r"no result\. To get one, allow more time with timeout \(--timeout\)\.$"):
+        rsc.discover(events_table(PAPER_ROWS), timeout=1e-9)
+
+
+def test_discover_is_not_stopped_by_a_time_budget():
+    assert rsc.discover(events_table(PAPER_ROWS), time_budget=1e-9).summary.sequences == 5
+
+
 def test_item_pruning_does_not_take_a_round_for_each_item(monkeypatch):
     """In a chain, removing the items at its ends only exposes the next two."""
     rows, rounds, sweep = [(link, step, link + step, 1) for link in range(5000) for step in (0, 1)], [], seu.sweep
