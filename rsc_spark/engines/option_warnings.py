@@ -11,7 +11,7 @@ from rsc_spark.formatting import format_amount
 from rsc_spark.options.definitions import Item, MatchOptions, Options
 from rsc_spark.search.ult import Ult
 
-# A sequence of this many steps holds a thousand patterns.
+# A sequence holds a thousand patterns if it has this many steps, or with itemsets this many events.
 LONG_SEQUENCE = 10
 SAFE_LENGTH = 4
 LARGE_INPUT = 1000
@@ -29,12 +29,19 @@ _NARROWING_OPTIONS = (
 )
 
 
-def heaviest_long_sequence(ult: Ult) -> int:
-    """The most that a pattern could be worth in one long sequence alone, or -1 if none is long."""
+def heaviest_long_sequence(ult: Ult, itemsets: bool = False) -> int:
+    """The most that a pattern could be worth in one long sequence alone, or -1 if none is long.
+
+    A pattern has one event of each step, or with itemsets all of them. Events that repeat an item count too, so the
+    figure is exact for distinct_items=False, and otherwise an upper bound.
+    """
     if not ult.events:
         return -1
     starts_step = ult.step_starts()
     steps = np.add.reduceat(starts_step, ult.offsets[:-1], dtype=np.int64)
+    if itemsets:
+        is_long = (np.diff(ult.offsets) >= LONG_SEQUENCE) & (steps > 1)
+        return int(np.add.reduceat(ult.utilities, ult.offsets[:-1])[is_long].max(initial=-1))
     bests = ult.utilities if starts_step.all() else np.maximum.reduceat(ult.utilities, np.flatnonzero(starts_step))
     return int(np.add.reduceat(bests, np.cumsum(steps) - steps)[steps >= LONG_SEQUENCE].max(initial=-1))
 

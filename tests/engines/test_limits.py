@@ -8,6 +8,9 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark.engines import monitor, time_budget
 from rsc_spark.engines.local import threads
+from rsc_spark.engines.option_warnings import heaviest_long_sequence
+from rsc_spark.options.definitions import InputOptions
+from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.search import depth_first, root, seu
 from tests.support import brute_force
 from tests.support.cases import PAPER_ROWS, events_frame, events_table, random_options, random_rows, rule_list
@@ -111,6 +114,27 @@ def test_a_timeout_of_discover_does_not_point_to_options_that_would_not_help(mon
 
 def test_discover_is_not_stopped_by_a_time_budget():
     assert rsc.discover(events_table(PAPER_ROWS), time_budget=1e-9).summary.sequences == 5
+
+
+@pytest.mark.parametrize(
+    ("rows", "plain", "with_itemsets"),
+    [
+        ([(0, step, step % 2, 1) for step in range(12)], 12, 12),
+        ([(0, item // 6, item, 1) for item in range(12)], -1, 12),
+        ([(0, item // 2, item, 1) for item in range(20)], 10, 20),
+        ([(0, 0, item, 1) for item in range(12)], -1, -1),
+    ],
+    ids=["repeats", "two baskets", "many baskets", "one basket"],
+)
+def test_the_heaviest_long_sequence_is_worth_its_best_pattern(rows, plain, with_itemsets):
+    ult = prepare(events_table(rows), InputOptions())[0].ult
+    assert (heaviest_long_sequence(ult), heaviest_long_sequence(ult, itemsets=True)) == (plain, with_itemsets)
+
+
+def test_spark_warns_that_large_baskets_can_qualify_alone(spark):
+    rows = [(0, item // 5, item, 1) for item in range(10)]
+    with pytest.warns(rsc.RscWarning, match="A single sequence is worth up to 10,"):
+        rsc.mine(events_frame(spark, rows), itemsets=True, min_utility=10)
 
 
 def test_item_pruning_does_not_take_a_round_for_each_item(monkeypatch):

@@ -26,7 +26,7 @@ from rsc_spark.engines.spark import grouping, jobs
 from rsc_spark.engines.spark.blocks import at_scale, from_block, to_block
 from rsc_spark.engines.spark.frame_columns import resolve_frame_columns, select_by_position
 from rsc_spark.engines.spark.input.arrow_scan import Scan, scan_files
-from rsc_spark.options.definitions import InputOptions, Item
+from rsc_spark.options.definitions import InputOptions, Item, Options
 from rsc_spark.preprocess import spellings
 from rsc_spark.preprocess.chunking import split_into_chunks
 from rsc_spark.preprocess.clean import clean
@@ -90,6 +90,7 @@ class _SelectedColumns(NamedTuple):
     roles: ColumnRoles
     exclude: tuple[Item, ...] | None
     has_own_ids: bool
+    itemsets: bool
 
     def renamed(self, name: str) -> str:
         return f"c{list(self.roles.types).index(name)}"
@@ -174,7 +175,8 @@ def _select_columns(frame: DataFrame, options: InputOptions) -> _SelectedColumns
         roles = replace(roles, sequence=_ROW_ID, types={**roles.types, _ROW_ID: pa.int64()})
         columns.append("monotonically_increasing_id()")
     selected = numbered.selectExpr(*(f"{column} as c{index}" for index, column in enumerate(columns)))
-    return _SelectedColumns(selected, roles, options.exclude, has_own_ids)
+    itemsets = isinstance(options, Options) and options.itemsets
+    return _SelectedColumns(selected, roles, options.exclude, has_own_ids, itemsets)
 
 
 def _collect_lookup(lookup: Any, frame: DataFrame) -> Any:
@@ -250,6 +252,7 @@ def _clean_into_blocks(
 ) -> DataFrame:
     """Return a persisted DataFrame that has a block and its pickled summary for each chunk of the input."""
     roles, exclude, may_repeat = source.roles, source.exclude, source.has_own_ids and shuffled is None
+    itemsets = source.itemsets
     frame, to_chunks = shuffled or Scan(source.frame, functools.partial(_chunks_in_place, roles=roles))
 
     def clean_partition(batches: jobs.Batches) -> jobs.Batches:
@@ -260,7 +263,7 @@ def _clean_into_blocks(
                 continue
             key_range = (database.keys[0].as_py(), database.keys[-1].as_py()) if may_repeat else None
             ult = database.ult
-            total, heaviest = int(ult.utilities.sum()), heaviest_long_sequence(ult)
+            total, heaviest = int(ult.utilities.sum()), heaviest_long_sequence(ult, itemsets)
             summary = _BlockSummary(counts, ult.sequences, ult.events, total, heaviest, key_range)
             yield jobs.binary_row(block=to_block(database, counts.scale), summary=pickle.dumps(summary))
 
