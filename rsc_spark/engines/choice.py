@@ -15,6 +15,8 @@ def engine_for_session(spark: Any) -> Engine:
     """The Spark engine on this SparkSession, or the in-process engine for None."""
     if spark is None:
         return LocalEngine()
+    if not hasattr(spark, "createDataFrame"):
+        raise InputError(f"spark must be a SparkSession or None; got {spark!r}")
     from rsc_spark.engines.spark.engine import SparkEngine
 
     return SparkEngine(spark)

@@ -75,3 +75,9 @@ def test_a_result_with_itemsets_and_measures_is_written_converted_and_pickled(tm
     for again in (rsc.load(tmp_path / "rules"), pickle.loads(pickle.dumps(result))):
         assert (again.rules, again.summary, again.summary.format_version) == (result.rules, result.summary, 2)
         assert pa.Table.from_pandas(again.to_pandas()).to_pylist() == result.rules.to_pylist()
+
+
+@pytest.mark.parametrize("call", [rsc.read, rsc.load])
+def test_a_second_argument_that_is_no_session_is_named(call):
+    with pytest.raises(rsc.InputError, match="spark must be a SparkSession or None; got 'csv'"):
+        call("events", "csv")
