@@ -132,6 +132,11 @@ def explain_on(
 
 def _side(name: str, side: Any) -> list[list[str | int]]:
     """The sets of one side of a rule, in the order given. A single item stands for a list, or a set, of one."""
+    if isinstance(side, set | frozenset) and len(side) > 1:
+        raise InputError(
+            f"{name} is a Python set, which has no order. Give its items as a list, such as ['a', 'b'], or as "
+            "[['a', 'b']] if they occur in one step."
+        )
     sets = [[validators.items(name, [item])[0] for item in _listed(step)] for step in _listed(side)]
     if not sets or not all(sets):
         raise InputError(f"{name} is empty or has an empty set; a rule has at least one item on each side.")

@@ -203,6 +203,7 @@ def test_a_rule_with_an_unknown_item_has_no_occurrences():
         (lambda table: rsc.evaluate(PAPER, table, threads=0), "threads must be"),
         (lambda table: rsc.evaluate(PAPER.rules, table), "rsc.mine or rsc.load"),
         (lambda table: rsc.explain(PAPER, table, [], "a"), "antecedent is empty"),
+        (lambda table: rsc.explain(PAPER, table, {"c", "e"}, "b"), "antecedent is a Python set, which has no order"),
         (lambda table: rsc.explain(PAPER, table, "a", ["b", "a"]), "never repeats"),
         (lambda table: rsc.explain(PAPER, table, "a", [1.5]), "strings or integers"),
     ],
