@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -16,6 +15,7 @@ from rsc_spark.discovery import baselines
 from rsc_spark.discovery.baselines import ChanceCounter
 from rsc_spark.discovery.significance import with_significance
 from rsc_spark.discovery.splitting import sample_of
+from rsc_spark.engines.local.threads import usable_cores
 from rsc_spark.matching.encoded_rules import (
     EncodedRules,
     RuleRecommender,
@@ -76,7 +76,7 @@ def map_chunks(
     function: Callable[[SequenceDatabase], _T], database: SequenceDatabase, threads: int | None
 ) -> Iterator[_T]:
     """Split the database into one or more chunks of whole sequences, and yield `function` of each in order."""
-    threads = threads or os.cpu_count() or 1
+    threads = threads or usable_cores()
     ult = database.ult
     chunks = max(4 * threads, ult.events // _EVENTS_PER_CHUNK)
     cuts = np.unique(np.searchsorted(ult.offsets, np.linspace(0, ult.events, chunks + 1)))
@@ -85,7 +85,7 @@ def map_chunks(
 
 
 def map_on_threads(function: Callable[[_P], _T], parts: Iterable[_P], threads: int | None) -> Iterator[_T]:
-    with ThreadPoolExecutor(threads or os.cpu_count() or 1) as pool:
+    with ThreadPoolExecutor(threads or usable_cores()) as pool:
         yield from pool.map(function, parts)
 
 
