@@ -21,7 +21,7 @@ from rsc_spark.discovery.significance import significance_table, with_columns
 from rsc_spark.discovery.splitting import Halves, Sample
 from rsc_spark.engines import option_warnings
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Sizes
+from rsc_spark.engines.run import Sizes, interest_of, min_utility_of, seconds_of
 from rsc_spark.errors import warn
 from rsc_spark.formatting import format_count
 from rsc_spark.matching.closed import closed_mask
@@ -31,10 +31,9 @@ from rsc_spark.matching.measuring import PatternMeasurer, RuleMeasurer
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.options.definitions import DiscoverOptions, Item
 from rsc_spark.output import rule_table
-from rsc_spark.output.manifest import Seconds, Summary, format_version
+from rsc_spark.output.manifest import Summary, format_version
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.search.query import Interest
 from rsc_spark.search.ranking import best_first_order
 from rsc_spark.search.rules import ITEM_MASK, JOINS_SET, Rules
 from rsc_spark.search.ult import BoolArray, Int64Array
@@ -94,9 +93,7 @@ def discover(data: WholeInput, options: DiscoverOptions, monitor: Monitor, engin
         halves = splitting.split(data.in_bins(chosen, options.seed), data.facts.item_type, options.seed)
         thresholds = _thresholds(options, halves, data.sizes.sequences)
     unit = Fraction(1, 10**data.facts.scale)
-    min_utility = max(
-        Fraction(options.min_utility or 0), Fraction(options.min_utility_ratio or 0) * data.sizes.total_utility * unit
-    )
+    min_utility = min_utility_of(options, data.sizes.total_utility * unit)
     with monitor.phase("search"):
         candidates = _candidates(data, halves, options, thresholds, monitor)
         tester = RuleTester(halves.held_out, options.baseline, len(halves.vocabulary), data.map_samples)
@@ -138,7 +135,7 @@ def discover(data: WholeInput, options: DiscoverOptions, monitor: Monitor, engin
         dropped_rows=data.facts.dropped_rows,
         zeroed_rows=data.facts.zeroed_rows,
         shape=data.facts.shape,
-        seconds=Seconds(**{phase: round(time, 6) for phase, time in monitor.seconds.items()}),
+        seconds=seconds_of(monitor),
         tasks=[],
     )
     return Discovery(table, rules.utility, summary)
@@ -221,10 +218,8 @@ def _measured(
         for utility, support, antecedent_support in np.column_stack(rules[4:7]).tolist()
     ]
     rules = rules.take(np.flatnonzero(passes))
-    if not options.has_measures:
-        return rules
-    filters = (None if least is None else Fraction(least) for least in (options.min_lift, options.min_improvement))
-    return InterestFilter(Interest(data.sizes.sequences, *filters), len(vocabulary), totals_of)(rules)
+    interest = interest_of(options, data.sizes.sequences)
+    return InterestFilter(interest, len(vocabulary), totals_of)(rules) if interest else rules
 
 
 def _patterns(rules: Rules) -> list[Sets]:

@@ -53,10 +53,7 @@ class Run:
     def __init__(self, options: Options, monitor: Monitor, facts: InputMetadata, sizes: Sizes) -> None:
         self.options, self.monitor, self._facts, self._sizes = options, monitor, facts, sizes
         self._unit = Fraction(1, 10**facts.scale)
-        self._min_utility = max(
-            Fraction(options.min_utility or 0),
-            Fraction(options.min_utility_ratio or 0) * sizes.total_utility * self._unit,
-        )
+        self._min_utility = min_utility_of(options, sizes.total_utility * self._unit)
         self.limits = limits_of(options, utility_threshold(self._min_utility / self._unit))
         self.decoding = Decoding(facts.scale, sizes.sequences, options.itemsets, options.has_measures)
         # The engine sets this to the number of distinct items, which Spark knows only later.
@@ -74,8 +71,7 @@ class Run:
         if top_k and top_k > (options.max_rules or top_k):
             # A run that is to succeed has fewer than k rules, so it lists them all, and max_rules can stop it early.
             top_k = None
-        filters = (None if least is None else Fraction(least) for least in (options.min_lift, options.min_improvement))
-        interest = Interest(self._sizes.sequences, *filters) if options.has_measures else None
+        interest = interest_of(options, self._sizes.sequences)
         prunes_by_seu = VARIANTS[options.variant].prunes_by_seu
         query = Query(
             self.limits, targets, starts, prunes_by_seu, top_k, options.itemsets, options.distinct_items, interest
@@ -119,9 +115,23 @@ class Run:
             dropped_rows=self._facts.dropped_rows,
             zeroed_rows=self._facts.zeroed_rows,
             shape=self._facts.shape,
-            seconds=Seconds(**{phase: round(time, 6) for phase, time in self.monitor.seconds.items()}),
+            seconds=seconds_of(self.monitor),
             tasks=self._tasks,
         )
+
+
+def min_utility_of(options: Options, total_utility: Fraction) -> Fraction:
+    """The least utility that a rule needs, whether it was given as an amount or as a share of the total."""
+    return max(Fraction(options.min_utility or 0), Fraction(options.min_utility_ratio or 0) * total_utility)
+
+
+def interest_of(options: Options, sequences: int) -> Interest | None:
+    filters = (None if least is None else Fraction(least) for least in (options.min_lift, options.min_improvement))
+    return Interest(sequences, *filters) if options.has_measures else None
+
+
+def seconds_of(monitor: Monitor) -> Seconds:
+    return Seconds(**{phase: round(time, 6) for phase, time in monitor.seconds.items()})
 
 
 def limits_of(options: Options, min_utility: int) -> Limits:
