@@ -10,7 +10,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
+from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.search.ult import Int64Array, Ult
 
@@ -20,6 +22,13 @@ def totals_on_blocks(
 ) -> Int64Array:
     """Return the measurer's totals. `read` decodes the blocks' rows, with items numbered as the patterns' are."""
     return sum_rows(blocks, lambda batches: map(measurer.measure, read(batches)), measurer.empty_totals().shape)
+
+
+def totals_on_input(data: IngestedInput, vocabulary: pa.Array, measurer: PatternMeasurer) -> Int64Array:
+    """Return the measurer's totals on the cleaned input. `vocabulary` numbers the items of its patterns."""
+    return totals_on_blocks(
+        data.blocks, lambda batches: (renumbered(part, vocabulary) for part in read_blocks(batches)), measurer
+    )
 
 
 def sum_rows(

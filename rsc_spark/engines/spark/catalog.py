@@ -18,6 +18,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.errors import InputError, RscError
+from rsc_spark.output.publishing import first_line
 
 _IDENTIFIER = r"\w+|`(?:[^`]|``)+`"
 _TRANSACTIONAL = ("delta", "iceberg")
@@ -128,7 +129,7 @@ def _replace_through_copies(frame: DataFrame, name: str) -> None:
                 _fill(spark.read.table(old), name, old_definition)
             except Exception as error:
                 raise RscError(
-                    f"Writing the table {name} failed, and so did restoring it: {_first_line(error)} The new rows "
+                    f"Writing the table {name} failed, and so did restoring it: {first_line(error)} The new rows "
                     f"are in the table {new}, and the earlier ones in {old}."
                 ) from error
             kept.close()
@@ -207,13 +208,7 @@ def _exists(spark: SparkSession, name: str) -> bool:
     try:
         return spark.catalog.tableExists(name)
     except (AnalysisException, ParseException) as error:
-        raise InputError(f"Cannot look up the table {name}: {_first_line(error)}") from None
-
-
-def _first_line(error: Exception) -> str:
-    """Py4J's own first line names only the call that failed, so the Java exception's is taken."""
-    java_exception = getattr(error, "java_exception", None)
-    return str(error if java_exception is None else java_exception.toString()).strip().partition("\n")[0]
+        raise InputError(f"Cannot look up the table {name}: {first_line(error)}") from None
 
 
 def _unqualified_name(name: str) -> str:

@@ -15,22 +15,20 @@ from pyspark.sql.types import StructType
 from rsc_spark.discovery import procedure, splitting
 from rsc_spark.discovery.splitting import Sample
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Sizes
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.block_measuring import sum_rows, totals_on_blocks
+from rsc_spark.engines.spark.block_measuring import sum_rows, totals_on_input
 from rsc_spark.engines.spark.blocks import to_block
 from rsc_spark.engines.spark.ingest import IngestedInput, ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.matching import evaluate_table, warn_if_ids_are_missing
 from rsc_spark.engines.spark.output_table import EXACT_UTILITY
-from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.matching.requests import EvaluateSettings
 from rsc_spark.options.definitions import DiscoverOptions, Item
 from rsc_spark.output.manifest import Summary
 from rsc_spark.preprocess.sequence_database import SequenceDatabase
 from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.search.ult import BoolArray, Int64Array, Ult
+from rsc_spark.search.ult import BoolArray, Int64Array
 from rsc_spark.time_checks import checked
 
 
@@ -50,8 +48,7 @@ class _OnExecutors:
     """A `WholeInput`, which describes the methods."""
 
     def __init__(self, data: IngestedInput) -> None:
-        self._data, self.facts = data, data.facts
-        self.sizes = Sizes(data.sequences, data.events, data.total_utility, data.heaviest_long_sequence)
+        self._data, self.facts, self.sizes = data, data.facts, data.sizes
 
     def map_samples(self, function: Callable[[Sample], Int64Array], chunks: Iterable[Sample]) -> Iterable[Int64Array]:
         return checked(map(function, chunks))
@@ -78,7 +75,7 @@ class _OnExecutors:
         return list(read_blocks(iter(blocks.to_batches())))
 
     def totals(self, vocabulary: pa.Array, measurer: PatternMeasurer) -> Int64Array:
-        return totals_on_blocks(self._data.blocks, functools.partial(_read_renumbered, vocabulary), measurer)
+        return totals_on_input(self._data, vocabulary, measurer)
 
     def delays(self, rules: pa.Table) -> pa.Table:
         return evaluate_table(rules, self._data, EvaluateSettings(timing=True))
@@ -88,7 +85,3 @@ def _list_items(named: list[Item], batches: Batches) -> Batches:
     for part in read_blocks(batches):
         is_named = np.isin(np.arange(len(part.vocabulary)), item_codes(named, part.vocabulary))
         yield pa.record_batch([part.vocabulary, pa.array(is_named)], ["item", "is_named"])
-
-
-def _read_renumbered(vocabulary: pa.Array, batches: Batches) -> Iterator[Ult]:
-    return (renumbered(part, vocabulary) for part in read_blocks(batches))

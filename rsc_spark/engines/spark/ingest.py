@@ -22,6 +22,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from rsc_spark.engines.option_warnings import heaviest_long_sequence
+from rsc_spark.engines.run import Sizes
 from rsc_spark.engines.spark import grouping, jobs
 from rsc_spark.engines.spark.blocks import at_scale, from_block, to_block
 from rsc_spark.engines.spark.frame_columns import resolve_frame_columns, select_by_position
@@ -63,6 +64,10 @@ class IngestedInput:
     is_evenly_partitioned: bool  # The rows were shuffled. Otherwise the blocks have the input's own partitions.
     _persisted: DataFrame = field(repr=False)
     has_own_ids: bool = True  # Otherwise the ids depend on the input's partitions.
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(self.sequences, self.events, self.total_utility, self.heaviest_long_sequence)
 
     @property
     def is_persisted(self) -> bool:

@@ -21,7 +21,7 @@ from pyspark.sql.types import ArrayType, DataType, StructType
 from rsc_spark.discovery.baselines import ChanceCounter
 from rsc_spark.discovery.significance import with_significance
 from rsc_spark.engines.spark import jobs, rule_shards
-from rsc_spark.engines.spark.block_measuring import totals_on_blocks
+from rsc_spark.engines.spark.block_measuring import totals_on_input
 from rsc_spark.engines.spark.chance_counting import count_on_panels
 from rsc_spark.engines.spark.ingest import IngestedInput, ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
@@ -44,7 +44,6 @@ from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
 from rsc_spark.output.column_sets import SIDES
 from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
-from rsc_spark.search.ult import Ult
 
 AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
 _RANKING_COLUMNS = ["utility", "support", "antecedent_support"]
@@ -74,7 +73,7 @@ def evaluate_table(rules: pa.Table, data: IngestedInput, settings: EvaluateSetti
     """Measure rules that fit a task."""
     encoded = EncodedRules(rules)
     measurer = encoded.measurer()
-    totals = totals_on_blocks(data.blocks, functools.partial(_read_renumbered, encoded), measurer)
+    totals = totals_on_input(data, encoded.vocabulary, measurer)
     measured = evaluation_table(rules, measurer.rule_measures(totals), data.sequences, data.facts.scale)
     if settings.baseline:
         warn_if_ids_are_missing(data)
@@ -167,10 +166,6 @@ def _in_spark_types(rules: pa.Table) -> pa.Table:
     if not pa.types.is_signed_integer(kind):
         kind = pa.int64() if pa.types.is_integer(kind) else pa.string()
     return rules.cast(rule_table.schema(kind, itemsets=rule_table.has_itemsets(rules)))
-
-
-def _read_renumbered(encoded: EncodedRules, batches: Batches) -> Iterator[Ult]:
-    return map(encoded.ult_of, read_blocks(batches))
 
 
 def _list_delays(encoded: EncodedRules, measurer: RuleMeasurer, batches: Batches) -> Batches:

@@ -14,7 +14,7 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Outcome, Run, Sizes, event_bytes
+from rsc_spark.engines.run import Outcome, Run, event_bytes
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_rounds import BlockRounds
 from rsc_spark.engines.spark.checkpoint import Checkpoint
@@ -53,12 +53,7 @@ def mine(frame: DataFrame, options: Options, monitor: Monitor) -> tuple[DataFram
         with monitor.phase("read"):
             data = ingest(frame, options)
             workspace.callback(data.release)
-        run = Run(
-            options,
-            monitor,
-            data.facts,
-            Sizes(data.sequences, data.events, data.total_utility, data.heaviest_long_sequence),
-        )
+        run = Run(options, monitor, data.facts, data.sizes)
         with monitor.phase("prune"), jobs.job_description(spark, "count and number the items"):
             database = load_database(data, run, capacity, workspace)
             store = _open_store(spark, database, options, data)

@@ -16,6 +16,7 @@ from pyspark.sql import SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.errors import InputError, RscError
+from rsc_spark.output.publishing import first_line
 
 _CONNECT_PORT = 15002
 _INSTALL_JAVA = (
@@ -124,7 +125,7 @@ def _prepare_launch(is_local: bool) -> None:
 
 
 def _startup_error(error: Exception, master: str | None) -> RscError:
-    cause = str(getattr(error, "java_exception", error)).strip().partition("\n")[0]
+    cause = first_line(error)
     if "master url" in cause.lower() or (master and not master.startswith(("local", "spark:", "yarn", "k8s:"))):
         return InputError(f"--master must be like local[4], spark://host:7077, yarn or k8s://...; got {master!r}")
     if "gateway" in cause.lower():

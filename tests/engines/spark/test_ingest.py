@@ -266,8 +266,6 @@ def test_a_missing_column_is_refused_before_any_job(spark):
 
 
 def test_online_retail_explains_its_missing_customers_and_returns(spark, data_dir):
-    from rsc_spark.engines.spark.input.read_frame import read_frame
-
-    frame = read_frame(spark, [str(data_dir / "online-retail")], None)
+    frame = read(data_dir / "online-retail", spark)
     with pytest.raises(InputError, match=r"(?s)135,080 rows have no CustomerID.*8,905 rows have a negative"):
         ingested(frame, **RETAIL_COLUMNS | {"on_invalid": "error"})

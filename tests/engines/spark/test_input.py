@@ -14,9 +14,7 @@ from tests.support.spark_fixtures import setting
 
 
 def read_frame(spark, *inputs, format=None):
-    from rsc_spark.engines.spark.input.read_frame import read_frame
-
-    return read_frame(spark, [str(each) for each in inputs], format)
+    return read(inputs, spark, format)
 
 
 def rows_of(frame):

@@ -18,13 +18,8 @@ from rsc_spark.readers.column_names import quoted_list
 from rsc_spark.readers.file_listing import File, choose_files
 from rsc_spark.readers.findings import Findings, common_format, report
 from rsc_spark.readers.formats import PARQUET, format_by_name, settle_format
-from rsc_spark.readers.read_options import AS_LOOKUP, DETECT_ALL, ReadOptions
+from rsc_spark.readers.read_options import AS_LOOKUP, ReadOptions
 from rsc_spark.readers.read_table import checked_lookup
-
-
-def read_frame(spark: SparkSession, inputs: Sequence[str], format: str | None = None) -> DataFrame:
-    """Return the same rows that `readers.read_table.read_table` returns for these files."""
-    return read_and_describe(spark, inputs, format, DETECT_ALL)[0]
 
 
 def read_lookup(spark: SparkSession, path: str) -> pa.Table:
@@ -35,7 +30,7 @@ def read_lookup(spark: SparkSession, path: str) -> pa.Table:
 def read_and_describe(
     spark: SparkSession, inputs: Sequence[str], format: str | None, options: ReadOptions
 ) -> tuple[DataFrame, dict[str, Any]]:
-    """Read as `read_frame` does, and also return what was detected about the files."""
+    """Return the same rows that `readers.read_table.read_table` returns, and what was detected about the files."""
     with jobs.job_description(spark, "look at the input files"):
         listing = ClusterListing(spark)
         files, file_format = choose_files(inputs, format_by_name(format), listing.find)
