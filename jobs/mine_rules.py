@@ -1,6 +1,6 @@
 """Mine rules on Spark. It takes the flags of `rsc-spark mine`:
 
-    jobs/submit conf/cluster.conf jobs/mine_rules.py INPUT... -o OUT --min-utility-ratio 0.001
+    jobs/submit conf/cluster.conf jobs/mine_rules.py INPUT... -o OUT --top-k 100 --min-support 30 --max-length 4
 
 The driver and the executors need rsc-spark installed; see docs/clusters.md.
 """
