@@ -88,14 +88,17 @@ class DepthFirstSearch:
         """Expand a prefix, and return its children."""
         return self.root.exported(self._open(prefix, supports))
 
+    def open(self, branch: Branch) -> None:
+        """Expand the prefix of the branch that is to be searched next."""
+        self._open(branch.prefix, branch.supports)
+
     def run(self, branch: Branch, stop_at: float = math.inf) -> Iterator[Records]:
-        """Search a branch, and yield a tree of found patterns each time the kernel returns. A tree may be empty.
+        """Search the open branch, and yield a tree of found patterns each time the kernel returns. It may be empty.
 
         The kernel returns as soon as `work` reaches `stop_at`. After any tree, the caller may raise `limits`, or stop
         and take the rest of the branch from `unfinished`.
         """
-        is_deep = branch.children["size"] > 0
-        listed = self._open(branch.prefix, branch.supports)
+        is_deep, listed = branch.children["size"] > 0, self._listed[-1]
         deep = listed.compress(np.isin(self.root.items[listed["item"]], branch.children["item"][is_deep]))
         if self.root.query.top_k:
             deep = deep.take(np.argsort(-deep["utility"], kind="stable"))

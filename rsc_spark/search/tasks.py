@@ -62,6 +62,10 @@ class TaskRun:
         for index, branch in enumerate(self._task):
             self._index = index
             self._follow_threshold()
+            search.open(branch)
+            if index == 0:
+                # Reaching a very long prefix can use up the budget, and the task would then hand back all that it got.
+                stop_at = max(stop_at, search.work + (search.work - self._work))
             for tree in search.run(branch, stop_at):
                 yield from self._counted(tree)
                 self._follow_threshold()

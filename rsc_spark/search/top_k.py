@@ -14,6 +14,7 @@ from rsc_spark.search.ult import Int64Array
 
 # A threshold's sketch has at most this many entries.
 SKETCH_POINTS = 1024
+MIN_RULES_TO_EXTRAPOLATE = 10
 # `TopKRules` collects this many patterns beyond k before it drops the rules that are not among the best.
 PATTERNS_HELD = 2**18
 
@@ -44,6 +45,17 @@ class TopKThreshold:
     def raise_to(self, value: int) -> None:
         """Take over a threshold that another search of the same data has reached."""
         self.value = max(self.value, value)
+
+    def extrapolated(self, bound: int) -> float:
+        """Estimate the k-th best utility, given that all rules of at least `bound` are known and are fewer than k.
+
+        It assumes a power law, with Hill's estimate of its exponent. With too few rules to tell, it returns 0.
+        """
+        is_known = self._utilities >= max(bound, 1)
+        utilities, counts = self._utilities[is_known], self._counts[is_known]
+        if (rules := int(counts.sum())) < MIN_RULES_TO_EXTRAPOLATE:
+            return 0
+        return float(bound * (rules / self.k) ** np.average(np.log(utilities / max(bound, 1)), weights=counts))
 
     def sketch(self) -> tuple[Int64Array, Int64Array]:
         """Summarise the utilities as arguments for the `add` of another `TopKThreshold`.

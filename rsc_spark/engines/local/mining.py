@@ -43,7 +43,7 @@ def mine(
         database, facts = load_and_prepare(load, options)
         ult, vocabulary = database.ult, database.vocabulary
         total = int(ult.utilities.sum())
-        sizes = Sizes(ult.sequences, ult.events, total, option_warnings.heaviest_long_sequence(ult))
+        sizes = Sizes(ult.sequences, ult.events, total, option_warnings.heaviest_long_sequence(ult, options.itemsets))
     run = Run(options, monitor, facts, sizes)
     run.items = len(vocabulary)
     with monitor.phase("prune"):
@@ -62,7 +62,8 @@ def search(pruner: ItemPruner, run: Run, query: Query) -> Outcome[RuleSource]:
     runner = search_top_k(pruner, query, run) if query.top_k else ThreadRunner(pruner, query, run).run()
     with run.monitor.phase("search"):
         rules, count = _rules(runner, run)
-    return Outcome(rules, count, runner.threshold.value if runner.threshold else 0, "broadcast", runner.root.events)
+    kth_utility = runner.threshold.value if runner.threshold and count >= runner.threshold.k else 0
+    return Outcome(rules, count, kth_utility, "broadcast", runner.root.events)
 
 
 def _rules(runner: ThreadRunner, run: Run) -> tuple[RuleSource, int]:

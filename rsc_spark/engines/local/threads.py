@@ -45,23 +45,33 @@ class ThreadRunner:
         self.best = TopKRules(self.threshold) if self.threshold else None
         self.found: list[Found] = []
         self._pruner, self._run, self._threads = pruner, run, run.options.threads or usable_cores()
-        self._stopping, self._shows_progress = threading.Event(), shows_progress
+        self._stopping, self.shows_progress = threading.Event(), shows_progress
         # These are the tasks that are left, or None before the search has begun.
         self._tasks: list[Task] | None = None
         # These are the estimated costs of the whole search, and of what each task of the round has left.
         self._whole_cost, self._costs_left = 0.0, list[float]()
         self._lay_out(query)
 
+    @property
+    def query(self) -> Query:
+        """This is the query with the threshold that has been reached."""
+        return self.root.query.with_thresholds(self.threshold.value) if self.threshold else self.root.query
+
+    @property
+    def share_left(self) -> float:
+        """This is an estimate."""
+        return sum(self._costs_left) / self._whole_cost if self._whole_cost else 1.0
+
     def run(self, max_work: float = math.inf) -> ThreadRunner:
         """Search until the end, or until `max_work` more has been done, which sets `gave_up`."""
         if self.threshold and self.threshold.value > RISE_WORTH_PRUNING * self.root.query.limits.min_bound:
-            self._lay_out(self._query())
+            self._lay_out(self.query)
         partitions = self._run.options.partitions or (self._threads * TASKS_PER_THREAD if self._threads > 1 else 1)
         min_task_cost = 0 if self._run.options.partitions else MIN_TASK_COST
         first_budget = FIRST_BUDGET if partitions > 1 else math.inf
         settings = PlanSettings(partitions, min_task_cost, first_budget, splitting_threshold=SPLITTING_THRESHOLD)
         with self._run.monitor.phase("search"):
-            limits = self._query().limits
+            limits = self.query.limits
             tasks = first_tasks(self, limits, settings) if self._tasks is None else self._tasks
             self._tasks = run_rounds(self, tasks, limits, settings, max_work)
         self.gave_up = bool(self._tasks)
@@ -78,9 +88,6 @@ class ThreadRunner:
         self._costs_left = [total_cost(task, self.root.query.limits) for task in tasks]
         self._whole_cost = max(self._whole_cost, sum(self._costs_left))
         return self._round(tasks, lambda search, task: self._search(search, task, tasks[task], Budget(work)))
-
-    def _query(self) -> Query:
-        return self.root.query.with_thresholds(self.threshold.value) if self.threshold else self.root.query
 
     def _lay_out(self, query: Query) -> None:
         """Prune the database for the query. Branches name their items, so those that are left fit the new root too."""
@@ -112,8 +119,8 @@ class ThreadRunner:
 
     def _estimate_progress(self, task: int, remaining: list[Branch]) -> None:
         self._costs_left[task] = min(self._costs_left[task], total_cost(remaining, self.root.query.limits))
-        if self._shows_progress:
-            self._run.monitor.share_done = 1 - sum(self._costs_left) / self._whole_cost
+        if self.shows_progress:
+            self._run.monitor.share_done = max(1 - self.share_left, self._run.monitor.share_done)
 
     def _round(self, tasks: list[Task], perform: Callable[[DepthFirstSearch, int], TaskResult]) -> list[TaskResult]:
         def run_one(task: int) -> TaskResult:

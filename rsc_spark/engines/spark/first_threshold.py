@@ -51,7 +51,7 @@ def find_first_threshold(database: Database, run: Run) -> FirstThreshold:
     if isinstance(data, Ult):
         start = WarmStart(lambda ult: filter_on(ult, items, query.interest))
         warm = query.with_thresholds(start.among_valuable_items(ItemPruner(data, items, query.distinct_items), query))
-        run.add_round(start.results)
+        run.add_round(start.take_results())
         if start.looks_good:
             return FirstThreshold(warm.limits.min_utility, GIVE_UP_FACTOR * WORK_ON_DATABASE, database.max_utility)
         trial = run_trial(data, items, warm, WORK_ON_DATABASE, filter_on(data, items, query.interest))

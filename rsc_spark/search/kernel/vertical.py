@@ -35,7 +35,9 @@ _SHORT_LENGTH = 4
 # The vote reads this many columns at once.
 _COLUMNS_AT_ONCE = 4
 # This many operations on vectors take about as long as scanning one event, which is the unit of work.
-VECTORS_PER_WORK = 3
+VECTORS_PER_WORK = 2
+# Apart from its passes, the sieve costs this much work.
+_WORK_PER_SIEVE = 40
 HIGHEST_CELL = 2**31 - 1
 
 
@@ -102,7 +104,7 @@ def from_parent(
 ) -> None:
     """Give a child of a vertical node the columns that pass the sieve. It may be left with none."""
     count = _vote(row.first_occurrence, parent, min_bound, table, scratch)
-    state.work += parent.columns * parent.height // (2 * WIDTH * VECTORS_PER_WORK)
+    state.work += _WORK_PER_SIEVE + parent.columns * parent.height // (2 * WIDTH * VECTORS_PER_WORK)
     while count:
         state.work += 2 * count * parent.height // (WIDTH * VECTORS_PER_WORK)
         before, count = count, _refine(row.first_occurrence, count, parent, min_bound, min_support, table, scratch)

@@ -21,7 +21,7 @@ from rsc_spark.search.kernel.vectors import (
 from rsc_spark.search.kernel.vertical import HIGHEST_CELL, VECTORS_PER_WORK, pitch_of, utilities_of
 
 # Apart from its passes, a node costs this much work.
-_WORK_PER_NODE = 40
+_WORK_PER_NODE = 80
 
 
 @inline_kernel

@@ -80,9 +80,11 @@ def test_every_course_of_a_top_k_search_agrees_with_brute_force(monkeypatch):
     monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", 30)
     for seed, rng, rows, options in cases(50_000, 500):
         for module, name, values in (
-            (top_k_search, "FIRST_TURN", [0, 0.5, 16]),
+            (falling_bounds, "OVERHEAD_PER_EVENT", [0, 0.5, 16]),
             (top_k_search, "MINOR_SHARE", [0.1, 1]),
-            (top_k_search, "WORK_PER_EVENT", [1, 30]),
+            (top_k_search, "RISE_OF_GOOD_PASS", [0, 1.2]),
+            (top_k, "MIN_RULES_TO_EXTRAPOLATE", [1, 10]),
+            (warm_start, "MAX_SHARE_OF_EVENTS", [0.15, 1]),
             (threads, "RISE_WORTH_PRUNING", [1, 1.2]),
             (warm_start, "MIN_ITEMS", [1, 4]),
             (warm_start, "WORK_PER_EVENT", [0.1, 10]),
