@@ -31,6 +31,7 @@ def imports_of(path):
         ("preprocess", [*ABOVE_ENGINES, "engines", "matching", "output"]),
         ("guessing", [*ABOVE_ENGINES, "engines", "matching", "output"]),
         ("matching", [*ABOVE_ENGINES, "engines"]),
+        ("discovery", [*ABOVE_ENGINES, "engines.local", "engines.spark"]),
         ("engines/local", [*ABOVE_ENGINES, "engines.spark"]),
         ("engines/spark", [*ABOVE_ENGINES, "engines.local"]),
         ("cli", ["search", "matching"]),

@@ -159,7 +159,7 @@ def discover(
         partitions: It is accepted so that the options of mine can be reused, and has no effect but a warning.
         checkpoint_dir: It is accepted so that the options of mine can be reused, and has no effect but a warning.
         threads: Number of threads of the in-process engine. The default is one per core.
-        task_memory: Bytes of data that one Spark task may hold. The default is 64m.
+        task_memory: It is accepted so that the options of mine can be reused, and has no effect but a warning.
 
     Returns:
         The rules, best first, and the summary of the run. The columns of `mine`, `median_delay` and `p90_delay` are

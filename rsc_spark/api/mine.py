@@ -80,7 +80,7 @@ def mine(
 
         result = rsc.mine(
             events, sequence_col="customer", order_col="time", item_col="product",
-            utility_col=["quantity", "price"], top_k=100, min_confidence=0.3, min_support=30,
+            utility_col=["quantity", "price"], top_k=100, min_confidence=0.3, min_support=30, max_length=4,
         )
         result.rules
 

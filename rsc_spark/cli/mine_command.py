@@ -35,8 +35,8 @@ def mine(given: Flags) -> None:
     \b
       rsc-spark mine SIGN.txt -o out/sign --min-utility 11000
       rsc-spark mine orders.csv -o out/rules --top-k 100 --min-support 30 \\
-          --sequence-col customer --order-col time --item-col product \\
-          --utility-col quantity --utility-col price
+          --max-length 4 --sequence-col customer --order-col time \\
+          --item-col product --utility-col quantity --utility-col price
     """
     import pyarrow as pa
 

@@ -21,6 +21,8 @@ from rsc_spark.time_checks import checking_time
 
 QUIET_SECONDS = 2.0
 SECONDS_BETWEEN_LOG_LINES = 10.0
+SECONDS_BEFORE_HINT = 20
+_SLOW_HINT = "; max_length or time_budget would end it sooner"
 _BAR_WIDTH = 20
 _HOW_TO_NARROW = (
     "Raise min_utility (--min-utility), or add min_support (--min-support) or max_length (--max-length), "
@@ -159,7 +161,9 @@ class Monitor:
 
     def _line(self) -> str:
         minutes, seconds = divmod(int(time.monotonic() - self._started), 60)
-        return f"{minutes}:{seconds:02} {self._status()}"
+        may_be_endless = not (self._is_discovery or self._options.time_budget or self._options.max_length)
+        is_slow = self._phase == "search" and 60 * minutes + seconds >= SECONDS_BEFORE_HINT
+        return f"{minutes}:{seconds:02} {self._status()}" + (_SLOW_HINT if is_slow and may_be_endless else "")
 
     def _report(self) -> None:
         if self._ended.wait(QUIET_SECONDS):

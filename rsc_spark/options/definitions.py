@@ -43,7 +43,7 @@ class InputOptions:
     )
     order_col: tuple[str, ...] | None = _option(
         ("order",),
-        validators.columns,
+        validators.ordered_columns,
         "Column or columns that put the events of a sequence in order. With none, the rows are in order, and each is "
         "a step.",
         none_ok=True,
@@ -270,8 +270,9 @@ class Options(MatchOptions):
             raise InputError("min_utility and min_utility_ratio exclude each other; give one of them.")
         if self.min_utility is None and self.min_utility_ratio is None and self.top_k is None:
             raise InputError(
-                "Give min_utility, min_utility_ratio or top_k. If unsure, start with top_k=100 and min_support=5 "
-                "(--top-k 100 --min-support 5), or let `rsc-spark inspect` suggest a command."
+                "Give min_utility, min_utility_ratio or top_k. If unsure, start with top_k=100, min_support=5 and "
+                "max_length=4 (--top-k 100 --min-support 5 --max-length 4), or let `rsc-spark inspect` suggest a "
+                "command."
             )
         for name in ("targets", "starts"):
             if getattr(self, name) == ():
@@ -321,6 +322,7 @@ class DiscoverOptions(Options):
     variant: str = _option("tuned", validators.one_of("tuned", "rsc", "rscn", "rscp", "rscr"), _ONLY_FOR_MINE)
     partitions: int | None = _option(None, validators.integer(1, 1_000_000), _ONLY_FOR_MINE)
     checkpoint_dir: str | None = _option(None, validators.path, _ONLY_FOR_MINE)
+    task_memory: int | None = _option(None, validators.byte_size, _ONLY_FOR_MINE)
     baseline: str = _option(
         "peers",
         validators.one_of(*BASELINES),

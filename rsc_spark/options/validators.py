@@ -12,7 +12,9 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsc_spark.errors import InputError
+import numpy as np
+
+from rsc_spark.errors import InputError, warn
 from rsc_spark.surrogates import refuse_surrogates
 
 Validator = Callable[[str, Any], Any]
@@ -108,7 +110,8 @@ def one_of(*choices: str) -> Validator:
 
 
 def boolean(name: str, value: Any) -> bool:
-    if value not in (True, False):
+    # NumPy's booleans are accepted too. Comparing a missing value of pandas would raise a TypeError.
+    if not (isinstance(value, numbers.Number | np.bool_) and value in (True, False)):
         raise _invalid(name, "true or false", value)
     return bool(value)
 
@@ -124,6 +127,12 @@ def columns(name: str, value: Any) -> tuple[str, ...]:
     if not names:
         raise _invalid(name, "a column's name or a list of names", value)
     return tuple(column(name, each) for each in names)
+
+
+def ordered_columns(name: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, set | frozenset) and len(value) > 1:
+        warn(f"{name} is a set, which does not say which column comes first. Give a list, such as ['date', 'time'].")
+    return columns(name, value)
 
 
 def compound_columns(name: str, value: Any) -> str | tuple[str, ...]:

@@ -34,8 +34,8 @@ def sheet_as_csv(path: str, content: bytes, sheet: str | int | None) -> tuple[st
         import python_calamine
     except ImportError:
         raise InputError(
-            f"{path} is an Excel workbook. Run pip install 'rsc-spark[excel]' (on Spark, also for the executors), "
-            "or save it as CSV."
+            f'{path} is an Excel workbook. In rsc-spark\'s folder run `pip install ".[excel]"` (on Spark, also for the '
+            "executors), or save it as CSV."
         ) from None
     if looks_like_zip(content) and b"PK\x05\x06" in content:
         _check_extent(path, content)

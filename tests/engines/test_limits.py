@@ -9,7 +9,7 @@ import rsc_spark as rsc
 from rsc_spark.engines import monitor, time_budget
 from rsc_spark.engines.local import threads
 from rsc_spark.engines.option_warnings import heaviest_long_sequence
-from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.preprocess.prepare import prepare
 from rsc_spark.search import depth_first, root, seu
 from tests.support import brute_force
@@ -150,6 +150,22 @@ def test_the_best_rule_of_two_long_equal_sequences_takes_a_few_paths():
     result = rsc.mine(events_table(rows), top_k=1)
     assert rule_list(result) == [((0,), tuple(range(1, 600)), 1200.0, 2, 2)]
     assert result.summary.nodes < 10 * 600
+
+
+def test_a_task_gets_further_even_if_reaching_its_prefix_takes_all_its_budget(monkeypatch):
+    monkeypatch.setattr(threads, "FIRST_BUDGET", 10**5)
+    table = events_table([(copy, step, step, 1) for copy in range(2) for step in range(1000)])
+    alone, split = (rsc.mine(table, min_utility=2000, threads=1, partitions=count).summary for count in (1, 8))
+    assert split.rules == alone.rules == 999
+    assert sum(task.work for task in split.tasks) < 3 * alone.tasks[0].work
+
+
+@pytest.mark.parametrize(("limit", "is_hinted"), [({}, True), ({"max_length": 9}, False), ({"time_budget": 9}, False)])
+def test_the_progress_of_a_long_search_without_limits_names_them(monkeypatch, limit, is_hinted):
+    monkeypatch.setattr(monitor, "SECONDS_BEFORE_HINT", 0)
+    watched = monitor.Monitor(Options(top_k=1, **limit))
+    with watched.phase("search"):
+        assert ("max_length or time_budget" in watched._line()) == is_hinted
 
 
 def test_the_subsets_of_a_basket_that_nothing_follows_are_not_searched():

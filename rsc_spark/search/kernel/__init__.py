@@ -9,5 +9,6 @@ Read `layout` first: it defines the terms and every buffer.
 - `pruning` deletes items by the upper bounds of `bounds`, or of `plain_bounds` on plain data.
 - `indexing` records which items follow each event, for the sieve one level down.
 - `children` lists the extensions that are left.
-- `branchless` provides conditional moves, and `lanes` and `vectors` the vector operations of the two sieves.
+- `vertical` and `vertical_pruning` do all of that for the dense nodes of plain data, in a form of their own.
+- `branchless` provides conditional moves, and `lanes` and `vectors` the vector operations.
 """

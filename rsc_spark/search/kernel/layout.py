@@ -9,7 +9,8 @@
   the path.
 - Data is *plain* when every step has one event and no sequence holds an item twice.
 
-`bounds` defines RU, RRU and RRS, and `sieve` defines votes. docs/architecture.md shows these buffers for one node.
+`vertical` defines the other form of a projected database. `bounds` defines RU, RRU and RRS, and `sieve` defines votes.
+docs/architecture.md shows these buffers for one node.
 """
 
 from __future__ import annotations

@@ -176,7 +176,8 @@ def _copy(row: Record, count: int, parent: Record, table: IndexArray, scratch: S
     """Copy the listed columns without the cells that do not follow the child, and without the empty suffixes."""
     matrix, old_height = scratch.matrix, parent.height
     suffixes, used, empty = matrix[old_height:], 0, 0
-    height = _height_for(row.support)
+    # A prefix that was handed to a task has its support in all of the data, which may exceed that in this part.
+    height = min(_height_for(row.support), old_height)
     if height < old_height:
         for suffix in range(old_height):
             suffixes[unsigned(used)] = suffix

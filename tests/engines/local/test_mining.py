@@ -70,6 +70,7 @@ def test_any_combination_of_options_agrees_with_brute_force(monkeypatch, first_s
         # Data this small would otherwise never take the fine sieve, and rarely count as having a short reach.
         monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", rng.choice([0, 0, 64]))
         monkeypatch.setattr(root, "SHORT_REACH", rng.choice([0, 100]))
+        monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
 
@@ -82,7 +83,7 @@ def test_every_course_of_a_top_k_search_agrees_with_brute_force(monkeypatch):
         for module, name, values in (
             (falling_bounds, "OVERHEAD_PER_EVENT", [0, 0.5, 16]),
             (top_k_search, "MINOR_SHARE", [0.1, 1]),
-            (top_k_search, "RISE_OF_GOOD_PASS", [0, 1.2]),
+            (top_k_search, "RISE_OF_GOOD_PASS", [1, 1.2]),
             (top_k, "MIN_RULES_TO_EXTRAPOLATE", [1, 10]),
             (warm_start, "MAX_SHARE_OF_EVENTS", [0.15, 1]),
             (threads, "RISE_WORTH_PRUNING", [1, 1.2]),
@@ -153,6 +154,7 @@ def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_pla
         options |= {"min_utility": rng.randint(25, 70)} | rng.choice([{}, {"max_length": 4}])
         monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
         monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([1, 2**16, 2**16]))
+        monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
 
@@ -165,6 +167,11 @@ def test_utilities_near_the_limit_stay_exact(monkeypatch):
         if "min_utility" in options:
             options["min_utility"] *= factor
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
+
+
+def test_with_fewer_rules_than_top_k_the_summary_has_the_given_threshold():
+    summary = rsc.mine(events_table(PAPER_ROWS), top_k=1000, min_utility=6.4).summary
+    assert (summary.rules, summary.min_utility) == (len(PAPER_RULES), 6.4)
 
 
 def test_a_very_long_pattern_needs_no_deep_recursion():
