@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import glob
 import numbers
 import os
@@ -11,8 +12,6 @@ from datetime import datetime, timedelta, timezone
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from rsc_spark.errors import InputError, warn
 from rsc_spark.surrogates import refuse_surrogates
@@ -110,10 +109,11 @@ def one_of(*choices: str) -> Validator:
 
 
 def boolean(name: str, value: Any) -> bool:
-    # NumPy's booleans are accepted too. Comparing a missing value of pandas would raise a TypeError.
-    if not (isinstance(value, numbers.Number | np.bool_) and value in (True, False)):
-        raise _invalid(name, "true or false", value)
-    return bool(value)
+    # Comparing an array, or the missing value of pandas, raises one of these.
+    with contextlib.suppress(TypeError, ValueError):
+        if value in (True, False):
+            return bool(value)
+    raise _invalid(name, "true or false", value)
 
 
 def column(name: str, value: Any) -> str:
