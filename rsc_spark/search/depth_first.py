@@ -28,8 +28,8 @@ from rsc_spark.search.root import Root, enlarged, enlarged_arena, new_arena
 WORK_BETWEEN_PAUSES = 2**23
 # The kernel returns when it has found about this many patterns.
 FOUND_BUFFER = 2**15
-# The arena starts with room for this many events, and grows when the kernel asks.
-FIRST_ARENA = 2**16
+# The arena starts with room for twice the largest first item's events, up to this many. It grows when the kernel asks.
+FIRST_ARENA = 2**19
 # The nodes of a branch's prefix stay in the arena for the next branch. Past both of these, each overwrites its parent.
 DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
 
@@ -62,9 +62,10 @@ class DepthFirstSearch:
         self.root, self.limits = root, root.query.limits
         # A pattern takes each event of a sequence at most once.
         depth = root.longest + 2
-        self._arena = new_arena(FIRST_ARENA)
-        self._scratch = root.new_scratch(FIRST_ARENA)
-        self._data, self._extensions = root.with_room(FIRST_ARENA, root.data, root.extensions)
+        events = min(2 * int(root.children["size"].max(initial=0)) + 2 * STRIDE, FIRST_ARENA)
+        self._arena = new_arena(events)
+        self._scratch = root.new_scratch(events)
+        self._data, self._extensions = root.with_room(events, root.data, root.extensions)
         self._children = np.empty(2 * len(root.items) + 1, CHILD)
         self._srt = np.zeros(depth, SRT_ROW)
         self._states = np.zeros(1, STATE)

@@ -40,6 +40,8 @@ from rsc_spark.search.ult import MAX_TOTAL_UTILITY, OPEN_ENDED, BoolArray, Int64
 TABLE_CELLS = 2**23
 # A node that needs a larger matrix than this skips the fine sieve.
 MATRIX_CELLS = 2**21
+# Reading the votes of this many items takes as long as listing the item of one event.
+ITEMS_SCANNED_PER_EVENT = 16
 # Fewer events than this are quicker to copy than to put through the fine sieve.
 MIN_EVENTS_TO_REFINE = 64
 # A node takes the vertical form if that compares at most this many pairs of cells for each of its events.
@@ -113,6 +115,7 @@ class Root:
             max(0, bound_bits + count_bits - 63),
             max(spare_bits, 0),
             max(-spare_bits, 0),
+            ITEMS_SCANNED_PER_EVENT,
             MIN_EVENTS_TO_REFINE if can_scale else MAX_TOTAL_UTILITY,
             _max_vertical_height(ult) if allows_vertical else 0,
             CELL_PAIRS_PER_EVENT,
@@ -136,9 +139,9 @@ class Root:
         return Scratch(
             positions=np.empty(events + PADDING, np.uint32),
             gains=np.empty(events, np.int64),
-            items=np.arange(items + 1, dtype=np.uint32),
+            items=np.arange(items + WIDTH, dtype=np.uint32),
             roles=np.zeros(items, np.uint8),
-            votes=np.zeros(items, np.int64),
+            votes=aligned(items + WIDTH, np.int64, np.zeros),
             column_votes=aligned(items + 2 * WIDTH, np.int64),
             matrix=aligned(MATRIX_CELLS, np.int32),
             column_starts=np.empty(items + WIDTH, np.int32),

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rsc_spark.search.jit import kernel
+
 # Only the names give the integer widths, because NumPy's annotations lose them in every operation.
 Int32Array = NDArray[Any]
 Int64Array = NDArray[Any]
@@ -64,7 +66,9 @@ class Ult(NamedTuple):
 
     def of_items(self, kept: BoolArray) -> Ult:
         """Return only the events of the items where `kept` is true. Sequences keep their numbers."""
-        return self.keep_events(kept.take(self.items))
+        events, offsets = np.empty(self.events + 1, np.int64), np.zeros_like(self.offsets)
+        _list_events_of(kept, self.items, self.offsets, events, offsets)
+        return self.of_events(events[: offsets[-1]], offsets)
 
     def of_events(self, events: Int64Array, offsets: Int64Array) -> Ult:
         """Return the events at the given indices, divided into sequences by `offsets`."""
@@ -114,6 +118,18 @@ class Ult(NamedTuple):
 
 
 _TYPES = (np.int64, np.int32, np.int32, np.int64, np.int32, np.int32, np.int32)
+
+
+@kernel
+def _list_events_of(
+    kept: BoolArray, items: Int32Array, offsets: Int64Array, events: Int64Array, new_offsets: Int64Array
+) -> None:
+    count = 0
+    for seq in range(len(offsets) - 1):
+        for index in range(offsets[seq], offsets[seq + 1]):
+            events[np.uintp(count)] = index
+            count += kept[np.uintp(items[np.uintp(index)])]
+        new_offsets[seq + 1] = count
 
 
 def offsets_of(lengths: NDArray[np.integer]) -> Int64Array:

@@ -50,3 +50,18 @@ def store(_context: Any, sums: Any, array: Any, first: Any) -> Any:
         builder.store(values[0], pointer(context, builder, array, *values[1:]), align=8)
 
     return types.void(sums, array, types.int64), generate
+
+
+@intrinsic
+def enough_votes(_context: Any, votes: Any, first: Any, min_vote: Any, count_mask: Any, min_count: Any) -> Any:
+    """Return a mask whose bit k says that `votes[first + k]` reaches `min_vote`, and its count reaches `min_count`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        sums = builder.load(pointer(context, builder, votes, values[0], values[1]), align=8)
+        least, mask, fewest = (in_every_lane(builder, value) for value in values[2:])
+        enough = builder.and_(
+            builder.icmp_signed(">=", sums, least), builder.icmp_signed(">=", builder.and_(sums, mask), fewest)
+        )
+        return builder.zext(builder.bitcast(enough, ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(votes, *[types.int64] * 4), generate

@@ -146,8 +146,8 @@ STATE = record_type(
     child_order="i8",
 )
 
-# Events are read in strides of this many. So this many entries of `Arena.items` past the end of a suffix must exist,
-# and must hold valid item numbers.
+# Events are read in strides of this many. So this many entries of `Arena.items` and `Arena.suffix_items` past the end
+# of a suffix must exist, and must hold valid item numbers.
 STRIDE = 8
 # Beyond that, `Arena.items`, `Arena.table` and `Scratch.positions` end in this many entries that are read but unused.
 PADDING = 16
@@ -219,6 +219,8 @@ class Data(NamedTuple):
     # that of one event is below LOW_MASK.
     scale_up: int
     scale_down: int
+    # The sieve reads the votes of all items if there are at most this many for each event of the child.
+    items_scanned_per_event: int
     # A child with fewer events than this skips the fine sieve.
     min_events_to_refine: int
     # A node takes the `vertical` form if it has at most this many suffixes, so that its sums fit in 31 bits, and needs

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import spans
+from rsc_spark.search.kernel.bit_masks import append_chosen
 from rsc_spark.search.kernel.branchless import copy_record, larger, prefetch, select, smaller
 from rsc_spark.search.kernel.layout import (
     DELETED,
@@ -21,14 +20,10 @@ from rsc_spark.search.kernel.layout import (
     Scratch,
     unsigned,
 )
-from rsc_spark.search.kernel.vectors import WIDTH, first_equal, store_offsets
+from rsc_spark.search.kernel.vectors import WIDTH, first_equal
 
 # Loading an event of the parent starts this many events before it is copied.
 _EVENTS_AHEAD = 16
-# For each mask of STRIDE bits, these are the number of its set bits, and STRIDE bytes that start with their places.
-_BITS = np.arange(2**STRIDE)[:, None] >> np.arange(STRIDE) & 1
-_BIT_COUNTS = _BITS.sum(axis=1).astype(np.uint8)
-_BIT_PLACES = np.argsort(-_BITS, kind="stable").astype(np.uint8).ravel()
 
 
 @inline_kernel
@@ -107,8 +102,7 @@ def _choose_between(start: int, end: int, count: int, parent: Arena, scratch: Sc
         for ahead in range(STRIDE - 1, -1, -1):
             mask = 2 * mask + scratch.roles[parent.items[unsigned(start + ahead)]]
         mask &= (1 << smaller(end - start, STRIDE)) - 1
-        store_offsets(start, _BIT_PLACES, mask * STRIDE, scratch.positions, count)
-        count, start = count + _BIT_COUNTS[unsigned(mask)], start + STRIDE
+        count, start = append_chosen(mask, start, scratch.positions, count), start + STRIDE
     return count
 
 

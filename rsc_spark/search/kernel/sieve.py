@@ -13,10 +13,12 @@ from __future__ import annotations
 
 from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel import fine_sieve, lanes
+from rsc_spark.search.kernel.bit_masks import append_chosen
 from rsc_spark.search.kernel.branchless import prefetch, select
 from rsc_spark.search.kernel.layout import (
     KEPT,
     LOW_MASK,
+    STRIDE,
     SUFFIXES_AHEAD,
     TIGHTEST,
     Arena,
@@ -28,6 +30,7 @@ from rsc_spark.search.kernel.layout import (
     unsigned,
 )
 from rsc_spark.search.kernel.vectors import WIDTH
+from rsc_spark.search.ult import Int64Array
 
 
 @inline_kernel
@@ -65,6 +68,9 @@ def sieve(
         min_count = min_support
     if parent_row.columns:
         count = _vote_by_table(row, parent_row, parent, min_vote, min_count, data, scratch)
+    elif len(scratch.roles) <= data.items_scanned_per_event * row.size:
+        _add_votes_in_strides(row, parent, scratch.votes)
+        count = _take_enough(scratch.votes, len(scratch.roles), True, min_vote, min_count, data, scratch)
     else:
         count = _vote_by_item_lists(row, parent, min_vote, min_count, data, scratch)
     # With a table, `items` holds columns until the end. The table's first row has the item of each.
@@ -89,6 +95,37 @@ def sieve(
 def _is_enough(votes: int, min_vote: int, min_count: int, data: Data) -> bool:
     """Return whether a sum of votes meets the thresholds of both utility and support."""
     return (votes >= min_vote) & (votes & ((1 << data.count_bits) - 1) >= min_count)
+
+
+@inline_kernel
+def _take_enough(
+    votes: Int64Array, entries: int, resets: bool, min_vote: int, min_count: int, data: Data, scratch: Scratch
+) -> int:
+    """List those of the first entries that have enough votes in `scratch.items`, and return how many there are."""
+    kept = 0
+    for first in range(0, entries, WIDTH):
+        mask = lanes.enough_votes(votes, first, min_vote, (1 << data.count_bits) - 1, min_count)
+        if resets:
+            lanes.store(lanes.zeros(), votes, first)
+        if mask or not resets:
+            mask &= (1 << min(entries - first, WIDTH)) - 1
+            kept = append_chosen(mask & (2**STRIDE - 1), first, scratch.items, kept)
+            kept = append_chosen(mask >> STRIDE, first + STRIDE, scratch.items, kept)
+    return kept
+
+
+@inline_kernel
+def _add_votes_in_strides(row: Record, parent: Arena, votes: Int64Array) -> None:
+    """Do the work of `add_votes` without listing the items, which is quicker unless most items get no vote."""
+    last = row.end_occurrence - 1
+    for index in range(row.first_occurrence, last + 1):
+        prefetch(parent.suffix_items, parent.occurrences[unsigned(min(index + SUFFIXES_AHEAD, last))].followers)
+        occurrence = parent.occurrences[unsigned(index)]
+        position, end, vote = occurrence.followers + 0, occurrence.end + 0, occurrence.vote
+        while position < end:
+            for ahead in range(STRIDE):
+                votes[parent.suffix_items[unsigned(position + ahead)]] += select(ahead < end - position, vote, 0)
+            position += STRIDE
 
 
 @inline_kernel
@@ -128,16 +165,13 @@ def _vote_by_table(
     row: Record, parent_row: Record, parent: Arena, min_vote: int, min_count: int, data: Data, scratch: Scratch
 ) -> int:
     """List the table's columns with enough votes in `scratch.items`, and return how many there are."""
-    kept, columns = 0, parent_row.columns
+    columns = parent_row.columns
     for first in range(0, columns, 2 * WIDTH):
         if columns - first > WIDTH:
             _add_column_votes(row, parent_row, first, True, parent, scratch)
         else:
             _add_column_votes(row, parent_row, first, False, parent, scratch)
-    for column in range(columns):
-        scratch.items[unsigned(kept)] = column
-        kept += _is_enough(scratch.column_votes[unsigned(column)], min_vote, min_count, data)
-    return kept
+    return _take_enough(scratch.column_votes, columns, False, min_vote, min_count, data, scratch)
 
 
 @inline_kernel
