@@ -71,6 +71,7 @@ def measure_memory(folder: str, copies: int) -> int:
         "mine, with nothing to search": mine_command(path, folder, no_search),
         "rsc.mine(rsc.read(path)), with nothing to search": [sys.executable, "-c", call(str(path), no_search)],
         "mine": mine_command(path, folder, question),
+        "mine, on two threads": mine_command(path, folder, question | {"threads": 2}),
         "rsc.mine(rsc.read(path))": [sys.executable, "-c", call(str(path), question)],
         "evaluate": [*COMMAND, "evaluate", *matched],
         "recommend": [*COMMAND, "recommend", *matched],
@@ -83,7 +84,7 @@ def measure_memory(folder: str, copies: int) -> int:
         seconds, megabytes = run_measured(command)
         per_row[name] = round(megabytes * 1e6 / rows)
         row(name, seconds, megabytes, per_row[name])
-    return int(per_row["mine"] > MOST_BYTES_PER_ROW)
+    return int(max(per_row["mine"], per_row["mine, on two threads"]) > MOST_BYTES_PER_ROW)
 
 
 def main() -> int:

@@ -28,8 +28,9 @@ from rsc_spark.search.root import Root, enlarged, enlarged_arena, new_arena
 WORK_BETWEEN_PAUSES = 2**23
 # The kernel returns when it has found about this many patterns.
 FOUND_BUFFER = 2**15
-# The arena starts with room for twice the largest first item's events, up to this many. It grows when the kernel asks.
-FIRST_ARENA = 2**19
+# The arena starts with room for twice the events of the largest first item, up to this many. Only the part that is used
+# takes memory, and it grows when the kernel asks.
+FIRST_ARENA = 2**24
 # The nodes of a branch's prefix stay in the arena for the next branch. Past both of these, each overwrites its parent.
 DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
 
@@ -186,7 +187,7 @@ class DepthFirstSearch:
     def _make_room(self) -> None:
         row = self._srt[self._state["depth"]]
         if (events := row["start"] + row["size"] + row["support"] + STRIDE + 1) > len(self._arena.events):
-            self._arena = enlarged_arena(self._arena, events)
+            self._arena = enlarged_arena(self._arena, events, self._srt["end"][: self._state["depth"] + 1].max())
             self._scratch = self.root.new_scratch(len(self._arena.events))
             self._data, self._extensions = self.root.with_room(len(self._arena.events), self._data, self._extensions)
         if (children := row["end_child"] + len(self.root.items) + 1) > len(self._children):

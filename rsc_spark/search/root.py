@@ -230,11 +230,11 @@ def new_arena(events: int) -> Arena:
     return Arena(aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table)
 
 
-def enlarged_arena(arena: Arena, events: int) -> Arena:
-    """Return a copy of the arena with room for at least this many events."""
+def enlarged_arena(arena: Arena, events: int, used: int) -> Arena:
+    """Return an arena with room for at least `events`, and a copy of the first `used`."""
     lengths = dict.fromkeys(("events", "occurrences"), events)
     lengths |= dict.fromkeys(("items", "suffix_items", "reach_ends"), events + PADDING)
-    return arena._replace(**{name: enlarged(getattr(arena, name), length) for name, length in lengths.items()})
+    return arena._replace(**{name: enlarged(getattr(arena, name)[:used], length) for name, length in lengths.items()})
 
 
 def enlarged(array: Records, length: int) -> Records:

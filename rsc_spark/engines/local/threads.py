@@ -12,6 +12,7 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 
 from rsc_spark.engines.run import Run
 from rsc_spark.matching.interest import filter_on
+from rsc_spark.preprocess.slicing import release_memory
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.item_pruning import ItemPruner
 from rsc_spark.search.kernel.layout import Records
@@ -96,6 +97,7 @@ class ThreadRunner:
         with self._run.monitor.phase("prune"):
             self.ult = self._pruner.pruned(query)
             self.root = Root(self.ult, query, {item for task in self._tasks or () for item in items_in_task(task)})
+        release_memory(self._pruner.ult.events)
         self._rule_filter = filter_on(self.ult, self._run.items, query.interest)
 
     def _search(self, search: DepthFirstSearch, number: int, task: Task, budget: Budget) -> TaskResult:

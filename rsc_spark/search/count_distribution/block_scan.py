@@ -80,6 +80,6 @@ class BlockScan:
             )
             if status != NEEDS_ROOM:
                 return
-            self._arena = enlarged_arena(self._arena, len(self._arena.events))
+            self._arena = enlarged_arena(self._arena, len(self._arena.events), self._srt["end"].max())
             self._scratch = self._root.new_scratch(len(self._arena.events))
             self._data, self._extensions = self._root.with_room(len(self._arena.events), self._data, self._extensions)

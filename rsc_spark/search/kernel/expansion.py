@@ -61,11 +61,12 @@ def expand(
         needed = srt[limits.max_antecedent].support * limits.confidence_numerator
         min_support = max(min_support, -(-needed // limits.confidence_denominator))
 
-    if depth > 0 and srt[depth - 1].height:
+    # The tests of `extensions` let Numba leave the vertical form out of the kernel that can never use it.
+    if extensions is None and depth > 0 and srt[depth - 1].height:
         vertical.from_parent(row, srt[depth - 1], limits.min_bound, min_support, arena.table, scratch, state)
     elif not _expand_events(srt, min_support, data, limits, extensions, scratch, arena, children, state):
         return False
-    if row.height:
+    if extensions is None and row.height:
         rest = limits.max_length - depth - 1
         vertical_pruning.prune_and_list(row, rest, limits.min_bound, min_support, arena.table, scratch, children, state)
     order_children(row, state.child_order, children)
@@ -123,7 +124,7 @@ def _expand_events(
     is_last_level = node.remaining_length == 0 or (node.items == 1 and not items_repeat)
     if has_children and is_last_level and depth > 0 and limits.remaining_bound == TIGHTEST:
         list_leaves(node, row, scratch, children)
-    elif has_children and depth > 0 and vertical.suits(node, row, data, scratch, arena):
+    elif extensions is None and has_children and depth > 0 and vertical.suits(node, row, data, scratch, arena):
         if not srt[depth - 1].columns:
             sort_items(node.items, scratch)
         vertical.from_events(node, row, scratch, arena)
