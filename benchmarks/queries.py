@@ -26,7 +26,7 @@ from benchmarks.measuring import (
 def top_k() -> None:
     heading("data", "top_k", "final threshold", "seconds", "when told the threshold", "ratio")
     runs = [(name, k, {}) for name in ("SIGN", "Leviathan", "Syn10K") for k in (100, 5000)]
-    for name, k, options in [*runs, ("online-retail", 100, RETAIL)]:
+    for name, k, options in [*runs, ("online-retail", 100, RETAIL), ("BMS", 100, {}), ("kosarak10k", 100, {})]:
         table = rsc.read(data_path(name))
         best = quickest(table, 1, top_k=k, **options)
         seconds, told = in_turns(table, options | {"top_k": k}, options | {"min_utility": best.min_utility})

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.search.buffers import enlarged, enlarged_arena, new_arena
 from rsc_spark.search.kernel.layout import (
     AS_LISTED,
     BEST_FIRST,
@@ -22,7 +23,7 @@ from rsc_spark.search.kernel.layout import (
     Records,
 )
 from rsc_spark.search.kernel.srt_growth import srt_growth
-from rsc_spark.search.root import Root, enlarged, enlarged_arena, new_arena
+from rsc_spark.search.root import Root
 
 # Work is counted in events scanned, so it does not depend on the machine.
 WORK_BETWEEN_PAUSES = 2**23

@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from rsc_spark.errors import InputError
+from rsc_spark.search.buffers import aligned, new_arena
 from rsc_spark.search.kernel.layout import (
     CHILD,
-    EVENT,
     EXACT_MASK,
     FOUND,
     ITEM_SUMS,
     LOW_BITS,
-    OCCURRENCE,
     PADDING,
     SCALED_TOTAL,
     SRT_ROW,
     STATE,
     STRIDE,
     TIGHTEST,
-    Arena,
     Data,
     Extensions,
     IndexArray,
@@ -36,8 +33,6 @@ from rsc_spark.search.query import Query
 from rsc_spark.search.rules import JOINS_SET
 from rsc_spark.search.ult import MAX_TOTAL_UTILITY, OPEN_ENDED, BoolArray, Int64Array, Ult
 
-# An arena's table has this many cells. A node that finds no room there uses item lists instead.
-TABLE_CELLS = 2**23
 # A node that needs a larger matrix than this skips the fine sieve.
 MATRIX_CELLS = 2**21
 # Reading the votes of this many items takes as long as listing the item of one event.
@@ -90,9 +85,8 @@ class Root:
         numbers = np.cumsum(is_present, dtype=np.int32) - 1
         is_plain = lay_out_events(ult, numbers, shift, np.full(len(self.items), -1, np.int64), arena.events)
         reach, self.extensions = self._distances(ult, is_plain)
-        if (
-            is_plain and not shift
-        ):  # A suffix is then its own item list, and one array stays in the cache better than two.
+        if is_plain and not shift:
+            # A suffix is then its own item list, and one array stays in the cache better than two.
             arena = arena._replace(suffix_items=arena.items)
         count_bits = ult.sequences.bit_length()
         bound_bits = (int(ult.utilities.sum()) + ult.sequences).bit_length() + 1 + shift
@@ -222,29 +216,3 @@ def _max_vertical_height(ult: Ult) -> int:
 def _is_short(reach: IndexArray, offsets: Int64Array) -> bool:
     in_reach = int(reach.sum(dtype=np.int64)) - len(reach) * (len(reach) - 1) // 2
     return len(reach) > 0 and bool(in_reach < SHORT_REACH * (np.diff(offsets) ** 2.0).sum() / 2)
-
-
-def new_arena(events: int) -> Arena:
-    items, suffix_items, reach_ends = np.zeros((3, events + PADDING), np.uint32)
-    table = aligned(TABLE_CELLS, np.uint32)
-    return Arena(aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table)
-
-
-def enlarged_arena(arena: Arena, events: int, used: int) -> Arena:
-    """Return an arena with room for at least `events`, and a copy of the first `used`."""
-    lengths = dict.fromkeys(("events", "occurrences"), events)
-    lengths |= dict.fromkeys(("items", "suffix_items", "reach_ends"), events + PADDING)
-    return arena._replace(**{name: enlarged(getattr(arena, name)[:used], length) for name, length in lengths.items()})
-
-
-def enlarged(array: Records, length: int) -> Records:
-    larger = aligned(2 * length, array.dtype, np.zeros)
-    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
-    return larger
-
-
-def aligned(length: int, dtype: DTypeLike, allocate: Callable[..., Records] = np.empty) -> Records:
-    """Return an array that starts on a cache line, so that loading a record or vector touches as few as possible."""
-    size = length * np.dtype(dtype).itemsize
-    raw = allocate(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype)

@@ -7,7 +7,7 @@ import pytest
 import rsc_spark as rsc
 from benchmarks.balance import root_of
 from rsc_spark.engines.local import threads
-from rsc_spark.search import depth_first, root
+from rsc_spark.search import buffers, depth_first, root
 from rsc_spark.search.depth_first import Branch, DepthFirstSearch
 from rsc_spark.search.kernel.layout import EXACT_MASK, MAX_KEY
 from rsc_spark.search.pattern_tree import count_rules
@@ -56,7 +56,7 @@ def test_dense_data_agrees_with_brute_force(monkeypatch, utilities):
         rows = dense_rows(rng, utilities)
         options = dense_options(rng, rows)
         monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([60, 200, 10**6]))
-        monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([2**11, 2**16, 2**16]))
+        monkeypatch.setattr(buffers, "TABLE_CELLS", rng.choice([2**11, 2**16, 2**16]))
         monkeypatch.setattr(root, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 2**18]))
         monkeypatch.setattr(depth_first, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
         monkeypatch.setattr(depth_first, "EVENTS_KEPT_OPEN", 0)

@@ -46,7 +46,9 @@ class ThreadRunner:
         self.best = TopKRules(self.threshold) if self.threshold else None
         self.found: list[Found] = []
         self._pruner, self._run, self._threads = pruner, run, run.options.threads or usable_cores()
-        self._stopping, self.shows_progress = threading.Event(), shows_progress
+        self._stopping, self._shows_progress = threading.Event(), shows_progress
+        if shows_progress:
+            run.monitor.share_done = 0.0
         # These are the tasks that are left, or None before the search has begun.
         self._tasks: list[Task] | None = None
         # These are the estimated costs of the whole search, and of what each task of the round has left.
@@ -121,7 +123,7 @@ class ThreadRunner:
 
     def _estimate_progress(self, task: int, remaining: list[Branch]) -> None:
         self._costs_left[task] = min(self._costs_left[task], total_cost(remaining, self.root.query.limits))
-        if self.shows_progress:
+        if self._shows_progress:
             self._run.monitor.share_done = max(1 - self.share_left, self._run.monitor.share_done)
 
     def _round(self, tasks: list[Task], perform: Callable[[DepthFirstSearch, int], TaskResult]) -> list[TaskResult]:

@@ -54,13 +54,12 @@ class _TopKSearch:
             return self._take_turns(ThreadRunner(self._pruner, self._query, self._run))
         while True:
             bounded = self._bounds.next_query(self._query)
-            runner, bound = self._run_pass(bounded), bounded.limits.min_bound
+            runner, bound = self._run_pass(bounded, shows_progress=True), bounded.limits.min_bound
             if is_complete(bounded, runner):
                 return runner
             has_risen = runner.query.limits.min_utility >= RISE_OF_GOOD_PASS * bound
             is_last = self._threshold >= max(bound, MAX_STEP * self._bounds.ceiling)
             if runner.gave_up and (has_risen or is_last):
-                runner.shows_progress = True
                 return self._take_turns(runner)
             del runner
 
@@ -78,7 +77,7 @@ class _TopKSearch:
             credit += turn * (MINOR_SHARE if self._threshold <= RISE_OF_POOR_START * first_threshold else MAJOR_SHARE)
             while credit >= self._bounds.max_work and (bound := self._bound_above_threshold()) > self._threshold:
                 bounded = self._query.with_thresholds(0, bound)
-                runner = self._run_pass(bounded)
+                runner = self._run_pass(bounded, shows_progress=False)
                 if is_complete(bounded, runner):
                     return runner
                 credit -= runner.work + self._bounds.overhead
@@ -86,12 +85,12 @@ class _TopKSearch:
 
     def _bound_above_threshold(self) -> int:
         """Beside the main search, a pass goes at most half the way down to the threshold."""
-        return max(
-            self._bounds.bound, min(math.isqrt(self._bounds.ceiling * self._threshold), self._bounds.ceiling - 1)
-        )
+        halfway = math.isqrt(self._bounds.ceiling * self._threshold)
+        return max(self._bounds.bound, min(halfway, self._bounds.ceiling - 1))
 
-    def _run_pass(self, bounded: Query) -> ThreadRunner:
-        runner = ThreadRunner(self._pruner, bounded, self._run, shows_progress=False).run(self._bounds.max_work)
+    def _run_pass(self, bounded: Query, *, shows_progress: bool) -> ThreadRunner:
+        runner = ThreadRunner(self._pruner, bounded, self._run, shows_progress=shows_progress)
+        runner.run(self._bounds.max_work)
         if runner.gave_up and runner.share_left < SHARE_WORTH_FINISHING and not self._bounds.has_given_up:
             runner.run(self._bounds.max_work)
         self._bounds.record(bounded, runner)

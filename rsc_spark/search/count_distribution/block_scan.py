@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rsc_spark.search.buffers import enlarged_arena, new_arena
 from rsc_spark.search.count_distribution.frontier import Round
 from rsc_spark.search.kernel.frontier_scan import MEASURES, SCAN_STATE, SELECT, Frontier, ScanOutput, scan_frontier
 from rsc_spark.search.kernel.layout import CHILD, NEEDS_ROOM, SRT_ROW, STRIDE, TIGHTEST
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root, enlarged_arena, new_arena
+from rsc_spark.search.root import Root
 from rsc_spark.search.ult import Int64Array, Ult
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark.engines.local import mining, threads, top_k_search
-from rsc_spark.search import depth_first, falling_bounds, pair_bounds, pattern_tree, root, top_k, warm_start
+from rsc_spark.search import buffers, depth_first, falling_bounds, pair_bounds, pattern_tree, root, top_k, warm_start
 from tests.support import brute_force
 from tests.support.cases import (
     PAPER_OPTIONS,
@@ -130,7 +130,7 @@ def test_threads_partitions_and_tiny_buffers_change_nothing(monkeypatch):
     for seed, rng, rows, options in cases(30_000, 400):
         monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", rng.choice([1, 50, 2**20]))
         monkeypatch.setattr(threads, "FIRST_BUDGET", rng.choice([1, 30, 2**20]))
-        monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([1, 80, 2**12]))
+        monkeypatch.setattr(buffers, "TABLE_CELLS", rng.choice([1, 80, 2**12]))
         monkeypatch.setattr(falling_bounds, "GIVE_UP_FACTOR", rng.choice([0.0001, 8]))
         monkeypatch.setattr(root, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 20]))
         monkeypatch.setattr(depth_first, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
@@ -153,7 +153,7 @@ def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_pla
         options = {name: value for name, value in options.items() if not name.startswith("min_utility")}
         options |= {"min_utility": rng.randint(25, 70)} | rng.choice([{}, {"max_length": 4}])
         monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
-        monkeypatch.setattr(root, "TABLE_CELLS", rng.choice([1, 2**16, 2**16]))
+        monkeypatch.setattr(buffers, "TABLE_CELLS", rng.choice([1, 2**16, 2**16]))
         monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
