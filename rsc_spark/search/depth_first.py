@@ -187,7 +187,8 @@ class DepthFirstSearch:
 
     def _make_room(self) -> None:
         row = self._srt[self._state["depth"]]
-        if (events := row["start"] + row["size"] + row["support"] + STRIDE + 1) > len(self._arena.events):
+        events = max(row["start"] + row["size"] + row["support"] + STRIDE + 1, self._state["events_needed"])
+        if events > len(self._arena.events):
             self._arena = enlarged_arena(self._arena, events, self._srt["end"][: self._state["depth"] + 1].max())
             self._scratch = self.root.new_scratch(len(self._arena.events))
             self._data, self._extensions = self.root.with_room(len(self._arena.events), self._data, self._extensions)

@@ -94,3 +94,10 @@ def test_items_beyond_the_last_key_of_a_table_still_follow_each_other():
     assert first_node(rows)["columns"] == 5
     short = [(0, item, item, 1) for item in range(6)]
     assert rule_list(rsc.mine(events_table(rows), min_utility=3)) == brute_force.mine(short, min_utility=3)
+
+
+def test_patterns_that_cannot_reach_min_length_are_not_searched():
+    rows = [(copy, step, step, 1) for copy in range(20) for step in range(20)]
+    result = rsc.mine(events_table(rows), min_utility=1, min_length=19, threads=1)
+    assert result.summary.rules == 19 + 20 * 18
+    assert result.summary.nodes < 5000

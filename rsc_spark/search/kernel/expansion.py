@@ -64,6 +64,8 @@ def expand(
     # The tests of `extensions` let Numba leave the vertical form out of the kernel that can never use it.
     if extensions is None and depth > 0 and srt[depth - 1].height:
         vertical.from_parent(row, srt[depth - 1], limits.min_bound, min_support, arena.table, scratch, state)
+        if depth + row.columns < limits.min_length:
+            row.height = row.columns = 0
     elif not _expand_events(srt, min_support, data, limits, extensions, scratch, arena, children, state):
         return False
     if extensions is None and row.height:
@@ -89,7 +91,7 @@ def _expand_events(
     depth, row, items_repeat = state.depth, srt[state.depth], False
     if extensions is not None:
         items_repeat = extensions.items_repeat
-    end, items = row.end, len(scratch.roles)
+    end, items, work_before = row.end, len(scratch.roles), state.work
     if depth > 0:
         parent = data.root if depth == 1 else arena
         rest, in_consequent = limits.max_length - depth, depth >= limits.max_antecedent
@@ -104,6 +106,7 @@ def _expand_events(
         if extensions is not None:
             end = project_extended(row, depth, count, parent, data, extensions, scratch, arena)
             if end < 0:
+                state.work, state.events_needed = work_before, -end
                 _delete_items(items, scratch)
                 return False
             if extensions.symbol_shift and _lacks_second_set(srt, depth, end, min_support, arena.events):
@@ -122,16 +125,16 @@ def _expand_events(
     node = new_node(row.start, end, items, min_support, depth, limits)
     node, has_children = prune_node(node, row, data, limits, extensions, scratch, arena.events, state)
     is_last_level = node.remaining_length == 0 or (node.items == 1 and not items_repeat)
+    if has_children and depth > 0 and not srt[depth - 1].columns:
+        sort_items(node.items, scratch)
     if has_children and is_last_level and depth > 0 and limits.remaining_bound == TIGHTEST:
         list_leaves(node, row, scratch, children)
     elif extensions is None and has_children and depth > 0 and vertical.suits(node, row, data, scratch, arena):
-        if not srt[depth - 1].columns:
-            sort_items(node.items, scratch)
         vertical.from_events(node, row, scratch, arena)
         state.work += node.end - node.start
     elif has_children:
         row.end = node.end
-        index_suffixes(node, row, depth > 0 and srt[depth - 1].columns > 0, data, scratch, arena)
+        index_suffixes(node, row, data, scratch, arena)
         fill_reach_ends(node, data, extensions, arena)
         list_children(node, row, data, scratch, arena, children)
         state.work += node.end - node.start

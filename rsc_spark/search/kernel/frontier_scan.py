@@ -194,7 +194,7 @@ def _set_roles(spec: Record, frontier: Frontier, role: int, scratch: Scratch) ->
 def _project(
     spec: Record, row: Record, data: Data, extensions: Extensions | None, scratch: Scratch, arena: Arena
 ) -> int:
-    """Copy the events of the alive items to the arena, and return where they end, or -1 if there is no room."""
+    """Copy the alive items' events to the arena. Return where they end, or a negative number if they do not fit."""
     if spec.depth == 0:
         written = 0
         for index in range(row.size):

@@ -32,13 +32,13 @@ MAX_CELLS_PER_EVENT = 16
 
 
 @inline_kernel
-def index_suffixes(node: Node, row: Record, parent_has_table: bool, data: Data, scratch: Scratch, arena: Arena) -> None:
+def index_suffixes(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -> None:
     """Build the node's table or its item lists. Leave the `followers` of each event in `scratch.positions`."""
     rows = 1 + min(row.end_occurrence - row.first_occurrence, node.end - node.start)
     end_cell = row.first_cell + (rows * row_width(node.items) + WIDTH - 1) // WIDTH * WIDTH
     is_dense = rows * node.items <= MAX_CELLS_PER_EVENT * (node.end - node.start)
     has_table = is_dense and rows <= LOW_MASK and end_cell + PADDING <= len(arena.table)
-    if (has_table and node.items > WIDTH) if node.is_root else not parent_has_table:
+    if has_table and node.is_root and node.items > WIDTH:
         sort_items(node.items, scratch)
     if has_table:
         row.columns, row.end_cell = node.items, end_cell

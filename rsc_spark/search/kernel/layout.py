@@ -82,9 +82,10 @@ _CHILD_FIELDS = {
     # The bound is the RRS: no pattern that starts with this one has a higher utility.
     "bound": "i8",
     # The size counts the events of the child's projected database before pruning. A child of size 0 yields its rules
-    # and is not expanded.
+    # and is not expanded. Below a node of the `vertical` form, any other size is an estimate.
     "size": "i8",
     # The child owns occurrences[first_occurrence:end_occurrence] of its parent's arena, one for each sequence.
+    # Below a node of the `vertical` form, both are where the child's column starts.
     "first_occurrence": "i8",
     "end_occurrence": "i8",
 }
@@ -142,6 +143,8 @@ STATE = record_type(
     work="i8",
     # The kernel pauses once `work` reaches this value.
     pause_at="i8",
+    # Under max_span, the arena must have at least this size. It is 0 until the windows of an item have not fitted.
+    events_needed="i8",
     # This is AS_LISTED, BEST_FIRST or GREEDY.
     child_order="i8",
 )

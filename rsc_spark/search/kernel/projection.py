@@ -94,7 +94,10 @@ def _prefetch_suffix(index: int, row: Record, parent: Arena) -> None:
 
 @inline_kernel
 def _choose_between(start: int, end: int, count: int, parent: Arena, scratch: Scratch) -> int:
-    """Append the kept events of start:end to the first `count` positions, and return the new count."""
+    """Append the kept events of start:end to the first `count` positions, and return the new count.
+
+    Before a node is pruned, each role is DELETED or KEPT, and so serves as one bit of a mask.
+    """
     # The processor mispredicts the end of a loop whose length keeps changing. The number of whole strides changes
     # less often than the number of events.
     while start < end:
@@ -226,15 +229,14 @@ def project_extended(
 ) -> int:
     """Project under `Extensions`, and return where the events end.
 
-    Under max_span a first item is projected window by window. If the arena is too small for that, this sets `row.size`
-    to the room that it needs and returns -1.
+    Under max_span a first item is projected window by window. If the arena is too small for that, this returns the
+    negative of the size that it needs.
     """
     by_window = depth == 1 and len(extensions.span) > 0
     if by_window:
         needed = spans.events_in_windows(row.item, count, parent, extensions, scratch)
         if row.start + needed + STRIDE >= len(arena.events):
-            row.size = needed
-            return -1
+            return -(row.start + needed + STRIDE + 1)
     written, first, end = row.start, 0, 0
     while first < count:
         starts_end = next_first = end = count

@@ -118,7 +118,8 @@ def from_parent(
 def _vote(own: int, parent: Record, min_bound: int, table: IndexArray, scratch: Scratch) -> int:
     """List where the columns start that pass the vote of `sieve`, and return how many there are.
 
-    The child's column starts at `own`. Its bound is 0 in the suffixes that lack it.
+    The child's column starts at `own`. Its bound is 0 in the suffixes that lack it. The last round may read beyond the
+    last column, for which `suits` has left room, and those votes are not used.
     """
     height, pitch, count = parent.height, pitch_of(parent.height), 0
     first = parent.first_cell + height
@@ -175,17 +176,18 @@ def _refine(
 def _copy(row: Record, count: int, parent: Record, table: IndexArray, scratch: Scratch) -> None:
     """Copy the listed columns without the cells that do not follow the child, and without the empty suffixes."""
     matrix, old_height = scratch.matrix, parent.height
-    suffixes, used, empty = matrix[old_height:], 0, 0
+    # The list of the suffixes that stay replaces the bounds of `_refine`. An empty suffix fills up the last vector.
+    suffixes, used, empty_suffix = matrix[old_height:], 0, 0
     # A prefix that was handed to a task has its support in all of the data, which may exceed that in this part.
     height = min(_height_for(row.support), old_height)
     if height < old_height:
         for suffix in range(old_height):
             suffixes[unsigned(used)] = suffix
             is_used = matrix[unsigned(2 * old_height + suffix)] != 0
-            used, empty = used + is_used, max(empty, suffix * (not is_used))
+            used, empty_suffix = used + is_used, max(empty_suffix, suffix * (not is_used))
         height = _height_for(used)
         for index in range(used, height):
-            suffixes[unsigned(index)] = empty
+            suffixes[unsigned(index)] = empty_suffix
     row.first_cell, row.height, row.columns = parent.end_cell, height, count
     for at in range(0, height, WIDTH):
         start = row.first_cell + height + at
