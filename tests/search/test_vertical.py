@@ -74,6 +74,7 @@ def test_the_form_is_taken_only_where_its_sums_are_exact():
     assert first_node(rows(257, EXACT_MASK))["height"] == 0
     assert first_node(rows(16, EXACT_MASK + 1))["height"] == 0
     assert first_node(rows(16, 1), max_step_gap=1)["height"] == 0
+    assert [first_node(rows(16, 1), max_length=length)["height"] for length in (3, 4)] == [0, 16]
     for case in (rows(256, EXACT_MASK), rows(257, EXACT_MASK), rows(16, EXACT_MASK + 1)):
         assert rule_list(rsc.mine(events_table(case), min_utility=1)) == brute_force.mine(case, min_utility=1)
 

@@ -69,8 +69,7 @@ def expand(
     elif not _expand_events(srt, min_support, data, limits, extensions, scratch, arena, children, state):
         return False
     if extensions is None and row.height:
-        rest = limits.max_length - depth - 1
-        vertical_pruning.prune_and_list(row, rest, limits.min_bound, min_support, arena.table, scratch, children, state)
+        vertical_pruning.prune_and_list(row, limits.min_bound, min_support, arena.table, scratch, children, state)
     order_children(row, state.child_order, children)
     return True
 

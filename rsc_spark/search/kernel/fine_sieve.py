@@ -76,9 +76,11 @@ def refine(
     height = _fill_matrix(row, parent_row, count, parent, data, scratch)
     matrix, starts = scratch.matrix, scratch.column_starts
     needed = min(min_bound >> data.scale_down, SCALED_TOTAL >> data.scale_up) << data.scale_up
+    # A length limit that is longer than the average suffix is not worth the time that it takes here.
+    is_short = remaining <= _MAX_LENGTH_BY_COLUMN or remaining * (row.end_occurrence - row.first_occurrence) < row.size
     while True:
         before, count = count, 0
-        is_limited = remaining < before or items_repeat
+        is_limited = (remaining < before and is_short) or items_repeat
         _bound_rows(before, height, remaining if is_limited else 0, items_repeat, starts, matrix)
         others = 2 * SCALED_TOTAL
         if is_limited and remaining <= _MAX_LENGTH_BY_COLUMN:

@@ -45,7 +45,7 @@ def prune_node(
         len(data.reach) > 0
         or data.has_targets
         or limits.remaining_bound != TIGHTEST
-        or (node.remaining_length < node.items - 1 and node.remaining_length * suffixes < 2 * (node.end - node.start))
+        or (node.remaining_length < node.items - 1 and node.remaining_length * suffixes < node.end - node.start)
     )
     is_plain = data.is_plain and limits.remaining_bound == TIGHTEST
     while True:

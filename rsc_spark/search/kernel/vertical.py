@@ -30,8 +30,6 @@ from rsc_spark.search.kernel.vectors import WIDTH, add, filled, load, minimum, s
 
 # The passes that read each cell once take as long as comparing this many more columns.
 _COLUMNS_OF_OVERHEAD = 24
-# Under a length limit as short as this, the bounds of `fine_sieve` are worth more than the speed here.
-_SHORT_LENGTH = 4
 # The vote reads this many columns at once.
 _COLUMNS_AT_ONCE = 4
 # This many operations on vectors take about as long as scanning one event, which is the unit of work.
@@ -55,13 +53,16 @@ def utilities_of(cells: vectors.Vector) -> vectors.Vector:
 
 @inline_kernel
 def suits(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -> bool:
-    """Return whether the node may take the vertical form, gains by it, and has room for all the nodes below it."""
+    """Return whether the node may take the vertical form, gains by it, and has room for all the nodes below it.
+
+    This form has no bounds for targets or for a length limit, so neither may rule out anything below the node.
+    """
     height, items = _height_for(row.end_occurrence - row.first_occurrence), node.items
     if not (
         height <= data.max_vertical_height
         and items <= MAX_POSITION
         and items * (items + _COLUMNS_OF_OVERHEAD) * height <= data.cell_pairs_per_event * (node.end - node.start)
-        and node.remaining_length >= min(items - 1, _SHORT_LENGTH)
+        and node.remaining_length >= items - 1
         and 3 * height <= len(scratch.matrix)
     ):
         return False

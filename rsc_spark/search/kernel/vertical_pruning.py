@@ -12,7 +12,6 @@ from rsc_spark.search.kernel.vectors import (
     load,
     maximum,
     minimum,
-    multiply,
     store,
     total,
     where,
@@ -27,7 +26,6 @@ _WORK_PER_NODE = 80
 @inline_kernel
 def prune_and_list(
     row: Record,
-    remaining_length: int,
     min_bound: int,
     min_support: int,
     table: IndexArray,
@@ -35,17 +33,11 @@ def prune_and_list(
     children: Records,
     state: Record,
 ) -> None:
-    """List the children, of which each may be followed by `remaining_length` items.
-
-    A child's `first_occurrence` is where its column starts, and its `size` is an estimate.
-    """
+    """List the children. A child's `first_occurrence` is where its column starts, and its `size` is an estimate."""
     while True:
         columns = row.columns
         state.work += _WORK_PER_NODE + columns * (columns + 8) * row.height // (WIDTH * VECTORS_PER_WORK)
-        if remaining_length < columns - 1:
-            _bound_cells(row, True, remaining_length, table)
-        else:
-            _bound_cells(row, False, remaining_length, table)
+        _bound_cells(row, table)
         _list_children(row, min_bound, min_support, table, children)
         if row.end_child == row.next_child or row.end_child - row.next_child == columns:
             break
@@ -56,24 +48,18 @@ def prune_and_list(
 
 
 @inline_kernel
-def _bound_cells(row: Record, is_limited: bool, remaining_length: int, table: IndexArray) -> None:
-    """Give each cell the prefix's utility plus its gain. `is_limited` says that the length limit may lower the gain."""
+def _bound_cells(row: Record, table: IndexArray) -> None:
+    """Give each cell the prefix's utility plus its gain."""
     pitch, height, columns = pitch_of(row.height), row.height, row.columns
     for at in range(0, height, WIDTH):
         base, first = load(table, row.first_cell + at), row.first_cell + height + at
         for column in range(columns):
             cells = load(table, first + column * pitch)
-            later = highest = filled(0)
+            later = filled(0)
             for other in range(columns):
                 others = load(table, first + other * pitch)
-                others = where_above(others, cells, others)
-                later = add(later, others)
-                if is_limited:
-                    highest = maximum(highest, utilities_of(others))
-            later = utilities_of(later)
-            if is_limited:
-                later = minimum(later, multiply(highest, filled(remaining_length)))
-            store(where(cells, add(add(base, utilities_of(cells)), later)), table, first + column * pitch + height)
+                later = add(later, where_above(others, cells, others))
+            store(where(cells, add(base, utilities_of(add(cells, later)))), table, first + column * pitch + height)
 
 
 @inline_kernel

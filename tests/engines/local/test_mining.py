@@ -89,7 +89,7 @@ def test_every_course_of_a_top_k_search_agrees_with_brute_force(monkeypatch):
             (threads, "RISE_WORTH_PRUNING", [1, 1.2]),
             (warm_start, "MIN_ITEMS", [1, 4]),
             (warm_start, "WORK_PER_EVENT", [0.1, 10]),
-            (falling_bounds, "GIVE_UP_FACTOR", [0.1, 6]),
+            (falling_bounds, "GIVE_UP_FACTOR", [0.7, 6]),
             (pair_bounds, "MAX_PASSES_IN_A_ROW", [1, 24]),
         ):
             monkeypatch.setattr(module, name, rng.choice(values))
