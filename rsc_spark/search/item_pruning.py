@@ -11,7 +11,8 @@ from rsc_spark.search.ult import BoolArray, Int64Array, Ult
 from rsc_spark.time_checks import check_time
 
 # Removing an item lowers the bounds of others, so the test repeats. The paper repeats it until nothing changes, which
-# can take a round for each item. Here it ends when a round removes less than this share of what is left.
+# can take a round for each item. The paper's variants do so here too, because they remove no items later. The default
+# one ends when a round removes less than this share of what is left.
 SHARE_WORTH_REPEATING = 0.02
 
 
@@ -44,7 +45,8 @@ class ItemPruner:
         entries, lists = int(supports[alive].sum()), self._lists
         kept = seu.empty_lists(self.ult.sequences, entries, query.distinct_items)
         removed = entries if is_limited else int(supports.sum()) - entries
-        while removed > SHARE_WORTH_REPEATING * entries:
+        share = SHARE_WORTH_REPEATING if limits.remaining_bound == TIGHTEST else 0
+        while removed > share * entries:
             check_time()
             bounds = np.zeros(len(alive), np.int64)
             seu.sweep(lists, alive, (limits.max_length - 1) * is_limited, not query.distinct_items, kept, bounds)

@@ -145,6 +145,11 @@ def test_item_pruning_does_not_take_a_round_for_each_item(monkeypatch):
     assert len(rounds) < 3
 
 
+def test_the_papers_variant_removes_items_until_none_fails():
+    rows = [(link, step, link + step, 1) for link in range(500) for step in (0, 1)]
+    assert rsc.mine(events_table(rows), min_utility=4, variant="rsc").summary.pruned_bytes == 0
+
+
 def test_the_best_rule_of_two_long_equal_sequences_takes_a_few_paths():
     rows = [(copy, step, step, 1) for copy in range(2) for step in range(600)]
     result = rsc.mine(events_table(rows), top_k=1)
