@@ -13,7 +13,7 @@ from rsc_spark.api.result import Result, require_result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, OutputTable
-from rsc_spark.errors import InputError
+from rsc_spark.errors import InputError, warn
 from rsc_spark.options import validators
 from rsc_spark.options.keywords import (
     AS_MINED,
@@ -133,7 +133,7 @@ def explain_on(
 def _side(name: str, side: Any) -> list[list[str | int]]:
     """The sets of one side of a rule, in the order given. A single item stands for a list, or a set, of one."""
     if isinstance(side, set | frozenset) and len(side) > 1:
-        raise InputError(
+        warn(
             f"{name} is a Python set, which has no order. Give its items as a list, such as ['a', 'b'], or as "
             "[['a', 'b']] if they occur in one step."
         )

@@ -203,7 +203,6 @@ def test_a_rule_with_an_unknown_item_has_no_occurrences():
         (lambda table: rsc.evaluate(PAPER, table, threads=0), "threads must be"),
         (lambda table: rsc.evaluate(PAPER.rules, table), "rsc.mine or rsc.load"),
         (lambda table: rsc.explain(PAPER, table, [], "a"), "antecedent is empty"),
-        (lambda table: rsc.explain(PAPER, table, {"c", "e"}, "b"), "antecedent is a Python set, which has no order"),
         (lambda table: rsc.explain(PAPER, table, "a", ["b", "a"]), "never repeats"),
         (lambda table: rsc.explain(PAPER, table, "a", [1.5]), "strings or integers"),
     ],
@@ -211,3 +210,10 @@ def test_a_rule_with_an_unknown_item_has_no_occurrences():
 def test_mistakes_are_named(call, message):
     with pytest.raises(rsc.InputError, match=message):
         call(events_table(PAPER_ROWS))
+
+
+def test_a_python_set_as_a_side_is_accepted_with_a_warning():
+    table = events_table([(0, item, item, 1) for item in (1, 2, 3)])
+    result = rsc.mine(table, min_utility=3)
+    with pytest.warns(rsc.RscWarning, match="antecedent is a Python set, which has no order"):
+        assert rsc.explain(result, table, {1, 2}, [3])["utility"].to_pylist() == [3]
