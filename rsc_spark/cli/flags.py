@@ -21,6 +21,7 @@ OPTIONS = {option.name: option for option in fields(Options)}
 INPUT_OPTIONS = [option.name for option in fields(InputOptions)]
 _METAVARS = {
     "columns": "COLUMN",
+    "ordered_columns": "COLUMN",
     "compound_columns": "COLUMN",
     "separator": "TEXT",
     "time_pattern": "PATTERN",

@@ -1,5 +1,8 @@
 """Values that Python allows for an option, and that have no clear meaning."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,3 +26,9 @@ def test_a_set_of_order_columns_gets_a_warning():
     table = events_table(PAPER_ROWS)
     with pytest.warns(rsc.RscWarning, match="order_col is a set"):
         rsc.mine(table.append_column("again", table["order"]), order_col={"order", "again"}, **PAPER_OPTIONS)
+
+
+@pytest.mark.parametrize("role", ["sequence", "order", "item", "utility"])
+def test_the_help_asks_for_a_column(role):
+    said = subprocess.check_output([sys.executable, "-m", "rsc_spark", "mine", "--help"], text=True)
+    assert f"--{role}-col COLUMN" in said
