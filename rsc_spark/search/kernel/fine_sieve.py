@@ -43,7 +43,7 @@ def scaled(utility: int, data: Data) -> int:
 @inline_kernel
 def row_width(columns: int) -> int:
     """Return the cells from one row of a table to the next. Unless they are very short, rows start on cache lines."""
-    return columns if 2 * columns <= WIDTH else (columns + WIDTH - 1) // WIDTH * WIDTH
+    return columns if 2 * columns <= WIDTH else vectors.padded(columns)
 
 
 @inline_kernel
@@ -112,7 +112,7 @@ def refine(
 def _fill_matrix(row: Record, parent_row: Record, count: int, parent: Arena, data: Data, scratch: Scratch) -> int:
     """Fill the matrix column by column, and return the height of a column, which is a multiple of WIDTH."""
     matrix, suffixes = scratch.matrix, row.end_occurrence - row.first_occurrence
-    height = (suffixes + WIDTH - 1) // WIDTH * WIDTH
+    height = vectors.padded(suffixes)
     # The two columns that `_bound_rows` fills later hold each row's position and limit meanwhile.
     positions, limits = matrix[_WITH_SUM * height :], matrix[_WITH_HIGHEST * height :]
     vectors.store(filled(0), positions, height - WIDTH)

@@ -35,7 +35,7 @@ MAX_CELLS_PER_EVENT = 16
 def index_suffixes(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -> None:
     """Build the node's table or its item lists. Leave the `followers` of each event in `scratch.positions`."""
     rows = 1 + min(row.end_occurrence - row.first_occurrence, node.end - node.start)
-    end_cell = row.first_cell + (rows * row_width(node.items) + WIDTH - 1) // WIDTH * WIDTH
+    end_cell = row.first_cell + vectors.padded(rows * row_width(node.items))
     is_dense = rows * node.items <= MAX_CELLS_PER_EVENT * (node.end - node.start)
     has_table = is_dense and rows <= LOW_MASK and end_cell + PADDING <= len(arena.table)
     if has_table and node.is_root and node.items > WIDTH:

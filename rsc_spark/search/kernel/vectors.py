@@ -14,6 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from rsc_spark.search.jit import inline_kernel
 from rsc_spark.search.kernel.layout import LOW_MASK, STRIDE
 
 WIDTH = 16
@@ -31,6 +32,12 @@ class _Vector(types.Type):
 class _InRegisters(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
+
+
+@inline_kernel
+def padded(entries: int) -> int:
+    """Round a number of entries up to whole vectors."""
+    return (entries + WIDTH - 1) // WIDTH * WIDTH
 
 
 def pointer(context: Any, builder: Any, kind: Any, array: Any, first: Any, lanes: int = WIDTH) -> Any:

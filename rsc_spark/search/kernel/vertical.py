@@ -26,7 +26,8 @@ from rsc_spark.search.kernel.layout import (
     Scratch,
     unsigned,
 )
-from rsc_spark.search.kernel.vectors import WIDTH, add, filled, load, minimum, store, total, where_above
+from rsc_spark.search.kernel.vectors import WIDTH, add, filled, load, padded, store, total, where_above
+from rsc_spark.search.ult import Int32Array
 
 # The passes that read each cell once take as long as comparing this many more columns.
 _COLUMNS_OF_OVERHEAD = 24
@@ -57,7 +58,7 @@ def suits(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -
 
     This form has no bounds for targets or for a length limit, so neither may rule out anything below the node.
     """
-    height, items = _height_for(row.end_occurrence - row.first_occurrence), node.items
+    height, items = padded(row.end_occurrence - row.first_occurrence), node.items
     if not (
         height <= data.max_vertical_height
         and items <= MAX_POSITION
@@ -74,14 +75,9 @@ def suits(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -
 
 
 @inline_kernel
-def _height_for(suffixes: int) -> int:
-    return (suffixes + WIDTH - 1) // WIDTH * WIDTH
-
-
-@inline_kernel
 def from_events(node: Node, row: Record, scratch: Scratch, arena: Arena) -> None:
     """Give the node the vertical form of its events."""
-    table, height = arena.table, _height_for(row.end_occurrence - row.first_occurrence)
+    table, height = arena.table, padded(row.end_occurrence - row.first_occurrence)
     for at in range(0, height, WIDTH):
         store(filled(0), table, row.first_cell + at)
     for column in range(node.items):
@@ -159,18 +155,25 @@ def _refine(
             later, followed = add(later, other), vectors.maximum(followed, other)
         bound = add(load(table, parent.first_cell + at), utilities_of(add(cells, later)))
         store(limit, matrix, at)
-        store(minimum(bound, load(table, own + height + at)), matrix, height + at)
+        store(bound, matrix, height + at)
         store(followed, matrix, 2 * height + at)
     for nth in range(count):
-        start = starts[unsigned(nth)]
-        bound = support = filled(0)
-        for at in range(0, height, WIDTH):
-            cells, limit = load(table, start + at), load(matrix, at)
-            bound = add(bound, where_above(cells, limit, load(matrix, height + at)))
-            support = add(support, where_above(cells, limit, filled(1)))
-        starts[unsigned(kept)] = start
-        kept += (total(bound) >= min_bound) & (total(support) >= min_support)
+        starts[unsigned(kept)] = start = starts[unsigned(nth)]
+        kept += column_passes(start, height, min_bound, min_support, table, matrix)
     return kept
+
+
+@inline_kernel
+def column_passes(
+    start: int, height: int, min_bound: int, min_support: int, table: IndexArray, matrix: Int32Array
+) -> bool:
+    """Test the suffixes where the column's cell exceeds the matrix's first column. Its second has their bounds."""
+    bound = support = filled(0)
+    for at in range(0, height, WIDTH):
+        cells, limit = load(table, start + at), load(matrix, at)
+        bound = add(bound, where_above(cells, limit, load(matrix, height + at)))
+        support = add(support, where_above(cells, limit, filled(1)))
+    return bool((total(bound) >= min_bound) & (total(support) >= min_support))
 
 
 @inline_kernel
@@ -180,13 +183,13 @@ def _copy(row: Record, count: int, parent: Record, table: IndexArray, scratch: S
     # The list of the suffixes that stay replaces the bounds of `_refine`. An empty suffix fills up the last vector.
     suffixes, used, empty_suffix = matrix[old_height:], 0, 0
     # A prefix that was handed to a task has its support in all of the data, which may exceed that in this part.
-    height = min(_height_for(row.support), old_height)
+    height = min(padded(row.support), old_height)
     if height < old_height:
         for suffix in range(old_height):
             suffixes[unsigned(used)] = suffix
             is_used = matrix[unsigned(2 * old_height + suffix)] != 0
             used, empty_suffix = used + is_used, max(empty_suffix, suffix * (not is_used))
-        height = _height_for(used)
+        height = padded(used)
         for index in range(used, height):
             suffixes[unsigned(index)] = empty_suffix
     row.first_cell, row.height, row.columns = parent.end_cell, height, count

@@ -17,7 +17,7 @@ from rsc_spark.search.kernel.vectors import (
     where,
     where_above,
 )
-from rsc_spark.search.kernel.vertical import HIGHEST_CELL, VECTORS_PER_WORK, pitch_of, utilities_of
+from rsc_spark.search.kernel.vertical import HIGHEST_CELL, VECTORS_PER_WORK, column_passes, pitch_of, utilities_of
 
 # Apart from its passes, a node costs this much work.
 _WORK_PER_NODE = 80
@@ -98,17 +98,11 @@ def _delete_items(
             cap = maximum(cap, load(table, start + height))
         store(earliest, matrix, at)
         store(cap, matrix, height + at)
+    first, pitch = row.first_cell + height, pitch_of(height)
     for column in range(row.columns):
-        start, target = (
-            (row.first_cell + height + column * pitch_of(height)),
-            row.first_cell + height + kept * pitch_of(height),
-        )
-        bound = support = filled(0)
+        start, target = first + column * pitch, first + kept * pitch
         for at in range(0, height, WIDTH):
-            cells, limit = load(table, start + at), load(matrix, at)
-            bound = add(bound, where_above(cells, limit, load(matrix, height + at)))
-            support = add(support, where_above(cells, limit, filled(1)))
-            store(cells, table, target + at)
+            store(load(table, start + at), table, target + at)
         table[unsigned(target + 2 * height)] = table[unsigned(start + 2 * height)]
-        kept += (total(bound) >= min_bound) & (total(support) >= min_support)
+        kept += column_passes(target, height, min_bound, min_support, table, matrix)
     row.columns = kept

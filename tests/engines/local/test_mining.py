@@ -70,6 +70,8 @@ def test_any_combination_of_options_agrees_with_brute_force(monkeypatch, first_s
         # Data this small would otherwise never take the fine sieve, and rarely count as having a short reach.
         monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", rng.choice([0, 0, 64]))
         monkeypatch.setattr(root, "SHORT_REACH", rng.choice([0, 100]))
+        monkeypatch.setattr(root, "ITEMS_SCANNED_PER_EVENT", 16 * (seed // 2 % 2))
+        monkeypatch.setattr(buffers, "TABLE_CELLS", 1 if seed % 3 == 0 else 2**16)
         monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
