@@ -9,7 +9,7 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark import InputError
-from rsc_spark.readers.dataframes import to_arrow
+from rsc_spark.ingest.readers.dataframes import to_arrow
 
 BAD = "caf\udce9"
 CELLS = {

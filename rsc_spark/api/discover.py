@@ -10,8 +10,6 @@ import pyarrow as pa
 
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.options.definitions import DiscoverOptions
 from rsc_spark.options.keywords import (
@@ -24,6 +22,8 @@ from rsc_spark.options.keywords import (
 )
 from rsc_spark.output import rule_table
 from rsc_spark.output.column_sets import DELAYS, EVIDENCE
+from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 
 @explain_unknown_keywords

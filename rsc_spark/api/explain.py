@@ -11,7 +11,6 @@ import pyarrow as pa
 from rsc_spark.api.inherited_options import inherited_options, match_options
 from rsc_spark.api.result import Result, require_result
 from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options import validators
@@ -24,6 +23,7 @@ from rsc_spark.options.keywords import (
     explain_unknown_keywords,
     given_options,
 )
+from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 
 @explain_unknown_keywords

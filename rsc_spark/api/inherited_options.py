@@ -8,9 +8,9 @@ from typing import Any
 
 from rsc_spark.api.result import Result, require_result
 from rsc_spark.errors import InputError
+from rsc_spark.ingest.readers.column_names import normalized_name
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import MatchOptions
-from rsc_spark.readers.column_names import normalized_name
 
 
 def inherited_options(result: Result, given: Mapping[str, Any], columns: Mapping[str, bool]) -> dict[str, Any]:

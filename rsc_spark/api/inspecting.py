@@ -16,10 +16,10 @@ from rsc_spark.api.suggested_options import suggest
 from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.errors import InputError, warn
 from rsc_spark.formatting import format_count
-from rsc_spark.guessing.input_guess import ROLES, InputGuess, guess_input
-from rsc_spark.guessing.similar_items import similar_items_warning
+from rsc_spark.ingest.guessing.input_guess import ROLES, InputGuess, guess_input
+from rsc_spark.ingest.guessing.similar_items import similar_items_warning
 from rsc_spark.options.definitions import InputOptions
-from rsc_spark.preprocess.data_profile import DataProfile
+from rsc_spark.pipeline.data_profile import DataProfile
 
 # Above this share of the rows, negative utilities are taken for losses, which are events, and not for returns.
 _MOST_RETURNS = 0.1

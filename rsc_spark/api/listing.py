@@ -11,10 +11,10 @@ from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import as_output_table
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError, warn
+from rsc_spark.ingest.readers.dataframes import is_pandas, is_spark, to_arrow
 from rsc_spark.output import column_sets, result_folder
 from rsc_spark.output.description import Description
 from rsc_spark.output.manifest import EVALUATION, RECOMMENDATIONS, RULES, Manifest, new_manifest
-from rsc_spark.readers.dataframes import is_pandas, is_spark, to_arrow
 
 _FACTS = "_rsc_spark_facts"
 

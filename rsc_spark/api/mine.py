@@ -8,8 +8,6 @@ from typing import Any, Literal
 
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.options.definitions import Options
 from rsc_spark.options.keywords import (
@@ -20,6 +18,8 @@ from rsc_spark.options.keywords import (
     explain_unknown_keywords,
     given_options,
 )
+from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 
 @explain_unknown_keywords

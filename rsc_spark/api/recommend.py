@@ -11,9 +11,9 @@ from rsc_spark.api.inherited_options import inherited_options, match_options
 from rsc_spark.api.listing import with_facts
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.engines.option_warnings import warn_of_options_of_other_engine
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError
+from rsc_spark.ingest.readers.column_names import match_column
 from rsc_spark.matching.requests import RecommendSettings
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions, MatchOptions
@@ -26,7 +26,7 @@ from rsc_spark.options.keywords import (
     explain_unknown_keywords,
     given_options,
 )
-from rsc_spark.readers.column_names import match_column
+from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 
 @explain_unknown_keywords

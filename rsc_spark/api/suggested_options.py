@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from rsc_spark.engines.run import limits_of
+from rsc_spark.data.sequence_database import SequenceDatabase
 from rsc_spark.options.definitions import Options
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
+from rsc_spark.pipeline.run import limits_of
 from rsc_spark.search.query import Query
 from rsc_spark.search.trial import run_trial
 

@@ -45,7 +45,7 @@ def read_input(
     It has the columns that the flags or `result` name. Without `all_columns`, the others may have no values.
     """
     if given["table"]:
-        from rsc_spark.engines.spark.catalog import read_table
+        from rsc_spark.engines.spark.output.catalog import read_table
 
         for name in ("format", "header", "encoding", "sheet"):
             if given[name] is not None:
@@ -78,7 +78,7 @@ def open_result(given: Flags, engine: Engine) -> Result:
 def item_names(given: Flags) -> dict[str, str]:
     if not given["names"]:
         return {}
-    from rsc_spark.preprocess.lookups import load_names
+    from rsc_spark.ingest.columns.lookups import load_names
 
     return load_names(given["names"])
 
@@ -88,7 +88,7 @@ def check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) -
     if given["output"] is not None:
         engine.try_output(given["output"], kind, given["overwrite"])
     if given["output_table"]:
-        from rsc_spark.engines.spark.catalog import check_table
+        from rsc_spark.engines.spark.output.catalog import check_table
 
         check_table(engine.session, given["output_table"], columns, given["overwrite"])
 

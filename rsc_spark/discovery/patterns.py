@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from rsc_spark.data.arrays import Int32Array, offsets_of
+from rsc_spark.data.rules import JOINS_SET
 from rsc_spark.matching.prefix_tree import Paths
-from rsc_spark.search.rules import JOINS_SET
-from rsc_spark.search.ult import Int32Array, offsets_of
 
 # Ascending sets of item numbers. Without itemsets, each set has one item.
 Sets = tuple[tuple[int, ...], ...]

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.discovery.baselines import shuffled
 from rsc_spark.discovery.patterns import Sets, encoded, items_of
 from rsc_spark.discovery.splitting import Sample
-from rsc_spark.engines.monitor import Monitor
 from rsc_spark.matching.followers import FollowerCounter, Followers
-from rsc_spark.search.ult import BoolArray, Int64Array
+from rsc_spark.pipeline.monitor import Monitor
 
 MAX_ITEMS = 20_000
 # One screening stops after looking at this many events.

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from rsc_spark.data.arrays import Int64Array
 from rsc_spark.matching.chance_counts import ANTECEDENT_SUPPORT, CHANCE, EXPECTED, HITS, ONE, SUPPORT, TRIALS
 from rsc_spark.output.column_sets import EVIDENCE
-from rsc_spark.search.ult import Int64Array
 
 # A rule that holds is expected at least as often as one peer in 32 would make it, so that its adjusted lift is finite.
 MIN_EXPECTED = 1 / 32

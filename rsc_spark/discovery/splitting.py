@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.search.ult import BoolArray, Int64Array, Ult, concat_ranges, offsets_of
+from rsc_spark.data.arrays import BoolArray, Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.data.ult import Ult
+from rsc_spark.ingest.readers.dataframes import item_codes
 
 Hashes = NDArray[np.uint64]
 

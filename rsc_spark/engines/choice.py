@@ -8,7 +8,7 @@ from rsc_spark.engines.local.engine import LocalEngine
 from rsc_spark.engines.local.output_table import ArrowOutput
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError
-from rsc_spark.readers.dataframes import is_pandas, is_spark
+from rsc_spark.ingest.readers.dataframes import is_pandas, is_spark
 
 
 def engine_for_session(spark: Any) -> Engine:
@@ -31,7 +31,7 @@ def as_rule_table(rules: Any, as_pandas: bool) -> OutputTable:
     """Wrap rules as an `OutputTable`. An Arrow table or a source of batches must already be best first."""
     if is_spark(rules):
         from rsc_spark.engines.spark.engine import SparkEngine
-        from rsc_spark.engines.spark.output_table import SparkOutput
+        from rsc_spark.engines.spark.output.output_table import SparkOutput
 
         return SparkOutput(SparkEngine(rules.sparkSession), rules, is_rules=True)
     return rules if hasattr(rules, "for_user") else ArrowOutput(LocalEngine(as_pandas), rules, is_rules=True)
@@ -41,7 +41,7 @@ def as_output_table(table: Any) -> OutputTable:
     """Wrap a Spark DataFrame or an Arrow table whose rows are in any order."""
     if is_spark(table):
         from rsc_spark.engines.spark.engine import SparkEngine
-        from rsc_spark.engines.spark.output_table import SparkOutput
+        from rsc_spark.engines.spark.output.output_table import SparkOutput
 
         return SparkOutput(SparkEngine(table.sparkSession), table)
     return ArrowOutput(LocalEngine(), table)
@@ -50,10 +50,10 @@ def as_output_table(table: Any) -> OutputTable:
 def write_catalog_table(rows: OutputTable, name: str, overwrite: bool) -> None:
     """Only Spark has a catalog, so rows that are in process go through the active SparkSession."""
     try:
-        from rsc_spark.engines.spark import catalog
+        from rsc_spark.engines.spark.output import catalog
     except ImportError:
         raise InputError("A catalog table needs pyspark; without it, use write(path).") from None
-    from rsc_spark.engines.spark.output_table import SparkOutput
+    from rsc_spark.engines.spark.output.output_table import SparkOutput
 
     frame = rows.frame if isinstance(rows, SparkOutput) else catalog.to_active_session_frame(rows.to_arrow())
     catalog.write_table(frame, name, overwrite)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import pyarrow as pa
 
-from rsc_spark.engines.monitor import Monitor
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output.column_sets import SortOrder
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest, Summary
+from rsc_spark.pipeline.monitor import Monitor
 
 if TYPE_CHECKING:
-    from rsc_spark.preprocess.data_profile import DataProfile
-    from rsc_spark.preprocess.sequence_database import InputMetadata
+    from rsc_spark.data.sequence_database import InputMetadata
+    from rsc_spark.pipeline.data_profile import DataProfile
 
 # An engine's own kind of table: an Arrow table in process, and a DataFrame on Spark.
 Table = Any

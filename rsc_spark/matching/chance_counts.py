@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rsc_spark.data.arrays import Int32Array, Int64Array
+from rsc_spark.data.ult import OPEN_ENDED, Ult
+from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.matching.item_index import ItemIndex, complete, index_items, look_up, rarest_entries
 from rsc_spark.matching.matches import begin
 from rsc_spark.matching.prefix_tree import NONE, Paths
-from rsc_spark.search.jit import inline_kernel, kernel
-from rsc_spark.search.ult import OPEN_ENDED, Int32Array, Int64Array, Ult
 
 # These are the columns of the counts, which have a row for each rule. EXPECTED adds up the share of a sequence's other
 # outcomes in which the rule holds. A *trial* is a sequence whose outcomes are not all alike, a *hit* is a trial that

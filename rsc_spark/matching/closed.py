@@ -12,10 +12,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.rules import Rules
 from rsc_spark.matching.covering import RulePaths, initial_state, mark_covered
 from rsc_spark.matching.prefix_tree import NONE, Paths, prefix_tree
-from rsc_spark.search.rules import Rules
-from rsc_spark.search.ult import BoolArray, Int64Array
 from rsc_spark.time_checks import check_time
 
 # Compiled code does not notice Ctrl-C, so it returns to Python after this many rules.

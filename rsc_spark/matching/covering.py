@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.data.rules import JOINS_SET
+from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, child_of
-from rsc_spark.search.jit import inline_kernel, kernel
-from rsc_spark.search.rules import JOINS_SET
-from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array
 
 # A path has item i as 2i in the antecedent and as 2i + 1 in the consequent, so JOINS_SET is doubled too.
 JOINS_PATH_SET = 2 * JOINS_SET

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array, offsets_of
+from rsc_spark.data.rules import JOINS_SET
+from rsc_spark.data.ult import Ult
+from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.matching.matches import Matches, first_step_after, last_step_after
 from rsc_spark.matching.prefix_tree import Tree
-from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.rules import JOINS_SET
-from rsc_spark.search.ult import BoolArray, Int32Array, Int64Array, Ult, offsets_of
 
 
 class DelayIndex(NamedTuple):

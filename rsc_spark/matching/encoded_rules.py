@@ -12,6 +12,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark.data.arrays import Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.rules import JOINS_SET
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.data.ult import Ult
+from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.matching.measuring import RuleMeasurer, best_occurrences
 from rsc_spark.matching.prefix_tree import NONE, Paths
 from rsc_spark.matching.recommending import Recommender
@@ -19,10 +24,6 @@ from rsc_spark.matching.requests import Pattern, RecommendSettings
 from rsc_spark.output import rule_table
 from rsc_spark.output.column_sets import SIDES
 from rsc_spark.output.rule_table import list_array, to_floats
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.search.rules import JOINS_SET
-from rsc_spark.search.ult import Int64Array, Ult, concat_ranges, offsets_of
 
 DELAY_PERCENTILES = {"median_delay": 50, "p90_delay": 90}
 

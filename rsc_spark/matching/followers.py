@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.data.arrays import Int32Array, Int64Array
+from rsc_spark.data.ult import Ult
+from rsc_spark.jit.decorators import kernel
 from rsc_spark.matching.item_index import ItemIndex, complete, index_items, look_up, rarest_entries
 from rsc_spark.matching.matches import begin, first_step_after, last_step_after
 from rsc_spark.matching.prefix_tree import NONE
-from rsc_spark.search.jit import kernel
-from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
 
 class Followers(NamedTuple):

@@ -11,11 +11,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from rsc_spark.data.arrays import BoolArray, Int64Array, offsets_of
+from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
+from rsc_spark.data.ult import Ult
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.search.query import Interest
-from rsc_spark.search.rules import ITEM_MASK, JOINS_SET, Rules
-from rsc_spark.search.ult import BoolArray, Int64Array, Ult, offsets_of
 
 # Returns a measurer's totals over the whole database.
 TotalsOf = Callable[[PatternMeasurer], Int64Array]

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark.data.arrays import Int32Array, Int64Array, offsets_of
+from rsc_spark.data.rules import ITEM_MASK
+from rsc_spark.data.ult import Ult
+from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.matching.matches import Matches, extend, new_matches
 from rsc_spark.matching.prefix_tree import NONE
-from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.rules import ITEM_MASK
-from rsc_spark.search.ult import Int32Array, Int64Array, Ult, offsets_of
 
 
 class ItemIndex(NamedTuple):

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from rsc_spark.data.arrays import Int32Array, Int64Array
+from rsc_spark.data.ult import Ult
+from rsc_spark.jit.decorators import kernel
 from rsc_spark.matching.delays import DelayIndex, new_delay_index
 from rsc_spark.matching.matches import Matches, begin, best_match, clear_sequence, extend, index_sequence, new_matches
 from rsc_spark.matching.occurrences import Scratch, match, scratch_for
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, prefix_tree
-from rsc_spark.search.jit import kernel
-from rsc_spark.search.ult import Int32Array, Int64Array, Ult
 
 _DELAYS_PER_BATCH = 2**20
 

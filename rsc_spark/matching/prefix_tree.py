@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.search.jit import inline_kernel
-from rsc_spark.search.ult import Int32Array, Int64Array, offsets_of
+from rsc_spark.data.arrays import Int32Array, Int64Array, offsets_of
+from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.time_checks import check_time
 
 # This stands for no node, no event or no rule.

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rsc_spark.data.arrays import Int32Array, Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.rules import ITEM_MASK, JOINS_SET
+from rsc_spark.data.ult import Ult
+from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.matching.matches import Matches, clear_sequence
 from rsc_spark.matching.occurrences import Scratch, match, occurs, scratch_for
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, prefix_tree
-from rsc_spark.search.jit import inline_kernel, kernel
-from rsc_spark.search.rules import ITEM_MASK, JOINS_SET
-from rsc_spark.search.ult import Int32Array, Int64Array, Ult, concat_ranges, offsets_of
 
 # This position comes after that of every rule.
 _NO_RULE = 2**31 - 1

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
+from rsc_spark.ingest.readers.text_lines import join_columns, join_lines
 from rsc_spark.output import column_sets
 from rsc_spark.output.column_sets import SIDES
 from rsc_spark.output.earlier_exports import LABELS, csv_header, is_export, spmf_tags
 from rsc_spark.output.file_systems import replace_file
-from rsc_spark.readers.text_lines import join_columns, join_lines
 
 _FORMAT_BY_EXTENSION = {
     ".csv": "csv",

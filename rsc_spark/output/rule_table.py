@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rsc_spark.search.ranking import best_first_order
-from rsc_spark.search.rules import ITEM_MASK, JOINS_SET, Rules
-from rsc_spark.search.ult import Int32Array, Int64Array, offsets_of
+from rsc_spark.data.arrays import Int32Array, Int64Array, offsets_of
+from rsc_spark.data.ranking import best_first_order
+from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
 
 # The columns of `to_encoded`, as Spark spells them. The last two are null unless the run asks for `measures`.
 ENCODED = (

@@ -17,10 +17,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
+from rsc_spark.data.arrays import Int64Array, offsets_of
 from rsc_spark.errors import InputError
+from rsc_spark.ingest.readers.text_lines import join_columns, join_lines
 from rsc_spark.output.file_systems import replace_file
-from rsc_spark.readers.text_lines import join_columns, join_lines
-from rsc_spark.search.ult import Int64Array, offsets_of
 
 CHUNK_SEQUENCES = 20_000  # the most sequences that are drawn at once; each chunk is one Parquet row group
 SCHEMA = pa.schema({"sequence": pa.int64(), "item": pa.list_(pa.int64()), "utility": pa.list_(pa.int64())})

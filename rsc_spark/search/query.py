@@ -6,8 +6,9 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from rsc_spark.search.kernel.layout import RRU, RU, TIGHTEST, Limits
-from rsc_spark.search.ult import MAX_TOTAL_UTILITY, BoolArray, Int64Array
+from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.ult import MAX_TOTAL_UTILITY
+from rsc_spark.search.ordered.layout import RRU, RU, TIGHTEST, Limits
 
 # No count of sequences, or of items in a pattern, exceeds this.
 UNLIMITED = 2**31 - 1

@@ -5,15 +5,15 @@ from __future__ import annotations
 import contextlib
 from typing import NamedTuple
 
-from rsc_spark.search.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.falling_bounds import run_passes
-from rsc_spark.search.item_pruning import ItemPruner
+from rsc_spark.data.rules import Rules
+from rsc_spark.data.ult import Ult
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.planning.falling_bounds import run_passes
+from rsc_spark.search.planning.tasks import Budget, RuleFilter, TaskResult, TaskRun
+from rsc_spark.search.planning.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
-from rsc_spark.search.rules import Rules
-from rsc_spark.search.tasks import Budget, RuleFilter, TaskResult, TaskRun
-from rsc_spark.search.top_k import TopKRules, TopKThreshold
-from rsc_spark.search.ult import Ult
 from rsc_spark.time_checks import check_time
 
 # A trial also stops when one pass has met this many rules, so that a huge k cannot fill the memory.

@@ -10,13 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rsc_spark.search.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.item_pruning import ItemPruner
+from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.ult import Ult
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.planning.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun
+from rsc_spark.search.planning.top_k import TopKThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun
-from rsc_spark.search.top_k import TopKThreshold
-from rsc_spark.search.ult import BoolArray, Int64Array, Ult
 from rsc_spark.time_checks import check_time
 
 # The most valuable items are taken until they have this share of the events, and then until they are this many or have

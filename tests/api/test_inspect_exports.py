@@ -11,7 +11,7 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark.cli import main
-from rsc_spark.guessing.sampling import sample_size
+from rsc_spark.ingest.guessing.sampling import sample_size
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 PRICES = {"tent": 99.5, "stove": 40.25, "gas": 5.75, "mat": 20.5, "peg": 1.25, "lamp": 12.1}

@@ -98,7 +98,7 @@ def test_a_rare_key_that_a_flag_or_the_result_names_is_read(tmp_path, monkeypatc
 
 
 def test_a_flag_of_files_is_warned_of_once_for_a_catalog_table(cli, monkeypatch):
-    catalog = pytest.importorskip("rsc_spark.engines.spark.catalog")
+    catalog = pytest.importorskip("rsc_spark.engines.spark.output.catalog")
     engine = engine_for_session(None)
     monkeypatch.setattr(type(engine), "session", None, raising=False)
     monkeypatch.setattr("rsc_spark.cli.engine_choice.open_engine", lambda _: nullcontext(engine))

@@ -3,9 +3,9 @@ import random
 
 import numpy as np
 
+from rsc_spark.data.arrays import offsets_of
+from rsc_spark.data.rules import Rules
 from rsc_spark.matching.closed import ClosedCandidates, closed_mask
-from rsc_spark.search.rules import Rules
-from rsc_spark.search.ult import offsets_of
 from tests.support import brute_force, cases
 
 

@@ -5,19 +5,19 @@ import random
 import numpy as np
 import pytest
 
-from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Run, Sizes
+from rsc_spark.data.ult import Ult
+from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
-from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.search import pattern_tree, root
-from rsc_spark.search.count_distribution import frontier, partial_sums, rounds, shipping
-from rsc_spark.search.count_distribution.block_scan import BlockScan
-from rsc_spark.search.depth_first import DepthFirstSearch
-from rsc_spark.search.planner import PlanSettings, run_rounds
-from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Budget, TaskRun, items_in_task
-from rsc_spark.search.ult import Ult
+from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline.run import Run, Sizes
+from rsc_spark.search.counting import frontier, partial_sums, rounds, shipping
+from rsc_spark.search.counting.block_scan import BlockScan
+from rsc_spark.search.ordered import pattern_tree, root
+from rsc_spark.search.ordered.depth_first import DepthFirstSearch
+from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.planning.planner import PlanSettings, run_rounds
+from rsc_spark.search.planning.tasks import Budget, TaskRun, items_in_task
 from tests.support import brute_force
 from tests.support.cases import events_table, random_options, random_rows, rule_tuples
 

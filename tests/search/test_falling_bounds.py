@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rsc_spark.engines.run import limits_of
 from rsc_spark.options.definitions import Options
-from rsc_spark.search.falling_bounds import run_passes
+from rsc_spark.pipeline.run import limits_of
+from rsc_spark.search.planning.falling_bounds import run_passes
+from rsc_spark.search.planning.top_k import TopKThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.top_k import TopKThreshold
 
 K = 1000
 

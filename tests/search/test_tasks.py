@@ -7,8 +7,8 @@ from collections import deque
 import pytest
 
 from benchmarks.balance import root_of
-from rsc_spark.search.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.tasks import Budget, TaskRun
+from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.planning.tasks import Budget, TaskRun
 from tests.support.cases import events_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")

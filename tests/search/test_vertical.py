@@ -7,11 +7,11 @@ import pytest
 import rsc_spark as rsc
 from benchmarks.balance import root_of
 from rsc_spark.engines.local import threads
-from rsc_spark.search import buffers, depth_first, root
-from rsc_spark.search.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.kernel.layout import EXACT_MASK, MAX_KEY
-from rsc_spark.search.pattern_tree import count_rules
-from rsc_spark.search.tasks import Budget, TaskRun
+from rsc_spark.search.ordered import buffers, depth_first, root
+from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.ordered.layout import EXACT_MASK, MAX_KEY
+from rsc_spark.search.ordered.pattern_tree import count_rules
+from rsc_spark.search.planning.tasks import Budget, TaskRun
 from tests.support import brute_force
 from tests.support.cases import events_table, rule_list
 

@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from rsc_spark.engines.run import limits_of
+from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.options.definitions import Options
-from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.search import seu
-from rsc_spark.search.depth_first import DepthFirstSearch
-from rsc_spark.search.item_pruning import ItemPruner
+from rsc_spark.pipeline.run import limits_of
+from rsc_spark.search.bounds import seu
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.ordered.depth_first import DepthFirstSearch
+from rsc_spark.search.ordered.root import Root
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, events_table
 from tests.support.spark_fixtures import ROOT
 

@@ -5,9 +5,9 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from rsc_spark.ingest.encode.prepare import prepare
+from rsc_spark.ingest.readers.dataframes import to_arrow
 from rsc_spark.options.definitions import InputOptions
-from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.readers.dataframes import to_arrow
 
 
 def prepared(table, **options):

@@ -7,17 +7,18 @@ from collections.abc import Callable, Iterable
 
 import pyarrow as pa
 
-from rsc_spark.discovery import procedure, splitting
+from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.discovery import splitting
 from rsc_spark.discovery.splitting import Sample
 from rsc_spark.engines.local.matching import map_chunks, map_on_threads
-from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Sizes
+from rsc_spark.ingest.encode.prepare import load_and_prepare
 from rsc_spark.matching.encoded_rules import EncodedRules, renumbered, with_delays
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.options.definitions import DiscoverOptions, Item
-from rsc_spark.preprocess.prepare import load_and_prepare
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.search.ult import BoolArray, Int64Array
+from rsc_spark.pipeline import discover as procedure
+from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline.run import Sizes
 from rsc_spark.time_checks import checked
 
 

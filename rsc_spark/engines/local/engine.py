@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyarrow as pa
 
 from rsc_spark.engines.local.output_table import ArrowOutput, try_output
-from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import Evaluation, OutputTable
-from rsc_spark.guessing.sampling import sample_table
+from rsc_spark.ingest.guessing.sampling import sample_table
+from rsc_spark.ingest.readers import dataframes, read_table
+from rsc_spark.ingest.readers.read_options import read_options
+from rsc_spark.ingest.values.encoded_columns import is_list
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
 from rsc_spark.output.manifest import Summary
-from rsc_spark.preprocess.encoded_columns import is_list
-from rsc_spark.readers import dataframes, read_table
-from rsc_spark.readers.read_options import read_options
+from rsc_spark.pipeline.monitor import Monitor
 
 if TYPE_CHECKING:
-    from rsc_spark.preprocess.data_profile import DataProfile
+    from rsc_spark.pipeline.data_profile import DataProfile
 
 
 class LocalEngine:
@@ -63,8 +63,8 @@ class LocalEngine:
         return sample_table(table)
 
     def profile(self, table: pa.Table, options: InputOptions) -> DataProfile:
-        from rsc_spark.preprocess.data_profile import profile_database
-        from rsc_spark.preprocess.prepare import prepare
+        from rsc_spark.ingest.encode.prepare import prepare
+        from rsc_spark.pipeline.data_profile import profile_database
 
         return profile_database(*prepare(table, options))
 

@@ -11,11 +11,13 @@ from typing import TypeVar
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.discovery import baselines
 from rsc_spark.discovery.baselines import ChanceCounter
 from rsc_spark.discovery.significance import with_significance
 from rsc_spark.discovery.splitting import sample_of
 from rsc_spark.engines.local.threads import usable_cores
+from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.matching.encoded_rules import (
     EncodedRules,
     RuleRecommender,
@@ -25,8 +27,6 @@ from rsc_spark.matching.encoded_rules import (
 )
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import MatchOptions
-from rsc_spark.preprocess.prepare import prepare
-from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 
 _P = TypeVar("_P")
 _T = TypeVar("_T")

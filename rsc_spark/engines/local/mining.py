@@ -8,23 +8,23 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.engines import option_warnings
+from rsc_spark.data.ranking import best_first_order
+from rsc_spark.data.rules import Rules
 from rsc_spark.engines.local.threads import ThreadRunner
 from rsc_spark.engines.local.top_k_search import search_top_k
-from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Outcome, Run, Sizes
-from rsc_spark.engines.time_budget import search_within_budget
 from rsc_spark.errors import warn
+from rsc_spark.ingest.encode.prepare import load_and_prepare
 from rsc_spark.matching.closed import closed_mask
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
-from rsc_spark.preprocess.prepare import load_and_prepare
-from rsc_spark.search import pattern_tree
-from rsc_spark.search.item_pruning import ItemPruner
+from rsc_spark.pipeline import option_warnings
+from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline.run import Outcome, Run, Sizes
+from rsc_spark.pipeline.time_budget import search_within_budget
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.ordered import pattern_tree
 from rsc_spark.search.query import Query
-from rsc_spark.search.ranking import best_first_order
-from rsc_spark.search.rules import Rules
 from rsc_spark.time_checks import checked
 
 ROWS_PER_BATCH = 2**18

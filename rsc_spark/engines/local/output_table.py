@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rsc_spark.data.ranking import best_first_order
+from rsc_spark.data.rules import Rules
 from rsc_spark.output import publishing, result_folder, rule_table
 from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
-from rsc_spark.search.ranking import best_first_order
-from rsc_spark.search.rules import Rules
 
 if TYPE_CHECKING:
     from rsc_spark.engines.local.engine import LocalEngine

@@ -10,18 +10,18 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 
-from rsc_spark.engines.run import Run
+from rsc_spark.ingest.values.slicing import release_memory
 from rsc_spark.matching.interest import filter_on
-from rsc_spark.preprocess.slicing import release_memory
-from rsc_spark.search.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.item_pruning import ItemPruner
-from rsc_spark.search.kernel.layout import Records
-from rsc_spark.search.pattern_tree import Found, count_rules
-from rsc_spark.search.planner import PlanSettings, first_tasks, run_rounds, total_cost
+from rsc_spark.pipeline.run import Run
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.ordered.layout import Records
+from rsc_spark.search.ordered.pattern_tree import Found, count_rules
+from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.planning.planner import PlanSettings, first_tasks, run_rounds, total_cost
+from rsc_spark.search.planning.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
+from rsc_spark.search.planning.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
-from rsc_spark.search.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
-from rsc_spark.search.top_k import TopKRules, TopKThreshold
 
 TASKS_PER_THREAD = 16
 MIN_TASK_COST = 2**20

@@ -13,10 +13,10 @@ from __future__ import annotations
 import math
 
 from rsc_spark.engines.local.threads import ThreadRunner
-from rsc_spark.engines.run import Run
 from rsc_spark.matching.interest import filter_on
-from rsc_spark.search.falling_bounds import MAX_STEP, FallingBounds, is_complete
-from rsc_spark.search.item_pruning import ItemPruner
+from rsc_spark.pipeline.run import Run
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.planning.falling_bounds import MAX_STEP, FallingBounds, is_complete
 from rsc_spark.search.query import Query
 from rsc_spark.search.warm_start import WarmStart
 

@@ -9,12 +9,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.matching.measuring import PatternMeasurer
-from rsc_spark.search.ult import Int64Array, Ult
 
 
 def totals_on_blocks(

@@ -10,20 +10,21 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import array_codec, jobs
 from rsc_spark.engines.spark.database import Blocks, collect_ult, read_ults
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.task_rounds import SparkPass, TaskRounds, projected_job, request_key
 from rsc_spark.engines.spark.workspace import Workspace
 from rsc_spark.errors import RscError
-from rsc_spark.search.count_distribution import partial_sums
-from rsc_spark.search.count_distribution.block_scan import BlockScan
-from rsc_spark.search.count_distribution.frontier import Round
-from rsc_spark.search.count_distribution.partial_sums import Arrays, Survivors
-from rsc_spark.search.planner import PlanSettings, run_rounds
+from rsc_spark.search.counting import partial_sums
+from rsc_spark.search.counting.block_scan import BlockScan
+from rsc_spark.search.counting.frontier import Round
+from rsc_spark.search.counting.partial_sums import Arrays, Survivors
+from rsc_spark.search.planning.planner import PlanSettings, run_rounds
+from rsc_spark.search.planning.tasks import Task, TaskResult
 from rsc_spark.search.query import Query
-from rsc_spark.search.tasks import Task, TaskResult
-from rsc_spark.search.ult import BoolArray, Int64Array, Ult
 
 # A block gives a row for each chunk of cells. `events` is the block's size, by which the reducer checks that it has
 # heard from every block exactly once.

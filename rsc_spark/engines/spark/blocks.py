@@ -13,8 +13,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.search.ult import Ult
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.data.ult import Ult
 
 _HEADER = struct.Struct("<BB6x5Q")
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from rsc_spark.data.arrays import Int64Array
 from rsc_spark.discovery import baselines
 from rsc_spark.discovery.baselines import ChanceCounter
 from rsc_spark.discovery.splitting import Sample, sample_of
@@ -14,7 +15,6 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_measuring import sum_rows
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
-from rsc_spark.search.ult import Int64Array
 
 
 def count_on_panels(data: IngestedInput, vocabulary: pa.Array, counter: ChanceCounter) -> Int64Array:

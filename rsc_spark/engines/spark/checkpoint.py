@@ -17,7 +17,8 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark.engines.spark import jobs, output_files
+from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.output import output_files
 from rsc_spark.engines.spark.round_store import Wave, read_wave
 from rsc_spark.errors import InputError, RscError, warn
 from rsc_spark.options.definitions import Options

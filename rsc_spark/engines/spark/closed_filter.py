@@ -11,11 +11,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from rsc_spark.data.rules import JOINS_SET
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.closed import ClosedCandidates, closed_mask
 from rsc_spark.output.rule_table import from_encoded
-from rsc_spark.search.rules import JOINS_SET
 
 
 def keep_closed(encoded: DataFrame, task_memory: int) -> DataFrame:

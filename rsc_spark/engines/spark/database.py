@@ -16,20 +16,21 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from rsc_spark.engines.run import Run
+from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_measuring import totals_on_blocks
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.workspace import Workspace, attach, detach
+from rsc_spark.ingest.columns import size_limits
 from rsc_spark.matching.encoded_rules import renumbered
 from rsc_spark.matching.interest import InterestFilter
-from rsc_spark.preprocess import size_limits
-from rsc_spark.search import seu
-from rsc_spark.search.count_distribution.shipping import Spread
+from rsc_spark.pipeline.run import Run
+from rsc_spark.search.bounds import seu
+from rsc_spark.search.bounds.seu import ItemTotals
+from rsc_spark.search.counting.shipping import Spread
 from rsc_spark.search.query import VARIANTS, Interest, Query
-from rsc_spark.search.seu import ItemTotals
-from rsc_spark.search.ult import Int64Array, Ult
 
 # A block has at most this many events, or fewer if `task_memory` asks for that.
 # The larger the blocks, the fewer sums are shuffled.

@@ -12,23 +12,24 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
-from rsc_spark.discovery import procedure, splitting
+from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.discovery import splitting
 from rsc_spark.discovery.splitting import Sample
-from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_measuring import sum_rows, totals_on_input
 from rsc_spark.engines.spark.blocks import to_block
 from rsc_spark.engines.spark.ingest import IngestedInput, ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.matching import evaluate_table, warn_if_ids_are_missing
-from rsc_spark.engines.spark.output_table import EXACT_UTILITY
+from rsc_spark.engines.spark.output.output_table import EXACT_UTILITY
+from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.matching.requests import EvaluateSettings
 from rsc_spark.options.definitions import DiscoverOptions, Item
 from rsc_spark.output.manifest import Summary
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.readers.dataframes import item_codes
-from rsc_spark.search.ult import BoolArray, Int64Array
+from rsc_spark.pipeline import discover as procedure
+from rsc_spark.pipeline.monitor import Monitor
 from rsc_spark.time_checks import checked
 
 

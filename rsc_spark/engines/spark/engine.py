@@ -9,19 +9,20 @@ from typing import Any, Literal
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark.engines.monitor import Monitor
 from rsc_spark.engines.protocol import Evaluation, OutputTable
-from rsc_spark.engines.spark import discovery, jobs, matching, mining, output_files
+from rsc_spark.engines.spark import discovery, jobs, matching, mining
 from rsc_spark.engines.spark.input.read_frame import read_and_describe
-from rsc_spark.engines.spark.output_table import SparkOutput, try_output
+from rsc_spark.engines.spark.output import output_files
+from rsc_spark.engines.spark.output.output_table import SparkOutput, try_output
 from rsc_spark.engines.spark.profiling import profile_frame, sample_frame
+from rsc_spark.ingest.readers.read_options import read_options
+from rsc_spark.ingest.readers.read_table import item_names
 from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
 from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Summary
-from rsc_spark.preprocess.data_profile import DataProfile
-from rsc_spark.readers.read_options import read_options
-from rsc_spark.readers.read_table import item_names
+from rsc_spark.pipeline.data_profile import DataProfile
+from rsc_spark.pipeline.monitor import Monitor
 
 
 class SparkEngine:

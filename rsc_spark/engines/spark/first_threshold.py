@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.engines.run import Run
+from rsc_spark.data.rules import Rules
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_measuring import totals_on_blocks
 from rsc_spark.engines.spark.database import Blocks, Database, collect_ult, read_ults
@@ -20,11 +21,10 @@ from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.interest import filter_on
 from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.matching.prefix_tree import Paths
-from rsc_spark.search.item_pruning import ItemPruner
+from rsc_spark.pipeline.run import Run
+from rsc_spark.search.bounds.item_pruning import ItemPruner
 from rsc_spark.search.query import Query
-from rsc_spark.search.rules import Rules
 from rsc_spark.search.trial import run_trial
-from rsc_spark.search.ult import Ult
 from rsc_spark.search.warm_start import WarmStart
 
 # The driver searches its database for about as long as a Spark job takes, and a sample for some seconds.

@@ -9,11 +9,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from rsc_spark.engines.run import Outcome
+from rsc_spark.data.ranking import best_first_order
+from rsc_spark.data.rules import Rules
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.closed_filter import keep_closed
 from rsc_spark.engines.spark.database import detach_vocabulary, upload_vocabulary
-from rsc_spark.engines.spark.output_table import EXACT_UTILITY, MAX_LIMIT, best_first_columns
+from rsc_spark.engines.spark.output.output_table import EXACT_UTILITY, MAX_LIMIT, best_first_columns
 from rsc_spark.engines.spark.round_store import check_rule_count
 from rsc_spark.engines.spark.task_rounds import SparkPass
 from rsc_spark.engines.spark.workspace import Workspace, attach, short_plan, warn_of_recomputing
@@ -21,8 +22,7 @@ from rsc_spark.matching.closed import closed_mask
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY
 from rsc_spark.output import rule_table
 from rsc_spark.output.rule_table import Decoding
-from rsc_spark.search.ranking import best_first_order
-from rsc_spark.search.rules import Rules
+from rsc_spark.pipeline.run import Outcome
 
 # Up to this many rules are finished on the driver. That takes fewer jobs, and their frame depends on nothing else.
 MAX_SMALL_RESULT = 50_000

@@ -19,14 +19,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rsc_spark.data.arrays import offsets_of
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.arrow_scan import Scan
 from rsc_spark.engines.spark.partitioning import partition_routes
-from rsc_spark.preprocess import size_limits
-from rsc_spark.preprocess.chunking import CHUNK_EVENTS, events_per_row, split_into_chunks
-from rsc_spark.preprocess.column_roles import ColumnRoles
-from rsc_spark.preprocess.encoded_columns import encode, encode_if_useful, is_blank, rank_values
-from rsc_spark.search.ult import offsets_of
+from rsc_spark.ingest.columns import size_limits
+from rsc_spark.ingest.columns.chunking import CHUNK_EVENTS, events_per_row, split_into_chunks
+from rsc_spark.ingest.columns.column_roles import ColumnRoles
+from rsc_spark.ingest.values.encoded_columns import encode, encode_if_useful, is_blank, rank_values
 
 PARTITION_EVENTS = 2_000_000
 _BUCKET_EVENTS = CHUNK_EVENTS * 4 // 5  # Buckets vary in size, and most should fit one chunk.

@@ -21,30 +21,30 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from rsc_spark.engines.option_warnings import heaviest_long_sequence
-from rsc_spark.engines.run import Sizes
+from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.engines.spark import grouping, jobs
 from rsc_spark.engines.spark.blocks import at_scale, from_block, to_block
-from rsc_spark.engines.spark.frame_columns import resolve_frame_columns, select_by_position
 from rsc_spark.engines.spark.input.arrow_scan import Scan, scan_files
-from rsc_spark.options.definitions import InputOptions, Item, Options
-from rsc_spark.preprocess import spellings
-from rsc_spark.preprocess.chunking import split_into_chunks
-from rsc_spark.preprocess.clean import clean
-from rsc_spark.preprocess.column_roles import ColumnRoles
-from rsc_spark.preprocess.event_rows import EventRows, to_event_rows
-from rsc_spark.preprocess.external_utility import load_external_utility
-from rsc_spark.preprocess.format_evidence import FormatEvidence
-from rsc_spark.preprocess.numeric_times import FIRST_COMPACT_DATE, LAST_COMPACT_DATE
-from rsc_spark.preprocess.parsing_rules import (
+from rsc_spark.engines.spark.input.frame_columns import resolve_frame_columns, select_by_position
+from rsc_spark.ingest.columns.chunking import split_into_chunks
+from rsc_spark.ingest.columns.column_roles import ColumnRoles
+from rsc_spark.ingest.columns.event_rows import EventRows, to_event_rows
+from rsc_spark.ingest.columns.external_utility import load_external_utility
+from rsc_spark.ingest.columns.parsing_rules import (
     EvidenceByColumn,
     collect_evidence,
     decide_parsing_rules,
     merge_evidence,
 )
-from rsc_spark.preprocess.row_counts import RowCounts, check_row_counts, merge_counts
-from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
-from rsc_spark.readers.dataframes import is_spark
+from rsc_spark.ingest.columns.row_counts import RowCounts, check_row_counts, merge_counts
+from rsc_spark.ingest.encode.clean import clean
+from rsc_spark.ingest.readers.dataframes import is_spark
+from rsc_spark.ingest.values import spellings
+from rsc_spark.ingest.values.format_evidence import FormatEvidence
+from rsc_spark.ingest.values.numeric_times import FIRST_COMPACT_DATE, LAST_COMPACT_DATE
+from rsc_spark.options.definitions import InputOptions, Item, Options
+from rsc_spark.pipeline.option_warnings import heaviest_long_sequence
+from rsc_spark.pipeline.run import Sizes
 
 _ROW_ID = "row id"
 

@@ -18,6 +18,7 @@ from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, StructType
 
+from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.discovery.baselines import ChanceCounter
 from rsc_spark.discovery.significance import with_significance
 from rsc_spark.engines.spark import jobs, rule_shards
@@ -25,7 +26,7 @@ from rsc_spark.engines.spark.block_measuring import totals_on_input
 from rsc_spark.engines.spark.chance_counting import count_on_panels
 from rsc_spark.engines.spark.ingest import IngestedInput, ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches, spark_type
-from rsc_spark.engines.spark.output_table import best_first_columns
+from rsc_spark.engines.spark.output.output_table import best_first_columns
 from rsc_spark.engines.spark.shard_routing import match_shards
 from rsc_spark.engines.spark.workspace import warn_of_recomputing
 from rsc_spark.errors import InputError, warn
@@ -43,7 +44,6 @@ from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSett
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
 from rsc_spark.output.column_sets import SIDES
-from rsc_spark.preprocess.sequence_database import InputMetadata, SequenceDatabase
 
 AnyRules: TypeAlias = pa.Table | DataFrame  # a table is best first, a frame in no order
 _RANKING_COLUMNS = ["utility", "support", "antecedent_support"]

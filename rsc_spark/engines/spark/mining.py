@@ -13,8 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark.engines.monitor import Monitor
-from rsc_spark.engines.run import Outcome, Run, event_bytes
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.block_rounds import BlockRounds
 from rsc_spark.engines.spark.checkpoint import Checkpoint
@@ -25,17 +24,18 @@ from rsc_spark.engines.spark.ingest import IngestedInput, ingest
 from rsc_spark.engines.spark.round_store import CacheStore, RoundStore
 from rsc_spark.engines.spark.task_rounds import SparkPass, TaskRounds, broadcast_job, request_key
 from rsc_spark.engines.spark.workspace import Workspace
-from rsc_spark.engines.time_budget import search_within_budget
 from rsc_spark.errors import warn
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
 from rsc_spark.output.manifest import Summary
-from rsc_spark.search.count_distribution.rounds import CountDistribution
-from rsc_spark.search.falling_bounds import run_passes
-from rsc_spark.search.item_pruning import ItemPruner
-from rsc_spark.search.planner import PlanSettings, search_all
+from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline.run import Outcome, Run, event_bytes
+from rsc_spark.pipeline.time_budget import search_within_budget
+from rsc_spark.search.bounds.item_pruning import ItemPruner
+from rsc_spark.search.counting.rounds import CountDistribution
+from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.planning.falling_bounds import run_passes
+from rsc_spark.search.planning.planner import PlanSettings, search_all
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
-from rsc_spark.search.ult import Ult
 
 TASKS_PER_CORE = 4
 MIN_TASK_COST = 2**23

@@ -15,9 +15,9 @@ from rsc_spark.engines.spark.blocks import from_block
 from rsc_spark.engines.spark.ingest import ingested, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.errors import InputError
-from rsc_spark.guessing.sampling import RUNS, sample_size
+from rsc_spark.ingest.guessing.sampling import RUNS, sample_size
 from rsc_spark.options.definitions import InputOptions
-from rsc_spark.preprocess.data_profile import (
+from rsc_spark.pipeline.data_profile import (
     TOP_COUNT,
     DataProfile,
     item_statistics,

@@ -11,21 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark.data.arrays import Int64Array, offsets_of
+from rsc_spark.data.rules import Rules
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import array_codec
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.worker_cache import WorkerCache
 from rsc_spark.engines.spark.workspace import detach
 from rsc_spark.matching.interest import filter_on
 from rsc_spark.output.rule_table import ENCODED, to_encoded
-from rsc_spark.search import pattern_tree
-from rsc_spark.search.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.kernel.layout import CHILD
+from rsc_spark.search.ordered import pattern_tree
+from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.ordered.layout import CHILD
+from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.planning.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun, items_in_task
+from rsc_spark.search.planning.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.root import Root
-from rsc_spark.search.rules import Rules
-from rsc_spark.search.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun, items_in_task
-from rsc_spark.search.top_k import TopKRules, TopKThreshold
-from rsc_spark.search.ult import Int64Array, Ult, offsets_of
 
 # A task gives a row for each rule, with no report, and last one row that holds only its report.
 TASK_OUTPUT = f"{ENCODED}, report binary"

@@ -16,13 +16,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DoubleType, IntegerType, LongType, StructType
 
+from rsc_spark.data.arrays import Int32Array, offsets_of
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.data.ult import Ult
 from rsc_spark.engines.spark import jobs, rule_shards
 from rsc_spark.engines.spark.ingest import IngestedInput, read_blocks
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.matching.encoded_rules import renumbered, renumbered_positions
 from rsc_spark.output.rule_table import list_array
-from rsc_spark.preprocess.sequence_database import SequenceDatabase
-from rsc_spark.search.ult import Int32Array, Ult, offsets_of
 
 _EVENT_COLUMNS = {
     "items": IntegerType(),

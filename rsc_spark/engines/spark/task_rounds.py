@@ -13,20 +13,20 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from rsc_spark.engines.run import Run
+from rsc_spark.data.arrays import Int32Array
+from rsc_spark.data.rules import Rules
 from rsc_spark.engines.spark import jobs, search_task
 from rsc_spark.engines.spark.partitioning import partition_routes
 from rsc_spark.engines.spark.round_store import RoundStore, Wave, check_rule_count
 from rsc_spark.engines.spark.search_task import TASK_OUTPUT, TaskSpec
 from rsc_spark.engines.spark.workspace import attach
 from rsc_spark.output.rule_table import from_encoded, to_encoded
-from rsc_spark.search.depth_first import Branch
-from rsc_spark.search.kernel.layout import Records
+from rsc_spark.pipeline.run import Run
+from rsc_spark.search.ordered.depth_first import Branch
+from rsc_spark.search.ordered.layout import Records
+from rsc_spark.search.planning.tasks import Budget, RuleFilter, Task, TaskResult
+from rsc_spark.search.planning.top_k import TopKThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.rules import Rules
-from rsc_spark.search.tasks import Budget, RuleFilter, Task, TaskResult
-from rsc_spark.search.top_k import TopKThreshold
-from rsc_spark.search.ult import Int32Array
 
 # A task hands back after its share of `max_rules`, so that the driver can stop a runaway search.
 # The share is never below this.

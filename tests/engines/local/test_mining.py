@@ -6,7 +6,10 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark.engines.local import mining, threads, top_k_search
-from rsc_spark.search import buffers, depth_first, falling_bounds, pair_bounds, pattern_tree, root, top_k, warm_start
+from rsc_spark.search import warm_start
+from rsc_spark.search.bounds import pair_bounds
+from rsc_spark.search.ordered import buffers, depth_first, pattern_tree, root
+from rsc_spark.search.planning import falling_bounds, top_k
 from tests.support import brute_force
 from tests.support.cases import (
     PAPER_OPTIONS,

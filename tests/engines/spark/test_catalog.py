@@ -121,7 +121,7 @@ def test_items_of_another_type_change_only_the_types_of_their_columns(spark, sch
 
 @pytest.mark.parametrize("failures", [1, 2])
 def test_a_failure_after_spark_deleted_the_old_files_loses_no_rows(spark, schema, monkeypatch, failures):
-    from rsc_spark.engines.spark import catalog
+    from rsc_spark.engines.spark.output import catalog
 
     result_on(spark).write_table("kept.rules")
     overwrite, calls = catalog._overwrite_rows, []

@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 import pytest
 
 from rsc_spark import InputError, RscError, RscWarning, read
-from rsc_spark.readers.read_table import item_names, read_table
+from rsc_spark.ingest.readers.read_table import item_names, read_table
 from tests.support import file_forms as forms
 from tests.support.file_forms import in_any_order, save
 from tests.support.spark_fixtures import setting

@@ -44,7 +44,7 @@ def test_spark_connect_gives_the_same(connect, task_memory):
 
 
 def test_a_short_search_of_large_projections_moves_only_sums(spark, monkeypatch):
-    monkeypatch.setattr("rsc_spark.search.count_distribution.shipping.LEVEL_COST", 0)
+    monkeypatch.setattr("rsc_spark.search.counting.shipping.LEVEL_COST", 0)
     rows = [(10 * copy + sequence, *rest) for copy in range(200) for sequence, *rest in PAPER_ROWS]
     result = rsc.mine(events_frame(spark, rows), top_k=3, max_length=2, min_support=200, task_memory=16_000)
     assert result.summary.plan == "count"

@@ -42,9 +42,9 @@ def target(request, spark, tmp_path, monkeypatch):
     spark.conf.set(key, tmp_path.as_uri())
     request.addfinalizer(lambda: spark.conf.unset(key))
     if request.param == "hadoop-store":
-        monkeypatch.setattr("rsc_spark.engines.spark.output_files._ATOMIC_RENAME_SCHEMES", ())
+        monkeypatch.setattr("rsc_spark.engines.spark.output.output_files._ATOMIC_RENAME_SCHEMES", ())
     unused = "rename" if request.param == "hadoop-store" else "copy"
-    monkeypatch.delattr(f"rsc_spark.engines.spark.output_files._HadoopFileSystem.{unused}")
+    monkeypatch.delattr(f"rsc_spark.engines.spark.output.output_files._HadoopFileSystem.{unused}")
     return spark, f"viewfs://{table}/data/out"
 
 
@@ -56,8 +56,8 @@ def after_each_write(monkeypatch, session, action):
 
 
 def try_output(session, path):
-    from rsc_spark.engines.spark import output_table
     from rsc_spark.engines.spark.engine import SparkEngine
+    from rsc_spark.engines.spark.output import output_table
 
     output_table.try_output(SparkEngine(session), path, "rules", False)
 

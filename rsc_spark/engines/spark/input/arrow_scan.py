@@ -18,7 +18,7 @@ from pyspark.sql import DataFrame
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FilesById, literal_paths
 from rsc_spark.errors import InputError
-from rsc_spark.preprocess.encoded_columns import as_logical_type
+from rsc_spark.ingest.values.encoded_columns import as_logical_type
 
 MAX_FILE_BYTES = 64 << 20  # A task holds entire files, both in the JVM and in Python.
 _BATCH_ROWS = 65_536

@@ -16,8 +16,8 @@ from pyspark.sql import SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.errors import InputError, warn
-from rsc_spark.readers.file_listing import File, local_files, not_found_error, without_hidden_matches
-from rsc_spark.readers.table_formats import LOG_PATTERNS, refuse_local_tables, table_error
+from rsc_spark.ingest.readers.file_listing import File, local_files, not_found_error, without_hidden_matches
+from rsc_spark.ingest.readers.table_formats import LOG_PATTERNS, refuse_local_tables, table_error
 
 # This SQL identifies the file of a row in 8 bytes, where its path would take about a hundred.
 FILE_ID = "xxhash64(_metadata.file_path)"

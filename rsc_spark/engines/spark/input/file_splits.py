@@ -15,9 +15,9 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, literal_paths
-from rsc_spark.readers.file_listing import File
-from rsc_spark.readers.read_options import DETECT_ALL, ReadOptions
-from rsc_spark.readers.text_lines import BLOCK_BYTES, UTF8, read_byte_blocks
+from rsc_spark.ingest.readers.file_listing import File
+from rsc_spark.ingest.readers.read_options import DETECT_ALL, ReadOptions
+from rsc_spark.ingest.readers.text_lines import BLOCK_BYTES, UTF8, read_byte_blocks
 
 _MIN_SPLIT_BYTES = 4 << 20  # With its default settings, Spark does not split a smaller file.
 

@@ -16,9 +16,9 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.arrow_scan import remember_files
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, FilesById, literal_paths
 from rsc_spark.errors import InputError
-from rsc_spark.readers.column_names import normalized_name
-from rsc_spark.readers.formats import PARQUET
-from rsc_spark.readers.schema_merging import align_names, cast_to_schema, input_schema
+from rsc_spark.ingest.readers.column_names import normalized_name
+from rsc_spark.ingest.readers.formats import PARQUET
+from rsc_spark.ingest.readers.schema_merging import align_names, cast_to_schema, input_schema
 
 # Reading the footers makes Spark load entire files, so above this size Spark's own schema merging is tried first.
 SMALL_BYTES = 256 << 20

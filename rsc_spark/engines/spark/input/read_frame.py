@@ -14,12 +14,12 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input import parquet_files, text_files, whole_files
 from rsc_spark.engines.spark.input.cluster_listing import ClusterListing
 from rsc_spark.errors import InputError
-from rsc_spark.readers.column_names import quoted_list
-from rsc_spark.readers.file_listing import File, choose_files
-from rsc_spark.readers.findings import Findings, common_format, report
-from rsc_spark.readers.formats import PARQUET, format_by_name, settle_format
-from rsc_spark.readers.read_options import AS_LOOKUP, ReadOptions
-from rsc_spark.readers.read_table import checked_lookup
+from rsc_spark.ingest.readers.column_names import quoted_list
+from rsc_spark.ingest.readers.file_listing import File, choose_files
+from rsc_spark.ingest.readers.findings import Findings, common_format, report
+from rsc_spark.ingest.readers.formats import PARQUET, format_by_name, settle_format
+from rsc_spark.ingest.readers.read_options import AS_LOOKUP, ReadOptions
+from rsc_spark.ingest.readers.read_table import checked_lookup
 
 
 def read_lookup(spark: SparkSession, path: str) -> pa.Table:

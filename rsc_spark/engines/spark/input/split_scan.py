@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.file_splits import FileSplit, TextSource, group_by_split
-from rsc_spark.readers.csv_layout import HEAD_LINES, CsvLayout
-from rsc_spark.readers.csv_quoting import RowJoiner
-from rsc_spark.readers.file_listing import unreadable_error
-from rsc_spark.readers.formats import DELIMITERS, Format
-from rsc_spark.readers.text_lines import BadLine, NotUtf8, is_splittable
-from rsc_spark.readers.text_reader import TextReader
+from rsc_spark.ingest.readers.csv_layout import HEAD_LINES, CsvLayout
+from rsc_spark.ingest.readers.csv_quoting import RowJoiner
+from rsc_spark.ingest.readers.file_listing import unreadable_error
+from rsc_spark.ingest.readers.formats import DELIMITERS, Format
+from rsc_spark.ingest.readers.text_lines import BadLine, NotUtf8, is_splittable
+from rsc_spark.ingest.readers.text_reader import TextReader
 
 _UNKNOWN_OPEN_ROW = b'"'  # This stands for a row that is still open where a split starts.
 

@@ -33,17 +33,17 @@ from rsc_spark.engines.spark.input.file_splits import (
 )
 from rsc_spark.engines.spark.input.split_scan import SplitScan, scan_splits
 from rsc_spark.errors import RscError
-from rsc_spark.readers.column_names import MALFORMED_COLUMN
-from rsc_spark.readers.csv_layout import CsvLayout
-from rsc_spark.readers.csv_quoting import UNCLOSED_QUOTE
-from rsc_spark.readers.file_listing import File
-from rsc_spark.readers.findings import Findings
-from rsc_spark.readers.formats import Format
-from rsc_spark.readers.read_options import ReadOptions
-from rsc_spark.readers.schema_merging import conform_part, input_schema
-from rsc_spark.readers.spmf import NAMES_KEY
-from rsc_spark.readers.text_lines import UTF8, WINDOWS_1252, BadLine, can_split, is_splittable
-from rsc_spark.readers.text_reader import TextReader
+from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN
+from rsc_spark.ingest.readers.csv_layout import CsvLayout
+from rsc_spark.ingest.readers.csv_quoting import UNCLOSED_QUOTE
+from rsc_spark.ingest.readers.file_listing import File
+from rsc_spark.ingest.readers.findings import Findings
+from rsc_spark.ingest.readers.formats import Format
+from rsc_spark.ingest.readers.read_options import ReadOptions
+from rsc_spark.ingest.readers.schema_merging import conform_part, input_schema
+from rsc_spark.ingest.readers.spmf import NAMES_KEY
+from rsc_spark.ingest.readers.text_lines import UTF8, WINDOWS_1252, BadLine, can_split, is_splittable
+from rsc_spark.ingest.readers.text_reader import TextReader
 
 ScansByFile = dict[int, list[SplitScan]]  # The scans of each file's splits, in order, by file id.
 _SPLITS_CHANGED = (

@@ -19,12 +19,12 @@ from rsc_spark.engines.spark.input.cluster_listing import FilesById
 from rsc_spark.engines.spark.input.file_splits import TextSource, read_raw_lines
 from rsc_spark.engines.spark.input.text_files import spark_schema
 from rsc_spark.errors import InputError, RscWarning, warn
-from rsc_spark.readers.archives import MAX_UNPACKED_BYTES, check_size
-from rsc_spark.readers.file_reading import Reading, Source, read_file
-from rsc_spark.readers.findings import Findings, common_format
-from rsc_spark.readers.formats import Format
-from rsc_spark.readers.read_options import ReadOptions
-from rsc_spark.readers.schema_merging import conform_part, input_schema
+from rsc_spark.ingest.readers.archives import MAX_UNPACKED_BYTES, check_size
+from rsc_spark.ingest.readers.file_reading import Reading, Source, read_file
+from rsc_spark.ingest.readers.findings import Findings, common_format
+from rsc_spark.ingest.readers.formats import Format
+from rsc_spark.ingest.readers.read_options import ReadOptions
+from rsc_spark.ingest.readers.schema_merging import conform_part, input_schema
 
 
 class _FileScan(NamedTuple):

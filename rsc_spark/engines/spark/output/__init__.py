@@ -1,0 +1,1 @@
+"""Writes the Spark engine's answers to folders and catalog tables."""

@@ -1,0 +1,1 @@
+"""Gives a table's columns their roles, flattens its rows into events, and decides how they are parsed."""

@@ -1,0 +1,1 @@
+"""Turns the events of whole sequences into a sequence database."""

@@ -1,0 +1,209 @@
+"""Guesses the input options that were not given, and keeps the runners-up."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from rsc_spark.errors import InputError
+from rsc_spark.ingest.guessing.column_facts import MONTH_PATTERNS, ColumnFacts, share_varying
+from rsc_spark.ingest.guessing.key_columns import Ranking, best_pair, rank_items, rank_sequence_ids
+from rsc_spark.ingest.guessing.order_columns import rank_orders
+from rsc_spark.ingest.guessing.utility_columns import rank_list_utilities, rank_utilities, reasons_for_no_utility
+from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name, quoted_list
+from rsc_spark.ingest.values.dates import month_number
+from rsc_spark.options.keywords import with_flag
+from rsc_spark.options.validators import columns as as_columns
+
+ROLES = ("sequence_col", "order_col", "item_col", "utility_col")
+_RUNNERS_UP = 3
+_MOST_COLUMNS = 200
+_OWNERS = ("person", "contact", "case", "visit")
+
+
+@dataclass
+class InputGuess:
+    options: dict[str, Any] = field(default_factory=dict)  # Keywords of `mine`. None of them was given.
+    runners_up: dict[str, list[list[str]]] = field(default_factory=dict)  # The next best columns, by option.
+    notes: list[str] = field(default_factory=list)  # What the user should check.
+
+
+def guess_input(sample: pa.Table, given: Mapping[str, Any]) -> InputGuess:
+    """Raise an error that names the flag if no column suits the item or the sequence id."""
+    guesser = _Guesser(sample, given)
+    guesser.choose_id_and_item()
+    guesser.choose_order()
+    guesser.choose_utility()
+    found = guesser.guess
+    found.options = {name: found.options[name] for name in (*ROLES, *found.options) if name in found.options}
+    return found
+
+
+def _other_keys(ranking: Ranking, *taken: ColumnFacts | None) -> list[list[ColumnFacts]]:
+    """Return the runners-up, without those that are far behind."""
+    return [[each] for score, each in ranking if each not in taken and 3 * score > ranking[0][0]]
+
+
+class _Guesser:
+    def __init__(self, sample: pa.Table, given: Mapping[str, Any]) -> None:
+        self.guess, self._given = InputGuess(), given
+        self._columns = [
+            ColumnFacts(name, position, sample.column(position))
+            for position, name in enumerate(sample.column_names)
+            if name != MALFORMED_COLUMN
+        ]
+        if not len(sample):
+            for column in self._columns:  # With no values to judge by, let the names decide.
+                column.rows, column.filled, column.is_unique = 1, 1, False
+        likeliest = sorted(self._columns, key=lambda each: each.is_unnamed)[:_MOST_COLUMNS]
+        self._candidates = sorted(likeliest, key=lambda each: each.position)
+        if len(self._columns) > _MOST_COLUMNS:
+            self.guess.notes.append(f"Only {_MOST_COLUMNS} columns were judged, those with known names first.")
+        self._chosen = {role: found for role in ROLES if (found := self._settled(role)) is not None}
+        self._separator: str | None = given.get("item_separator")
+        self._has_lists = self._is_row_a_sequence = False
+
+    def _settled(self, role: str) -> list[ColumnFacts] | None:
+        """Return the columns that were given for a role, or the one that has its default name."""
+        if role in self._given:
+            names, wanted = [each.name for each in self._columns], self._given[role]
+            if (
+                role == "order_col"
+                and wanted
+                and not {*map(normalized_name, as_columns(role, wanted))} <= {*map(normalized_name, names)}
+            ):
+                return []  # Lists do without it. Otherwise cleaning reports it.
+            found = [match_column(each, names, role) for each in (as_columns(role, wanted) if wanted else ())]
+            return [self._columns[names.index(name)] for name in found]
+        for column in self._columns:
+            if normalized_name(column.name) == role.removesuffix("_col"):
+                is_order_id = role == "order_col" and not column.depth and not column.time_kind and self._has_times()
+                is_list_of_items = role == "sequence_col" and bool(column.depth or column.separator)
+                return None if is_order_id or is_list_of_items else [column]
+        return None
+
+    def _has_times(self) -> bool:
+        has_default_ids = any(each.name == "sequence" for each in self._columns)
+        return not has_default_ids and any(each.time_kind for each in self._candidates)
+
+    def _free(self) -> list[ColumnFacts]:
+        return [each for each in self._candidates if not any(each in used for used in self._chosen.values())]
+
+    def _choose(self, role: str, ranking: Sequence[list[ColumnFacts]]) -> None:
+        """Take the first of a ranking for a role, or no column if the ranking is empty."""
+        best = self._chosen[role] = ranking[0] if ranking else []
+        names = [each.name for each in best]
+        self.guess.options[role] = names[0] if len(names) == 1 and role != "utility_col" else names or None
+        if others := [[each.name for each in columns] for columns in ranking[1 : 1 + _RUNNERS_UP]]:
+            self.guess.runners_up[role] = others
+        if best and best[0].is_unnamed and not best[0].time_kind:
+            self.guess.notes.append(f"{role} was chosen by the values of column {names[0]!r} alone. Check it.")
+
+    def choose_id_and_item(self) -> None:
+        def ranking(role: str, found: Ranking) -> Ranking:
+            return [(1, each) for each in self._chosen[role][:1]] if role in self._chosen else found
+
+        ids, items = (
+            ranking("sequence_col", rank_sequence_ids(self._free())),
+            ranking("item_col", rank_items(self._free())),
+        )
+        key, item = best_pair(ids, items)
+        if "item_col" not in self._chosen:
+            if item is None:
+                raise self._no_column("the item", "item_col")
+            self._choose("item_col", [[item], *_other_keys(items, item, key)])
+        parts = self._chosen["item_col"]
+        may_split = "item_separator" not in self._given and self._given.get("shape") != "events" and len(parts) == 1
+        if may_split and parts[0].separator:
+            self._separator = self.guess.options["item_separator"] = parts[0].separator
+        self._has_lists = bool(self._separator) or any(each.depth for each in parts)
+        if "sequence_col" not in self._chosen:
+            if self._has_lists and (key is None or key.is_unique or not key.means(*_OWNERS)):
+                # Each row is a sequence, so its id is the one column that may be unique.
+                named = [each for each in self._free() if each.means(*_OWNERS) and each.means("id")]
+                ids = [(1, each) for each in named if each.is_unique and each.filled == 1 and not each.depth]
+                key = ids[0][1] if ids else None
+            elif key is None:
+                raise self._no_column("the sequence id", "sequence_col")
+            if key:
+                self._choose("sequence_col", [[key], *_other_keys(ids, item, key)])
+        keys = self._chosen.setdefault("sequence_col", [])
+        shape = self._given.get("shape")
+        ids_repeat = bool(keys) and share_varying(keys, []) is not None
+        self._is_row_a_sequence = self._has_lists and (shape == "sequences" or (shape is None and not ids_repeat))
+
+    def choose_order(self) -> None:
+        if "order_col" in self._chosen:
+            pass
+        elif self._is_row_a_sequence:
+            if times := [[each] for each in self._free() if each.depth and each.means("time")]:
+                self._choose("order_col", times)
+        else:
+            self._choose("order_col", rank_orders(self._free(), self._chosen["sequence_col"]))
+            self._follow_counter()
+            if not self._chosen["order_col"]:
+                self.guess.notes.append(
+                    "No column of times or steps varies within a sequence, so the rows are taken to be in order. "
+                    "If they are not, the rules mean nothing: name the order with --order-col."
+                )
+        if (order := self._chosen.setdefault("order_col", [])) and not {"time_format", "time_unit"} & set(self._given):
+            self._choose_time_form(order[0])
+
+    def _follow_counter(self) -> None:
+        """If the order counts the rows of a runner-up id, such as a hospital stay, make that the sequence id."""
+        order, keys = self._chosen["order_col"], self._chosen["sequence_col"]
+        if len(order) != 1 or order[0].time_kind or not order[0].means("step", "line"):
+            return
+        if not keys or share_varying(keys + order, []) is None:
+            return
+        names = self.guess.runners_up.get("sequence_col", [])
+        others = [[column] for name, *_ in names for column in self._free() if column.name == name]
+        if finer := next((each for each in others if share_varying(each + order, []) is None), None):
+            self._choose("sequence_col", [finer, keys, *(each for each in others if each is not finer)])
+
+    def _choose_time_form(self, column: ColumnFacts) -> None:
+        if column.time_format in MONTH_PATTERNS:
+            months = [month_number(name.lower()) for name in column.examples.to_pylist()]
+            doubt = ", though New Year may lie between them" if max(months) - min(months) >= 6 else ""
+            self.guess.notes.append(f"The months in column {column.name!r} are read as those of one year{doubt}.")
+        if column.time_kind == "clocks":
+            self.guess.notes.append(f"Column {column.name!r} has no dates, so a sequence must not pass midnight.")
+        if column.time_format:
+            self.guess.options["time_format"] = column.time_format
+        elif column.time_unit:
+            self.guess.options["time_unit"] = column.time_unit
+
+    def choose_utility(self) -> None:
+        if "utility_col" not in self._chosen:
+            item, keys, order = (self._chosen[role] for role in ("item_col", "sequence_col", "order_col"))
+            if self._has_lists:
+                ranking = rank_list_utilities(self._free(), max(item, key=lambda each: each.depth), self._separator)
+            else:
+                is_keyed_by_order = keys[0].means("order")
+                ranking = rank_utilities(self._free(), item[0], keys + order if order or is_keyed_by_order else [])
+            if self._given.get("external_utility") is not None:  # It holds the prices.
+                ranking = [[each] for *_, each in ranking if each.means("quantity")]
+            self._choose("utility_col", ranking)
+            if not ranking and not self._has_lists:
+                self.guess.notes += reasons_for_no_utility(self._free())
+        if "on_missing_utility" not in self._given and any(each.filled < 1 for each in self._chosen["utility_col"]):
+            self.guess.options["on_missing_utility"] = "zero"
+
+    def _no_column(self, what: str, option: str) -> InputError:
+        free = self._free()
+        kinds = {
+            "Empty": [each for each in free if each.is_usable and not each.rows],
+            "Different in every row": [each for each in free if each.rows > 1 and each.is_unique],
+            "The same in every row": [each for each in free if each.rows > 1 and each.is_constant],
+            "Nested records, which need a row each": [each for each in free if not each.is_usable],
+        }
+        reasons = "".join(
+            f" {why}: {quoted_list([each.name for each in found])}." for why, found in kinds.items() if found
+        )
+        return InputError(
+            f"No column looks like {what}. Name it with {with_flag(option)}. "
+            f"The columns are: {quoted_list([each.name for each in self._columns]) or 'none'}.{reasons}"
+        )

@@ -1,0 +1,1 @@
+"""Parses the values of one column: numbers, times, ids and lists."""

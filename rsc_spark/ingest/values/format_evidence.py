@@ -1,0 +1,201 @@
+"""Collects evidence of how a text column writes numbers and dates, and decides its decimal mark and date order."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rsc_spark.data.arrays import BoolArray
+from rsc_spark.errors import InputError, warn
+from rsc_spark.ingest.values import numbers
+from rsc_spark.ingest.values.dates import DATE_ORDERS, day_number, month_number
+from rsc_spark.ingest.values.encoded_columns import EncodedColumn, is_text, missing_as_null, null_unless, to_mask
+from rsc_spark.ingest.values.numeric_times import MONTH_DOT_YEAR, are_compact_dates
+from rsc_spark.ingest.values.time_dialects import WITHOUT_YEAR
+from rsc_spark.ingest.values.times import read_times
+
+_MARK_FLAG = "--decimal-mark . or --decimal-mark , (decimal_mark='.' or ',')"
+_ORDER_FLAG = "--date-order dmy, mdy or ymd (date_order=...)"
+_SCATTERED_DAYS = 15 * 365
+
+
+@dataclass
+class FormatEvidence:
+    """What the values of one text column show about its format. Evidence from several batches can be added up.
+
+    `rows` counts the rows that can be read as "numbers", as "dates" and as "clocks" (times of day without a date). It
+    also counts the dates that have a time ("timed") and those that have a time zone ("zoned") or no year
+    ("yearless"), and the numbers that look like 20240131 ("compact") or 11.2023 ("month.year").
+
+    `decisive_numbers` maps a decimal mark to an example that can be read only with that mark, such as 1,5.
+    `ambiguous_numbers` maps a mark to an example in which it could also separate thousands, such as 1,234.
+    `ambiguous_dates` holds the dates whose meaning depends on the date order.
+    `yearless_months` holds the months of the dates that have no year.
+    `least` and `most` bound the numbers of an order column along which distances are measured.
+    """
+
+    rows: Counter[str] = field(default_factory=Counter)
+    decisive_numbers: dict[str, str] = field(default_factory=dict)
+    ambiguous_numbers: dict[str, str] = field(default_factory=dict)
+    ambiguous_dates: set[str] = field(default_factory=set)
+    currencies: set[str] = field(default_factory=set)
+    yearless_months: set[int] = field(default_factory=set)
+    least: float = math.inf
+    most: float = -math.inf
+
+    def add(self, other: FormatEvidence) -> None:
+        self.rows.update(other.rows)
+        self.ambiguous_dates |= other.ambiguous_dates
+        self.currencies |= other.currencies
+        self.yearless_months |= other.yearless_months
+        self.least, self.most = min(self.least, other.least), max(self.most, other.most)
+        for mine, theirs in (
+            (self.decisive_numbers, other.decisive_numbers),
+            (self.ambiguous_numbers, other.ambiguous_numbers),
+        ):
+            mine.update({mark: min(text, mine.get(mark, text)) for mark, text in theirs.items()})
+
+    @property
+    def kind(self) -> str:
+        """The kind of value that most rows hold. Rows of any other kind are treated as unreadable."""
+        return max(("numbers", "dates", "clocks"), key=lambda kind: self.rows[kind])
+
+    def numbers_look_like(self, form: str) -> bool:
+        """Tell whether nearly all values are numbers of this form. A few typos do not change what a column means."""
+        return self.kind == "numbers" and 10 * self.rows[form] > 9 * self.rows["numbers"]
+
+
+def column_evidence(column: EncodedColumn, *, times: bool) -> FormatEvidence:
+    """Collect the evidence from one batch of a text column. Dates and times are considered only if `times` is set."""
+    text, found = missing_as_null(column.values), FormatEvidence()
+    plain = numbers.all_plain_numbers(text)
+    if times and not plain:
+        read = read_times(text, None)
+        marked = {"dates": read.dated, "clocks": read.timed & ~read.dated, "timed": read.timed & read.dated}
+        found.rows.update({kind: column.count_rows(mask) for kind, mask in marked.items()})
+        found.rows["zoned"], found.ambiguous_dates = column.count_rows(read.zoned & read.dated), read.ambiguous_dates
+        if not read.is_all_iso:
+            _record_yearless(found, column, text, read.dated)
+        if (read.dated | read.timed | to_mask(text.is_null())).all():
+            return found
+    stripped = text if plain else numbers.strip_currency(text)
+    with_point = to_mask(text.is_valid()) if plain else numbers.matches_decimal_mark(stripped, ".")
+    with_comma = numbers.matches_decimal_mark(stripped, ",")
+    found.rows["numbers"] = column.count_rows(with_point | with_comma)
+    for mark, own, other in ((".", with_point, with_comma), (",", with_comma, with_point)):
+        _record_example(found.decisive_numbers, mark, text, own & ~other)
+        _record_example(found.ambiguous_numbers, mark, text, own & other & to_mask(pc.match_substring(stripped, mark)))
+    if not plain:
+        found.currencies = numbers.currencies(pc.filter(text, with_point | with_comma))
+    if times and "." in found.decisive_numbers:
+        found.rows["month.year"] = column.count_rows(to_mask(pc.match_substring_regex(text, MONTH_DOT_YEAR)))
+    return found
+
+
+def add_number_evidence(found: FormatEvidence, column: EncodedColumn) -> None:
+    """Add what shows whether the numbers of an order column, typed or in text, are times."""
+    values = missing_as_null(column.values)
+    if not is_text(values.type):
+        found.rows["numbers"] = column.count_rows(to_mask(values.is_valid()))
+    elif not found.rows["numbers"]:
+        return
+    else:
+        values = null_unless(values, to_mask(pc.match_substring_regex(values, r"^-?\d{1,40}(\.\d{1,40})?$")))
+    floats = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    found.least = float(np.fmin.reduce(floats, initial=math.inf))
+    found.most = float(np.fmax.reduce(floats, initial=-math.inf))
+    found.rows["compact"] = column.count_rows(are_compact_dates(floats))
+
+
+def _record_yearless(found: FormatEvidence, column: EncodedColumn, text: pa.Array, dated: BoolArray) -> None:
+    if (pc.max(text).as_py() or "") < "A":  # No text starts with a letter.
+        return
+    yearless = dated & to_mask(pc.match_substring_regex(text, WITHOUT_YEAR, ignore_case=True))
+    found.rows["yearless"] = column.count_rows(yearless)
+    names = pc.utf8_slice_codeunits(pc.filter(text, yearless), 0, 3).unique().to_pylist()
+    found.yearless_months = {month_number(name.lower()) for name in names}
+
+
+def check_yearless_dates(name: str, evidence: FormatEvidence) -> None:
+    """Refuse dates without a year, as syslog writes them, unless they clearly lie in one year."""
+    if not (months := evidence.yearless_months):
+        return
+    if evidence.rows["yearless"] < evidence.rows["dates"] or max(months) - min(months) >= 6:
+        raise InputError(
+            f"Times in column {name!r} have no year, and may belong to different years. Add the year. If all are of "
+            "one year, say so with time_format (--time-format '%b %d %H:%M:%S')."
+        )
+    warn(f"The times in column {name!r} have no year. They are read as times of one leap year.")
+
+
+def _record_example(examples: dict[str, str], mark: str, text: pa.Array, marked: BoolArray) -> None:
+    """Record the smallest marked text as the example for `mark`, so that the example does not depend on row order."""
+    if marked.any():
+        examples[mark] = pc.min(pc.filter(text, marked)).as_py()
+
+
+def decide_decimal_mark(name: str, evidence: FormatEvidence, columns: Iterable[FormatEvidence] = ()) -> str:
+    """Return the decimal mark that this column's values require, or else the one that the other columns agree on."""
+    if len(evidence.decisive_numbers) == 2:
+        raise InputError(
+            f"Column {name!r} has both decimal points ({evidence.decisive_numbers['.']!r}) and decimal commas "
+            f"({evidence.decisive_numbers[',']!r}). Choose with {_MARK_FLAG}; the other rows are then invalid."
+        )
+    proven = set(evidence.decisive_numbers) or {mark for column in columns for mark in column.decisive_numbers}
+    if len(proven) == 1:
+        return proven.pop()
+    if "," in evidence.ambiguous_numbers:
+        raise InputError(
+            f"Column {name!r} is ambiguous: the comma in {evidence.ambiguous_numbers[',']!r} may be a decimal mark or "
+            f"separate thousands, and no other value shows which. Say which mark is the decimal one: {_MARK_FLAG}."
+        )
+    if "." in evidence.ambiguous_numbers:
+        warn(
+            f"In column {name!r} the point in {evidence.ambiguous_numbers['.']!r} is read as a decimal mark, though it "
+            f"could separate thousands. To choose, pass {_MARK_FLAG}."
+        )
+    return "."
+
+
+def decide_date_order(name: str, evidence: FormatEvidence) -> str:
+    """Return the date order under which every date is valid. It is an error if none fits, or if several disagree."""
+    ambiguous_dates = sorted(evidence.ambiguous_dates)
+    readings = {order: [day_number(day, order) for day in ambiguous_dates] for order in DATE_ORDERS}
+    # A typo such as 31/02/24 happens to be valid in ymd, which is no reason to read the other dates that way.
+    usual = [at for at, pair in enumerate(zip(readings["dmy"], readings["mdy"], strict=True)) if pair != (None, None)]
+    if not usual:
+        return "ymd"
+    fitting = {
+        order: known
+        for order, reading in readings.items()
+        if len(known := [day for at in usual if (day := reading[at]) is not None]) == len(usual)
+    }
+    if not fitting.keys() & {"dmy", "mdy"}:
+        day_first, month_first = (
+            next(ambiguous_dates[at] for at in usual if readings[order][at] is None) for order in ("mdy", "dmy")
+        )
+        raise InputError(
+            f"Column {name!r} has dates with the day first ({day_first!r}) and with the month first "
+            f"({month_first!r}). Choose with {_ORDER_FLAG}; the other rows are then invalid."
+        )
+    if "dmy" in fitting and all("." in day for day in ambiguous_dates):
+        fitting.pop("mdy", None)  # No country writes month.day.year.
+    spans = {order: max(known, default=0) - min(known, default=0) for order, known in fitting.items()}
+    are_month_starts = all(day.endswith("01") for day in ambiguous_dates)
+    if spans.get("ymd", 0) > max(_SCATTERED_DAYS, min(spans.values())) and not are_month_starts:
+        del fitting["ymd"]  # Reading days as years would scatter the dates over decades.
+    (order, first), *others = fitting.items()
+    differing = [at for _, other in others for at, a, b in zip(usual, first, other, strict=True) if a != b]
+    if differing:
+        raise InputError(
+            f"Column {name!r} is ambiguous: {ambiguous_dates[differing[0]]!r} can be read as "
+            f"{' or '.join(fitting)} (day, month, year), and no other date decides it. "
+            f"Say which with {_ORDER_FLAG}."
+        )
+    return order

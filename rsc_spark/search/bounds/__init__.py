@@ -1,0 +1,1 @@
+"""The upper bounds that remove items before the search. Each is a sum over sequences."""

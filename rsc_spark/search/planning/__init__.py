@@ -1,0 +1,1 @@
+"""Divides a search into tasks, and steers the threshold of top_k."""

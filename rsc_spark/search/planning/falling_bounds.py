@@ -1,0 +1,120 @@
+"""Finds the k best rules when there is no good threshold to start from.
+
+A search that starts from zero and raises its threshold can spend hours among poor rules. So the search runs in passes.
+Each pass visits only the patterns whose upper bound reaches the pass's own bound (`Limits.min_bound`). That bound falls
+from pass to pass, so that each does a few times the work of the one before.
+
+A pass also meets rules whose utility is below its bound. They cost nothing extra, and the k-th best of all rules met is
+a lower limit for the final threshold. The work can rise very steeply as the bound falls, so a pass that costs too much
+gives up, and the next one lowers the bound by half as much. This bisection goes far, because where a few sequences
+share a long pattern, the work can be a hundred times as high one per cent below the final threshold.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+from rsc_spark.search.planning.top_k import TopKThreshold
+from rsc_spark.search.query import Query
+
+# The bounds are chosen so that each pass does about this many times the work of the one before.
+WORK_GROWTH = 4
+# The work is assumed to rise at least with this power of the factor by which the bound falls.
+MIN_EXPONENT = 2
+# A pass gives up when it has done this many times the work of the last finished pass.
+GIVE_UP_FACTOR = 6
+# If the k-th best utility is estimated to be within two steps, the next bound is a little below it. The margin grows
+# with the distance.
+MARGIN, MARGIN_EXPONENT = 0.92, 1.25
+# Each bound is the previous one times a factor in this range.
+MIN_STEP, MAX_STEP = 0.25, 0.998
+# Pruning and laying out the database for a pass costs about this much work for each event, and at least this much.
+OVERHEAD_PER_EVENT, MIN_OVERHEAD = 16, 2**16
+
+
+class Pass(Protocol):
+    """What `run_passes` needs to know about a pass that has ended."""
+
+    @property
+    def work(self) -> int: ...
+
+    @property
+    def threshold(self) -> TopKThreshold | None: ...
+
+    @property
+    def gave_up(self) -> bool: ...
+
+
+_P = TypeVar("_P", bound=Pass)
+
+
+def is_complete(query: Query, done: Pass) -> bool:
+    """Return whether a pass visited every pattern that could hold one of the k best rules."""
+    threshold = done.threshold.value if done.threshold else 0
+    return not done.gave_up and query.limits.min_bound <= max(threshold, query.limits.min_utility)
+
+
+class FallingBounds:
+    """Chooses the bound of each pass, and the work after which it gives up. No rule is above `max_utility`."""
+
+    def __init__(self, max_utility: int, events: int) -> None:
+        self.overhead = OVERHEAD_PER_EVENT * events + MIN_OVERHEAD
+        # The k-th best utility is below `ceiling`, which is the bound of the last finished pass.
+        self.ceiling, self._last_work = max_utility + 1, 0
+        self._step, self._give_up_factor = MIN_STEP, GIVE_UP_FACTOR
+        # These are the bound and the work of the last pass that gave up.
+        self._too_low = self._work_too_low = 0
+
+    @property
+    def max_work(self) -> float:
+        return self._give_up_factor * (self._last_work + self.overhead)
+
+    @property
+    def bound(self) -> int:
+        return min(int(self.ceiling * self._step), self.ceiling - 1)
+
+    @property
+    def has_given_up(self) -> bool:
+        return self._too_low > 0
+
+    def next_query(self, query: Query) -> Query:
+        # If the bound after this one would not be above the threshold, search at the threshold now: that pass is the
+        # last. But once a pass has given up, the work may rise too steeply for that.
+        skips = self.bound * self._step <= query.limits.min_utility and not self.has_given_up
+        return query.with_thresholds(0, 0 if skips else self.bound)
+
+    def record(self, bounded: Query, done: Pass) -> None:
+        bound = max(bounded.limits.min_bound, 1)
+        if done.gave_up:
+            self._too_low, self._work_too_low = bound, done.work
+            self._give_up_factor *= 2 if self._step >= MAX_STEP or bound + 1 >= self.ceiling else 1
+            self._step = min(math.sqrt(max(self._step, bound / self.ceiling)), MAX_STEP)
+            return
+        if is_complete(bounded, done):
+            return
+        # If the work follows a power law in the bound, the new step multiplies it by WORK_GROWTH.
+        floor = self.overhead / 16
+        work, last_work = done.work + floor, self._last_work + floor
+        exponent = max(math.log(work / last_work) / math.log(max(self.ceiling / bound, 1.001)), MIN_EXPONENT)
+        step = (work / (WORK_GROWTH * (done.work + self.overhead))) ** (1 / exponent) if done.work > floor else 0
+        self.ceiling, self._last_work, self._give_up_factor = bound, done.work, GIVE_UP_FACTOR
+        estimate = done.threshold.extrapolated(bound) if done.threshold else 0
+        if (step_to_estimate := MARGIN * (estimate / bound) ** MARGIN_EXPONENT) > step**2:
+            step = step_to_estimate
+        if self._too_low < bound and self.max_work < 2 * self._work_too_low:
+            step = max(step, math.sqrt(self._too_low / bound))
+        self._step = min(max(step, MIN_STEP), MAX_STEP)
+
+
+def run_passes(query: Query, max_utility: int, events: int, run_pass: Callable[[Query, float], _P]) -> _P:
+    """Run passes until one is complete, and return that pass. `run_pass` takes the work after which to give up."""
+    bounds = FallingBounds(max_utility, events)
+    while True:
+        bounded = bounds.next_query(query)
+        done = run_pass(bounded, bounds.max_work)
+        if done.threshold is None or is_complete(bounded, done):
+            return done
+        query = query.with_thresholds(done.threshold.value)
+        bounds.record(bounded, done)
