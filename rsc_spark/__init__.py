@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from rsc_spark.api.discover import discover
     from rsc_spark.api.evaluate import evaluate
     from rsc_spark.api.explain import explain
-    from rsc_spark.api.inspect import inspect
-    from rsc_spark.api.inspection import Inspection
+    from rsc_spark.api.inspect import Inspection, inspect
     from rsc_spark.api.load import load
     from rsc_spark.api.mine import mine
     from rsc_spark.api.read import read
@@ -45,7 +44,7 @@ __all__ = [
 
 # Imported on first use, so that `rsc-spark --help` does not wait for Arrow and Numba.
 _MODULES = {
-    "Inspection": "api.inspection",
+    "Inspection": "api.inspect",
     "Result": "api.result",
     "Summary": "output.manifest",
     **{

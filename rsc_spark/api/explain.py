@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from datetime import timedelta
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -14,49 +13,22 @@ from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError, warn
 from rsc_spark.options import validators
-from rsc_spark.options.keywords import (
-    AS_MINED,
-    Columns,
-    Items,
-    NotGiven,
-    Number,
-    explain_unknown_keywords,
-    given_options,
-)
+from rsc_spark.options.definitions import MatchOptions
+from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
+from rsc_spark.options.typed_keywords import Items, MatchKeywords
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
-@explain_unknown_keywords
+
+@takes_options(MatchKeywords, keywords_of(MatchOptions, NotGiven.AS_MINED))
 def explain(
     result: Result,
     table: Any,
     antecedent: Items | Iterable[Items],
     consequent: Items | Iterable[Items],
-    *,
-    sequence_col: str | Columns | NotGiven = AS_MINED,
-    order_col: Columns | NotGiven | None = AS_MINED,
-    item_col: str | Columns | NotGiven = AS_MINED,
-    utility_col: Columns | NotGiven | None = AS_MINED,
-    shape: Literal["events", "baskets", "sequences"] | NotGiven | None = AS_MINED,
-    item_separator: str | NotGiven | None = AS_MINED,
-    external_utility: Any = AS_MINED,
-    exclude: Items | NotGiven | None = AS_MINED,
-    repeats: Literal["keep", "max", "first"] | NotGiven = AS_MINED,
-    on_invalid: Literal["error", "drop"] | NotGiven = AS_MINED,
-    on_missing_utility: Literal["invalid", "zero"] | NotGiven = AS_MINED,
-    on_negative_utility: Literal["invalid", "zero"] | NotGiven = AS_MINED,
-    utility_decimals: int | NotGiven = AS_MINED,
-    decimal_mark: Literal[".", ","] | NotGiven | None = AS_MINED,
-    date_order: Literal["dmy", "mdy", "ymd"] | NotGiven | None = AS_MINED,
-    time_format: str | NotGiven | None = AS_MINED,
-    time_unit: Literal["s", "ms", "us", "ns"] | NotGiven | None = AS_MINED,
-    session_gap: Number | timedelta | NotGiven | None = AS_MINED,
-    max_gap: Number | timedelta | NotGiven | None = AS_MINED,
-    max_step_gap: int | NotGiven | None = AS_MINED,
-    min_gap: Number | timedelta | NotGiven | None = AS_MINED,
-    max_span: Number | timedelta | NotGiven | None = AS_MINED,
-    threads: int | None = None,
-    task_memory: int | str | NotGiven | None = AS_MINED,
+    **options: Unpack[MatchKeywords],
 ) -> Any:
     """List each sequence's best occurrence of one rule, the most valuable first. The rule need not be in `result`.
 
@@ -67,50 +39,13 @@ def explain(
         antecedent: The item or items before the arrow, in order. A list inside the list is a set of items that
             occur in one step, as in `[["tent", "mat"], "stove"]`.
         consequent: The item or items after the arrow, in the same form.
-        sequence_col: Column or columns that identify the sequence of an event, such as a customer id.
-        order_col: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
-            each is a step.
-        item_col: Column or columns that hold the item, or a list of items.
-        utility_col: Column or columns whose product is the utility of an event, such as quantity and price. With
-            none, each row is worth 1.
-        shape: What a row is: one event (events), one step with a list of items (baskets) or a whole sequence
-            (sequences). It is detected if not given.
-        item_separator: Text that splits a cell into a list of items, such as the > in 'ad > mail > buy'.
-        external_utility: A table of each item and its value. The utility of an event is multiplied by the value of
-            its item.
-        exclude: Items whose rows are left out of the input.
-        repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
-            valuable (max) or the earliest (first).
-        on_invalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
-        on_missing_utility: Whether a row with a blank utility is invalid (invalid), or is counted and kept at utility
-            0 (zero).
-        on_negative_utility: Whether a row with a negative utility is invalid (invalid), or is counted and kept at
-            utility 0 (zero).
-        utility_decimals: Maximum number of decimal places in a utility.
-        decimal_mark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
-        date_order: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
-            given.
-        time_format: The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not
-            given.
-        time_unit: Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not
-            given.
-        session_gap: Cut a sequence wherever the next step is more than this far away, such as 30min. Each piece
-            counts as a sequence.
-        max_gap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
-            length of time such as 7d.
-        max_step_gap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
-        min_gap: Minimum distance between consecutive items of a rule, in the units of max_gap.
-        max_span: Maximum distance from the first item of a rule to its last, in the units of max_gap.
-        threads: Number of threads of the in-process engine. The default is one per core.
-        task_memory: Bytes of data that one Spark task may hold. The default is 64m.
 
     Returns:
         A Spark DataFrame for a Spark table, a pandas DataFrame for pandas, and otherwise an Arrow table.
         Its columns are `sequence`, `order` (the order values of the matched events) and `utility`. The number of
         rows is the rule's support, and the sum of their utilities is the rule's utility.
     """
-    given = given_options(locals(), "result", "table", "antecedent", "consequent")
-    return explain_on(engine_for_table(table), result, table, given, antecedent, consequent).for_user()
+    return explain_on(engine_for_table(table), result, table, options, antecedent, consequent).for_user()
 
 
 def explain_on(

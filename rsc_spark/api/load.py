@@ -9,7 +9,7 @@ from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_session
 from rsc_spark.engines.protocol import Engine
 from rsc_spark.errors import InputError
-from rsc_spark.options.keywords import PathLike
+from rsc_spark.options.typed_keywords import PathLike
 from rsc_spark.output import result_folder
 from rsc_spark.output.manifest import RULES, Summary
 

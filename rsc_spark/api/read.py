@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rsc_spark.engines.choice import engine_for_session
-from rsc_spark.options.keywords import PathLike
+from rsc_spark.options.typed_keywords import PathLike
 
 
 def read(

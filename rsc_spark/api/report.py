@@ -9,7 +9,7 @@ from rsc_spark.api.listing import Listing, listing_of
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.ingest.columns.lookups import load_names
 from rsc_spark.options import validators
-from rsc_spark.options.keywords import PathLike
+from rsc_spark.options.typed_keywords import PathLike
 from rsc_spark.output.report.html_page import write_report
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 from rsc_spark.engines.choice import as_rule_table, write_catalog_table
 from rsc_spark.errors import InputError
 from rsc_spark.formatting import format_count
-from rsc_spark.options.keywords import PathLike
+from rsc_spark.options.typed_keywords import PathLike
 from rsc_spark.output.description import Description
 from rsc_spark.output.manifest import RULES, Manifest, Summary
 from rsc_spark.output.report.html_page import notebook_table

@@ -21,7 +21,7 @@ def inspect(given: Flags) -> None:
     Columns that no flag names are guessed from their names and values. The command is tried on the data, or on a
     sample of it, before it is suggested.
     """
-    from rsc_spark.api.inspecting import inspect_on
+    from rsc_spark.api.inspect import inspect_on
     from rsc_spark.api.suggested_command import as_argument, as_flags
 
     input_output.require_input(given)

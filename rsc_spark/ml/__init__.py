@@ -7,12 +7,10 @@ Every option of `rsc.mine` is a param in camelCase, with a getter and a setter: 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import Field, fields
-from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from pyspark import keyword_only
 from pyspark.ml import Estimator, Model
 from pyspark.ml.param import Param, Params
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
@@ -29,13 +27,16 @@ from rsc_spark.ml.predictions import with_predictions
 from rsc_spark.ml.saved_stages import StageReader, StageWriter
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import MatchOptions, Options, to_json_value
-from rsc_spark.options.keywords import Columns, Items, Number, PathLike, explain_unknown_keywords
+from rsc_spark.options.signatures import Keyword, keywords_of, takes_options, with_descriptions
+from rsc_spark.options.typed_keywords import StageKeywords
 from rsc_spark.output.manifest import Summary
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 __all__ = ["RSC", "RSCModel"]
 
 _P = TypeVar("_P", bound="_RSCParams")
-_F = TypeVar("_F", bound=Callable[..., Any])
 _FPGROWTH_NAMES = {"itemsCol": "itemCol", "numPartitions": "partitions"}
 # The params that are not options of `mine`, each with its default, validator and description.
 _TRANSFORM_PARAMS: dict[str, tuple[Any, validators.Validator, str]] = {
@@ -51,100 +52,37 @@ def _camel(name: str) -> str:
     return first + "".join(word.title() for word in rest)
 
 
-def _params_of(options: Iterable[Field]) -> dict[str, tuple[Any, Callable[[Any], Any], str]]:
-    """Each param's default, converter and help. Values are kept in the form that JSON can hold."""
+def _converter(name: str, validator: validators.Validator) -> Callable[[Any], Any]:
+    """A param's value is validated, and kept in the form that JSON can hold."""
 
-    def converter(name: str, validator: validators.Validator) -> Callable[[Any], Any]:
-        def convert(value: Any) -> Any:
-            value = None if value is None else validator(name, value)
-            return value if validator is validators.lookup else to_json_value(name, value)
+    def convert(value: Any) -> Any:
+        value = None if value is None else validator(name, value)
+        return value if validator is validators.lookup else to_json_value(name, value)
 
-        return convert
-
-    listed = {_camel(each.name): (each.default, each.metadata["validator"], each.metadata["help"]) for each in options}
-    return {
-        name: (default, converter(name, validator), summary)
-        for name, (default, validator, summary) in (listed | _TRANSFORM_PARAMS).items()
-    }
+    return convert
 
 
 # `threads` applies only to the in-process engine.
 _OPTIONS = [option for option in fields(Options) if option.name != "threads"]
-_PARAMS = _params_of(_OPTIONS)
-
-
-def _keyword_only(method: _F) -> _F:
-    """Spark ML's way to tell which keywords were given: they are in `self._input_kwargs`."""
-    return cast(_F, keyword_only(method))
+_PARAMS = {
+    _camel(option.name): (option.default, option.metadata["validator"], option.metadata["help"]) for option in _OPTIONS
+} | _TRANSFORM_PARAMS
+_KEYWORDS = {_camel(name): keyword for name, keyword in keywords_of(Options).items() if name != "threads"}
+_KEYWORDS |= {name: Keyword(default, description) for name, (default, _, description) in _TRANSFORM_PARAMS.items()}
+_KEYWORDS |= {
+    name: Keyword(_KEYWORDS[param].default, f"FPGrowth's name for {param}.") for name, param in _FPGROWTH_NAMES.items()
+}
 
 
 class _RSCParams(Params, MLReadable, MLWritable):
-    _input_kwargs: dict[str, Any]
-
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(**{name: default for name, (default, _, _) in _PARAMS.items()})
 
-    @explain_unknown_keywords
-    @_keyword_only
-    def setParams(
-        self: _P,
-        *,
-        sequenceCol: str | Columns = "sequence",
-        orderCol: Columns | None = "order",
-        itemCol: str | Columns = "item",
-        utilityCol: Columns | None = "utility",
-        shape: Literal["events", "baskets", "sequences"] | None = None,
-        itemSeparator: str | None = None,
-        externalUtility: Any = None,
-        exclude: Items | None = None,
-        repeats: Literal["keep", "max", "first"] = "keep",
-        onInvalid: Literal["error", "drop"] = "error",
-        onMissingUtility: Literal["invalid", "zero"] = "invalid",
-        onNegativeUtility: Literal["invalid", "zero"] = "invalid",
-        utilityDecimals: int = 6,
-        decimalMark: Literal[".", ","] | None = None,
-        dateOrder: Literal["dmy", "mdy", "ymd"] | None = None,
-        timeFormat: str | None = None,
-        timeUnit: Literal["s", "ms", "us", "ns"] | None = None,
-        sessionGap: Number | timedelta | None = None,
-        maxGap: Number | timedelta | None = None,
-        maxStepGap: int | None = None,
-        minGap: Number | timedelta | None = None,
-        maxSpan: Number | timedelta | None = None,
-        minUtility: Number | None = None,
-        minUtilityRatio: Number | None = None,
-        topK: int | None = None,
-        minConfidence: Number = 0.6,
-        minSupport: int = 1,
-        minLength: int = 2,
-        maxLength: int | None = None,
-        maxAntecedent: int | None = None,
-        maxConsequent: int | None = None,
-        targets: Items | None = None,
-        starts: Items | None = None,
-        itemsets: bool = False,
-        distinctItems: bool = True,
-        measures: bool = False,
-        minLift: Number | None = None,
-        minImprovement: Number | None = None,
-        closed: bool = False,
-        maxRules: int | None = 50_000_000,
-        timeout: Number | timedelta | None = None,
-        timeBudget: Number | timedelta | None = None,
-        variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
-        partitions: int | None = None,
-        checkpointDir: PathLike | None = None,
-        taskMemory: int | str | None = None,
-        predictionCol: str = "prediction",
-        k: int = 5,
-        includeSeen: bool = False,
-        live: bool = False,
-        itemsCol: str = "item",
-        numPartitions: int | None = None,
-    ) -> _P:
+    @takes_options(StageKeywords, _KEYWORDS)
+    def setParams(self: _P, **params: Unpack[StageKeywords]) -> _P:
         """Set the params that are given, and leave the others as they are. `RSC` describes them."""
-        return self._set(**{_FPGROWTH_NAMES.get(name, name): value for name, value in self._input_kwargs.items()})
+        return self._set(**{_FPGROWTH_NAMES.get(name, name): value for name, value in params.items()})
 
     def write(self) -> MLWriter:
         return StageWriter(self)
@@ -174,8 +112,8 @@ def _add_accessors(name: str, param: str) -> None:
         setattr(_RSCParams, name, property(lambda self: self.getParam(param)))
 
 
-for _name, (_, _convert, _summary) in _PARAMS.items():
-    setattr(_RSCParams, _name, Param(Params._dummy(), _name, _summary, _convert))
+for _name, (_, _validator, _description) in _PARAMS.items():
+    setattr(_RSCParams, _name, Param(Params._dummy(), _name, _description, _converter(_name, _validator)))
     _add_accessors(_name, _name)
 for _name, _param in _FPGROWTH_NAMES.items():
     _add_accessors(_name, _param)
@@ -185,140 +123,18 @@ class RSC(Estimator["RSCModel"], _RSCParams):
     """Mines high-utility sequential rules. Unlike FPGrowth's, `minSupport` is a count of sequences.
 
     Args:
-        sequenceCol: Column or columns that identify the sequence of an event, such as a customer id.
-        orderCol: Column or columns that put the events of a sequence in order. With none, the rows are in order, and
-            each is a step.
-        itemCol: Column or columns that hold the item, or a list of items.
-        utilityCol: Column or columns whose product is the utility of an event, such as quantity and price. With none,
-            each row is worth 1.
-        shape: What a row is: one event (events), one step with a list of items (baskets) or a whole sequence
-            (sequences). It is detected if not given.
-        itemSeparator: Text that splits a cell into a list of items, such as the > in 'ad > mail > buy'.
-        externalUtility: A table of each item and its value. The utility of an event is multiplied by the value of its
-            item.
-        exclude: Items whose rows are left out of the input.
-        repeats: Which events to use when an item occurs more than once in a sequence: all of them (keep), the most
-            valuable (max) or the earliest (first).
-        onInvalid: What to do with invalid rows: stop the run (error), or count them and leave them out (drop).
-        onMissingUtility: Whether a row with a blank utility is invalid (invalid), or is counted and kept at utility 0
-            (zero).
-        onNegativeUtility: Whether a row with a negative utility is invalid (invalid), or is counted and kept at
-            utility 0 (zero).
-        utilityDecimals: Maximum number of decimal places in a utility.
-        decimalMark: Decimal mark of numbers in text, '.' or ','. It is detected if not given.
-        dateOrder: Order of day, month and year in a date such as 03/04/2024: dmy, mdy or ymd. It is detected if not
-            given.
-        timeFormat: The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not
-            given.
-        timeUnit: Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not
-            given.
-        sessionGap: Cut a sequence wherever the next step is more than this far away, such as 30min. Each piece counts
-            as a sequence.
-        maxGap: Maximum distance between consecutive items of a rule: a number in the units of the order column, or a
-            length of time such as 7d.
-        maxStepGap: Maximum number of steps between consecutive items of a rule. With 1 they must be adjacent.
-        minGap: Minimum distance between consecutive items of a rule, in the units of max_gap.
-        maxSpan: Maximum distance from the first item of a rule to its last, in the units of max_gap.
-        minUtility: Minimum utility of a rule.
-        minUtilityRatio: Minimum utility of a rule, as a share of the total utility of the input.
-        topK: Find only this many rules, those of the highest utility.
-        minConfidence: Minimum confidence of a rule, from 0 to 1.
-        minSupport: Minimum number of sequences that contain a rule.
-        minLength: Minimum number of items in a rule.
-        maxLength: Maximum number of items in a rule.
-        maxAntecedent: Maximum number of items in the antecedent, which is before the arrow.
-        maxConsequent: Maximum number of items in the consequent, which is after the arrow.
-        targets: The only items allowed in the consequent.
-        starts: The only items that a rule may start with.
-        itemsets: Let a rule have sets of items that occur in one step, as in {tent, mat}, stove -> gas.
-        distinctItems: Whether a rule has each item only once. If not, there are rules such as a -> a.
-        measures: Add the columns consequent_support, lift and improvement.
-        minLift: Minimum lift: the confidence of a rule divided by the share of all sequences that contain its
-            consequent.
-        minImprovement: Minimum amount by which the confidence of a rule exceeds that of every rule with the same
-            consequent and one item fewer in the antecedent.
-        closed: Keep only closed rules. A rule is dropped if a longer rule that contains it has equal support and at
-            least its confidence and utility.
-        maxRules: Fail with no result if more than this many rules qualify.
-        timeout: Fail with no result after this many seconds, or a length of time such as 10min.
-        timeBudget: Search longer and longer rules for this many seconds, or a length of time such as 2min, and give
-            the exact result for the greatest max_length that was finished.
-        variant: Pruning strategy: tuned, the paper's rsc, or its ablations rscn, rscp and rscr. All give the same
-            rules.
-        partitions: Number of tasks that the search is split into. The default depends on the number of cores.
-        checkpointDir: Folder where a Spark run saves its progress, so that the same run can resume from it.
-        taskMemory: Bytes of data that one Spark task may hold. The default is 64m.
-        predictionCol: Column of recommended items that transform adds.
-        k: Maximum recommendations per sequence.
-        includeSeen: Also recommend items that the sequence already contains.
-        live: Leave out the rules whose gap or span has already run out.
-        itemsCol: FPGrowth's name for itemCol.
-        numPartitions: FPGrowth's name for partitions.
     """
 
-    @explain_unknown_keywords
-    @_keyword_only
-    def __init__(
-        self,
-        *,
-        sequenceCol: str | Columns = "sequence",
-        orderCol: Columns | None = "order",
-        itemCol: str | Columns = "item",
-        utilityCol: Columns | None = "utility",
-        shape: Literal["events", "baskets", "sequences"] | None = None,
-        itemSeparator: str | None = None,
-        externalUtility: Any = None,
-        exclude: Items | None = None,
-        repeats: Literal["keep", "max", "first"] = "keep",
-        onInvalid: Literal["error", "drop"] = "error",
-        onMissingUtility: Literal["invalid", "zero"] = "invalid",
-        onNegativeUtility: Literal["invalid", "zero"] = "invalid",
-        utilityDecimals: int = 6,
-        decimalMark: Literal[".", ","] | None = None,
-        dateOrder: Literal["dmy", "mdy", "ymd"] | None = None,
-        timeFormat: str | None = None,
-        timeUnit: Literal["s", "ms", "us", "ns"] | None = None,
-        sessionGap: Number | timedelta | None = None,
-        maxGap: Number | timedelta | None = None,
-        maxStepGap: int | None = None,
-        minGap: Number | timedelta | None = None,
-        maxSpan: Number | timedelta | None = None,
-        minUtility: Number | None = None,
-        minUtilityRatio: Number | None = None,
-        topK: int | None = None,
-        minConfidence: Number = 0.6,
-        minSupport: int = 1,
-        minLength: int = 2,
-        maxLength: int | None = None,
-        maxAntecedent: int | None = None,
-        maxConsequent: int | None = None,
-        targets: Items | None = None,
-        starts: Items | None = None,
-        itemsets: bool = False,
-        distinctItems: bool = True,
-        measures: bool = False,
-        minLift: Number | None = None,
-        minImprovement: Number | None = None,
-        closed: bool = False,
-        maxRules: int | None = 50_000_000,
-        timeout: Number | timedelta | None = None,
-        timeBudget: Number | timedelta | None = None,
-        variant: Literal["tuned", "rsc", "rscn", "rscp", "rscr"] = "tuned",
-        partitions: int | None = None,
-        checkpointDir: PathLike | None = None,
-        taskMemory: int | str | None = None,
-        predictionCol: str = "prediction",
-        k: int = 5,
-        includeSeen: bool = False,
-        live: bool = False,
-        itemsCol: str = "item",
-        numPartitions: int | None = None,
-    ) -> None:
+    @takes_options(StageKeywords, _KEYWORDS)
+    def __init__(self, **params: Unpack[StageKeywords]) -> None:
         super().__init__()
-        self.setParams(**self._input_kwargs)
+        self.setParams(**params)
 
     def _fit(self, dataset: DataFrame) -> RSCModel:
         return self._copyValues(RSCModel(mine(_require_frame(dataset), **self._options())))
+
+
+RSC.__doc__ = with_descriptions(RSC.__doc__, _KEYWORDS)
 
 
 class RSCModel(Model, _RSCParams):

@@ -1,4 +1,4 @@
-"""Saves and loads the stages of `ml.py` in Spark ML's layout, with the DataFrame API alone.
+"""Saves and loads `RSC` and `RSCModel` in Spark ML's layout, with the DataFrame API alone.
 
 A stage's folder has its class and params in `metadata`. A model's also has its result in `data`.
 """

@@ -1,7 +1,7 @@
 """The table of options: each one's default, validator and description.
 
-The command line's flags and the Spark ML params are made from this table. The signatures and docstrings in `api/`
-and `ml.py` spell the options out, so that editors and type checkers can read them, and a test keeps them equal to it.
+The command line's flags, the Spark ML params and the signatures and docstrings of the public calls are made from this
+table. A new option also needs its type in `typed_keywords.py`, for type checkers and editors.
 """
 
 from __future__ import annotations

@@ -9,18 +9,19 @@ from dataclasses import fields
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark.options import typed_keywords
 from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options, to_json_value
-from rsc_spark.options.keywords import AS_MINED, AUTO
+from rsc_spark.options.signatures import NotGiven
 from tests.support.cases import PAPER_ROWS, events_table
 from tests.support.spark_fixtures import ROOT, require_spark
 
 CALLS = {
     "mine": (Options, None),
     "discover": (DiscoverOptions, None),
-    "evaluate": (MatchOptions, AS_MINED),
-    "recommend": (MatchOptions, AS_MINED),
-    "explain": (MatchOptions, AS_MINED),
-    "inspect": (InputOptions, AUTO),
+    "evaluate": (MatchOptions, NotGiven.AS_MINED),
+    "recommend": (MatchOptions, NotGiven.AS_MINED),
+    "explain": (MatchOptions, NotGiven.AS_MINED),
+    "inspect": (InputOptions, NotGiven.AUTO),
 }
 
 
@@ -35,7 +36,8 @@ def assert_matches_table(function, docstring, options, defaults, others):
     keywords = {name for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
     assert keywords - others == set(options)
     assert not any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    hints, text = typing.get_type_hints(inspect.unwrap(function)), " ".join(docstring.split())
+    hints, text = typing.get_type_hints(function), " ".join(docstring.split())
+    assert set(hints) - {"self", "return"} == set(parameters) - {"self"}, "a typed keyword is no option"
     for name, option in options.items():
         assert parameters[name].default == defaults(option), name
         assert literal_choices(hints[name]) == getattr(option.metadata["validator"], "choices", None), name
@@ -70,6 +72,22 @@ def test_the_ml_stages_spell_out_every_option():
     others = {"predictionCol", "k", "includeSeen", "live", "itemsCol", "numPartitions"}
     for function in (ml.RSC.__init__, ml.RSC.setParams, ml.RSCModel.setParams):
         assert_matches_table(function, ml.RSC.__doc__, options, table_default, others)
+
+
+def test_a_param_has_the_type_of_its_option():
+    require_spark()
+    from rsc_spark import ml
+
+    params, options = map(typing.get_type_hints, (typed_keywords.StageKeywords, typed_keywords.MineKeywords))
+    assert [name for name, hint in options.items() if name != "threads" and params[ml._camel(name)] != hint] == []
+
+
+def test_passing_the_defaults_of_a_signature_changes_nothing():
+    table = events_table(PAPER_ROWS)
+    result = rsc.mine(table, top_k=3, max_step_gap=1)
+    bound = inspect.signature(rsc.evaluate).bind(result, table)
+    bound.apply_defaults()
+    assert rsc.evaluate(*bound.args, **bound.kwargs) == rsc.evaluate(result, table)
 
 
 @pytest.mark.parametrize("name", CALLS)
