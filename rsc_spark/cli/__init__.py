@@ -52,7 +52,7 @@ def commands() -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Success returns and does not exit, as Databricks takes any SystemExit for a failure."""
     if arguments is None:
-        # We own the process. Numba makes many long-lived objects, and scanning them for garbage only costs time.
+        # The command has the process to itself. Numba makes many long-lived objects, which are not worth collecting.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     with terminal.messages_to_stderr(), interrupts.watched() as interrupted:

@@ -33,6 +33,7 @@ def evaluate(given: Flags) -> None:
     those that the rules were mined with.
     """
     from rsc_spark.api.evaluate import EvaluateSettings, evaluate_on
+    from rsc_spark.output.column_sets import of_evaluation
 
     settings = EvaluateSettings(*(given[name] for name in EvaluateSettings._fields))
 
@@ -41,4 +42,5 @@ def evaluate(given: Flags) -> None:
         counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
         return rows, settings._asdict() | counts | ({"delay_unit": facts.position_unit} if settings.timing else {})
 
-    input_output.write_and_print(given, "evaluation", compute)
+    columns = of_evaluation(timing=settings.timing, baseline=bool(settings.baseline))
+    input_output.write_and_print(given, "evaluation", columns, compute)

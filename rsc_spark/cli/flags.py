@@ -19,6 +19,7 @@ Flags = Mapping[str, Any]
 
 OPTIONS = {option.name: option for option in fields(Options)}
 INPUT_OPTIONS = [option.name for option in fields(InputOptions)]
+_RUNNING = ("max_rules", "timeout", "time_budget", "variant", "threads", "partitions", "task_memory", "checkpoint_dir")
 _METAVARS = {
     "columns": "COLUMN",
     "ordered_columns": "COLUMN",
@@ -90,6 +91,22 @@ def command(*parameters: click.Parameter) -> Callable[[Callable[[Flags], None]],
         return Command(function.__name__, callback=function, params=list(parameters), help=function.__doc__)
 
     return build
+
+
+def mining_command(
+    *own: Flag, table: Mapping[str, Field[Any]] = OPTIONS
+) -> Callable[[Callable[[Flags], None]], Command]:
+    """A command that finds rules in INPUT. It has these flags of its own, and one for each option of `mine`."""
+    which_rules = [name for name in OPTIONS if name not in (*INPUT_OPTIONS, *_RUNNING)]
+    return command(
+        *own,
+        *option_flags("Which rules", which_rules, table=table),
+        *input_flags(),
+        *output_flags("rules"),
+        *printing_flags(),
+        *engine_flags(),
+        *option_flags("Engine", _RUNNING, table=table),
+    )
 
 
 def matching_command(*own: Flag) -> Callable[[Callable[[Flags], None]], Command]:

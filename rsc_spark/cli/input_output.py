@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rsc_spark.engines.protocol import Engine, OutputTable, Table
     from rsc_spark.output.manifest import Manifest
 
+_O = TypeVar("_O")
 _ROLES = ("sequence", "order", "item", "utility")
 
 
@@ -30,11 +31,6 @@ def require_input(given: Flags) -> None:
         raise click.UsageError("Give INPUT or --table, not both.")
     if not given["inputs"] and not given["table"]:
         raise click.UsageError("Give INPUT, which is a file, folder, glob or URI, or --table NAME.")
-
-
-def require_output(given: Flags) -> None:
-    if given["output"] is None and not given["output_table"]:
-        raise click.UsageError("Say where to write, with -o FOLDER or --output-table NAME.")
 
 
 def read_input(
@@ -83,7 +79,7 @@ def item_names(given: Flags) -> dict[str, str]:
     return load_names(given["names"])
 
 
-def check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) -> None:
+def _check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) -> None:
     """Raise now any error that writing the folder or the catalog table would raise after the work is done."""
     if given["output"] is not None:
         engine.try_output(given["output"], kind, given["overwrite"])
@@ -98,7 +94,7 @@ def check_outside_result(file: str, result: str) -> None:
         raise InputError(f"{file} is inside {result}, where Parquet readers would trip over it. Put it elsewhere.")
 
 
-def destinations(given: Flags) -> str:
+def _destinations(given: Flags) -> str:
     """The outputs in words, for the last line that a command prints."""
     table = given["output_table"] and f"the table {given['output_table']}"
     return " and ".join(filter(None, (given["output"], table)))
@@ -121,32 +117,45 @@ def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dic
         terminal.say(sentence)
 
 
-def write_and_print_rules(given: Flags, result: Result, names: dict[str, str]) -> None:
-    """The end of `mine` and `discover`. The item names become part of the result."""
+def find_rules(
+    given: Flags, options: _O, search: Callable[[Engine, Callable[[], Table], _O], Result], columns: list[str]
+) -> Result:
+    """The body of `mine` and `discover`. `search` gives rules with these columns, which are written and printed."""
     from rsc_spark.api.listing import listing_of
+    from rsc_spark.output.manifest import RULES
 
-    result.summary = replace(result.summary, item_names=result.summary.item_names | names)
-    manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
-    if given["output_table"]:
-        result.write_table(given["output_table"], given["overwrite"])
-    print_listing(listing_of(result), manifest or result.summary.to_json(), given, {})
+    names = item_names(given)
+    with engine_choice.open_engine(given) as engine:
+        _check_outputs(given, engine, RULES, columns)
+        result = search(engine, lambda: read_input(given, engine)[0], options)
+        result.summary = replace(result.summary, item_names=result.summary.item_names | names)
+        manifest = result._write(given["output"], given["overwrite"]) if given["output"] else None
+        if given["output_table"]:
+            result.write_table(given["output_table"], given["overwrite"])
+        print_listing(listing_of(result), manifest or result.summary.to_json(), given, {})
+    if where := _destinations(given):
+        terminal.note(f"Wrote {format_count(result.summary.rules, 'rule')} to {where}.")
+    return result
 
 
 def write_and_print(
     given: Flags,
     kind: str,
+    columns: list[str],
     compute: Callable[[Engine, Result, Table, dict[str, Any]], tuple[OutputTable, dict[str, Any]]],
 ) -> None:
-    """The body of `evaluate` and `recommend`. `compute` gives the rows, and details for their manifest."""
+    """The body of `evaluate` and `recommend`. `compute` gives rows with `columns`, and details for the manifest."""
     from rsc_spark.api.listing import Listing
     from rsc_spark.engines.choice import write_catalog_table
+    from rsc_spark.output.column_sets import sort_order
     from rsc_spark.output.description import Description
     from rsc_spark.output.manifest import new_manifest
 
     require_input(given)
     options, names = flags.library_options(given), item_names(given)
     with engine_choice.open_engine(given) as engine, contextlib.ExitStack() as cleanup:
-        _check_before_the_work(given, engine, kind)
+        sort_order(given["sort"], columns)  # A wrong --sort is refused before the work is done.
+        _check_outputs(given, engine, kind, columns)
         result = open_result(given, engine)
         answer, details = compute(engine, result, read_input(given, engine, result)[0], options)
         cleanup.callback(answer.release)
@@ -158,18 +167,7 @@ def write_and_print(
         if given["output_table"]:
             write_catalog_table(answer, given["output_table"], given["overwrite"])
         print_listing(Listing(answer, Description.of_manifest(manifest, kind)), manifest, given, {})
-    if where := destinations(given):
+    if where := _destinations(given):
         terminal.note(f"Wrote {format_count(rows, 'row')} to {where}.")
     else:
         terminal.note("Nothing was written. To keep all the rows, give -o FOLDER.")
-
-
-def _check_before_the_work(given: Flags, engine: Engine, kind: str) -> None:
-    from rsc_spark.output import column_sets
-    from rsc_spark.output.manifest import EVALUATION
-
-    columns = column_sets.OF_RECOMMENDATIONS
-    if kind == EVALUATION:
-        columns = column_sets.of_evaluation(timing=given["timing"], baseline=bool(given.get("baseline")))
-    column_sets.sort_order(given["sort"], columns)
-    check_outputs(given, engine, kind, columns)

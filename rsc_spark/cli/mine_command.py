@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from rsc_spark.cli import engine_choice, flags, input_output, terminal
+import click
+
+from rsc_spark.cli import flags, input_output, terminal
 from rsc_spark.cli.flags import Flags
 from rsc_spark.formatting import format_count
 from rsc_spark.options.definitions import Options
@@ -14,18 +16,7 @@ if TYPE_CHECKING:
     from rsc_spark.output.manifest import Summary
 
 
-_RUNNING = ("max_rules", "timeout", "time_budget", "variant", "threads", "partitions", "task_memory", "checkpoint_dir")
-_RULES = [name for name in flags.OPTIONS if name not in (*flags.INPUT_OPTIONS, *_RUNNING)]
-
-
-@flags.command(
-    *flags.option_flags("Which rules", _RULES),
-    *flags.input_flags(),
-    *flags.output_flags("rules"),
-    *flags.printing_flags(),
-    *flags.engine_flags(),
-    *flags.option_flags("Engine", _RUNNING),
-)
+@flags.mining_command()
 def mine(given: Flags) -> None:
     """Find the rules in INPUT, write them and print the best.
 
@@ -41,18 +32,13 @@ def mine(given: Flags) -> None:
     import pyarrow as pa
 
     from rsc_spark.api.mine import mine_on
-    from rsc_spark.output.manifest import RULES
     from rsc_spark.output.rule_table import schema
 
     input_output.require_input(given)
-    input_output.require_output(given)
+    if given["output"] is None and not given["output_table"]:
+        raise click.UsageError("Say where to write, with -o FOLDER or --output-table NAME.")
     options = Options.from_keywords(flags.library_options(given))
-    names = input_output.item_names(given)
-    with engine_choice.open_engine(given) as engine:
-        input_output.check_outputs(given, engine, RULES, schema(pa.null(), measures=options.has_measures).names)
-        result = mine_on(engine, lambda: input_output.read_input(given, engine)[0], options)
-        input_output.write_and_print_rules(given, result, names)
-    terminal.note(f"Wrote {format_count(result.summary.rules, 'rule')} to {input_output.destinations(given)}.")
+    result = input_output.find_rules(given, options, mine_on, schema(pa.null(), measures=options.has_measures).names)
     terminal.note(_timings(result.summary))
 
 

@@ -31,11 +31,13 @@ def recommend(given: Flags) -> None:
     were mined with.
     """
     from rsc_spark.api.recommend import RecommendSettings, recommend_on
+    from rsc_spark.output.column_sets import OF_RECOMMENDATIONS
 
     settings = RecommendSettings(*(given[name] for name in RecommendSettings._fields))
     input_output.write_and_print(
         given,
         "recommendations",
+        OF_RECOMMENDATIONS,
         lambda engine, result, table, options: (
             recommend_on(engine, result, table, options, settings),
             settings._asdict(),

@@ -1,1 +1,1 @@
-"""The options of the public calls: their definitions and the validation of their values."""
+"""The options of the public calls: their definitions, their types and the validation of their values."""

@@ -7,7 +7,7 @@ table. A new option also needs its type in `typed_keywords.py`, for type checker
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from decimal import Decimal
 from typing import Any, ClassVar, TypeVar
 
@@ -32,7 +32,7 @@ def _option(default: Any, validator: Validator, description: str, *, none_ok: bo
 class InputOptions:
     """The options that say how a table becomes sequences of events."""
 
-    # These two are not options. The first names the options that came from a result, and not from the caller.
+    # The class variables are not options. `inherited` names the options that came from a result, not from the caller.
     inherited: ClassVar[frozenset[str]] = frozenset()
     warns_of_dropped_rows: ClassVar[bool] = False
 
@@ -289,6 +289,12 @@ class Options(MatchOptions):
         return self.measures or self.min_lift is not None or self.min_improvement is not None
 
 
+def _redefined(name: str, description: str, default: Any = MISSING) -> Any:
+    """An option of `mine` with another description, and perhaps another default. Its validator stays."""
+    (option,) = (each for each in fields(Options) if each.name == name)
+    return _option(option.default if default is MISSING else default, option.metadata["validator"], description)
+
+
 @dataclass(frozen=True)
 class DiscoverOptions(Options):
     """The options of `discover`: those of `mine`, of which none is required, and those that say what beats chance."""
@@ -301,28 +307,28 @@ class DiscoverOptions(Options):
         "checkpoint_dir": "discover has no long search to resume",
     }
 
-    top_k: int = _option(100, validators.integer(1), "Give at most this many rules, those of the highest utility.")
-    min_confidence: Decimal | None = _option(  # type: ignore[assignment]
-        None,
-        validators.fraction,
+    top_k: int = _redefined("top_k", "Give at most this many rules, those of the highest utility.", default=100)
+    min_confidence: Decimal | None = _redefined(  # type: ignore[assignment]
+        "min_confidence",
         "Minimum confidence of a rule, from 0 to 1. By default any that beats chance will do.",
+        default=None,
     )
-    min_support: int | None = _option(  # type: ignore[assignment]
-        None,
-        validators.integer(1, hint=" (it counts sequences)"),
+    min_support: int | None = _redefined(  # type: ignore[assignment]
+        "min_support",
         "Minimum number of sequences that contain a rule. It is chosen from the data if not given.",
+        default=None,
     )
-    max_length: int | None = _option(
-        None, validators.integer(2), "Maximum number of items in a rule. It is chosen from the data if not given."
+    max_length: int | None = _redefined(
+        "max_length", "Maximum number of items in a rule. It is chosen from the data if not given."
     )
-    max_consequent: int | None = _option(
-        None, validators.integer(1), "Maximum number of items in the consequent. A discovered rule always has one."
+    max_consequent: int | None = _redefined(
+        "max_consequent", "Maximum number of items in the consequent. A discovered rule always has one."
     )
-    time_budget: float | None = _option(None, validators.seconds, _ONLY_FOR_MINE)
-    variant: str = _option("tuned", validators.one_of("tuned", "rsc", "rscn", "rscp", "rscr"), _ONLY_FOR_MINE)
-    partitions: int | None = _option(None, validators.integer(1, 1_000_000), _ONLY_FOR_MINE)
-    checkpoint_dir: str | None = _option(None, validators.path, _ONLY_FOR_MINE)
-    task_memory: int | None = _option(None, validators.byte_size, _ONLY_FOR_MINE)
+    time_budget: float | None = _redefined("time_budget", _ONLY_FOR_MINE)
+    variant: str = _redefined("variant", _ONLY_FOR_MINE)
+    partitions: int | None = _redefined("partitions", _ONLY_FOR_MINE)
+    checkpoint_dir: str | None = _redefined("checkpoint_dir", _ONLY_FOR_MINE)
+    task_memory: int | None = _redefined("task_memory", _ONLY_FOR_MINE)
     baseline: str = _option(
         "peers",
         validators.one_of(*BASELINES),

@@ -152,7 +152,7 @@ def time_pattern(name: str, value: Any) -> str:
     if not isinstance(value, str) or "%" not in value:
         raise _invalid(name, wanted, value)
     refuse_surrogates(name, value)
-    # strptime would ignore these two without a word.
+    # strptime silently ignores a week without a weekday, and the name of a zone.
     if re.search("%[UW]", value) and not re.search("%[aAuw]", value):
         raise _invalid(name, "a pattern that has a weekday (%w or %a) if it has a week", value)
     if "%Z" in value and "%z" not in value:
