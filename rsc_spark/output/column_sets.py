@@ -47,7 +47,7 @@ def is_descending(column: str) -> bool:
 
 
 def sort_order(column: str | None, columns: Sequence[str]) -> SortOrder:
-    """The order for `--sort COLUMN`. The ties that it leaves among rules are for best-first order to settle."""
+    """The order for `--sort COLUMN`. Rules that tie in it stay in best-first order."""
     if column is not None and column not in columns:
         nearest = difflib.get_close_matches(str(column), columns, n=1)
         hint = _HOW_TO_ADD.get(str(column)) if has_rules(columns) else None

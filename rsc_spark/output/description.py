@@ -34,7 +34,7 @@ class Description:
 
     @classmethod
     def of_manifest(cls, manifest: Manifest, folder_name: str) -> Description:
-        """Release 0.1.0 stored little more than the number of rows for an evaluation or recommendations."""
+        """Describe a stored output. Only the count of rows is required, as release 0.1.0 stored little else."""
         kind = manifest["kind"]
         if kind == RULES:
             return cls.of_summary(Summary.from_json(manifest, folder_name))

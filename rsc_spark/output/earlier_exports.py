@@ -72,7 +72,7 @@ def _column_lists() -> Iterator[list[str]]:
 
 
 def _figure(name: str, columns: Sequence[str], special_values: str) -> str:
-    """Only figures that were measured on new data can be undefined."""
+    """The pattern of a figure. Only one that was measured on new data can be undefined, and so a special value."""
     if name in _COUNTS:
         return r"\d+"
     return _NUMBER if name in ("utility", "score") or columns == COLUMNS else f"(?:{_NUMBER}|{special_values})"

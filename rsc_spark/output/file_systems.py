@@ -63,6 +63,10 @@ class Location:
     uri: str  # the path in the form that Spark accepts
     name: str  # the path as the user wrote it, for messages
 
+    def entries(self) -> dict[str, int]:
+        """Return the size of each entry by name, or nothing if there is no folder here."""
+        return self.files.listing(self.path) if self.files.size(self.path) == FOLDER else {}
+
 
 class FileAccess(Protocol):
     """Calls `function(location, *arguments)` in a process that can reach the location's file system.

@@ -30,7 +30,7 @@ from typing import Any, TypeVar
 from rsc_spark.errors import InputError, RscError, warn
 from rsc_spark.output import manifest as manifests
 from rsc_spark.output import result_folder
-from rsc_spark.output.file_systems import FOLDER, FileAccess, Location
+from rsc_spark.output.file_systems import FileAccess, Location
 from rsc_spark.output.manifest import MANIFEST, RULES, Manifest
 from rsc_spark.output.result_folder import JOURNAL, PREVIOUS, Journal, staging
 
@@ -143,7 +143,7 @@ def _publish(
 def _complete_staged_folder(staged: Location, manifest: Manifest, names: list[str]) -> Manifest:
     """Delete whatever tasks wrote and did not commit, and write the manifest."""
     files = staged.files
-    entries = files.listing(staged.path) if files.size(staged.path) == FOLDER else {}
+    entries = staged.entries()
     if not names or not entries.keys() >= set(names):
         raise RscError(f"Files written for {staged.name} are missing. {SHARED_STORAGE_ADVICE}")
     for name in sorted(entries.keys() - {MANIFEST, *names}):
@@ -173,7 +173,7 @@ def _swap_by_renaming(location: Location, run_id: str) -> bool:
 
 def _swap_by_copying(location: Location, run_id: str) -> None:
     files, journal_path = location.files, staging(location, JOURNAL).path
-    journal = Journal(run_id, sorted(files.listing(location.path)) if files.size(location.path) == FOLDER else [])
+    journal = Journal(run_id, sorted(location.entries()))
     files.write(journal_path, json.dumps(asdict(journal)).encode())
     _copy_into_place(location, journal)
     files.remove(journal_path)
@@ -184,8 +184,8 @@ def _copy_into_place(location: Location, journal: Journal) -> None:
     names = list(result_folder.checked_manifest(staged)["files"])
     if files.size(f"{staged.path}/{_SUCCESS}") is not None:
         names.append(_SUCCESS)
-    present = files.listing(location.path) if files.size(location.path) == FOLDER else {}
-    # The two files that say "complete" are the first to go and the last to come.
+    present = location.entries()
+    # The manifest and _SUCCESS mark a folder as complete, so they are deleted first and copied last.
     for name in sorted(journal.earlier_files, key=lambda name: (name != MANIFEST, name != _SUCCESS)):
         if name in present:
             files.remove(f"{location.path}/{name}")

@@ -158,8 +158,7 @@ def _check_writable(location: Location) -> None:
 
 def _reason_not_to_replace(location: Location, current: Location, kind: str) -> str | None:
     """Say why the output, whose result is in `current`, may not be replaced, or return None if it may."""
-    files = location.files
-    entries = files.listing(current.path)
+    entries = location.files.listing(current.path)
     if not entries:
         return None
     if entries.get(MANIFEST, FOLDER) == FOLDER:
@@ -173,7 +172,7 @@ def _reason_not_to_replace(location: Location, current: Location, kind: str) -> 
     known = {MANIFEST, *manifest["files"]}
     if current is not location and (journal := unfinished_copy(location)):
         known.update(journal.earlier_files)
-        entries = files.listing(location.path) if files.size(location.path) == FOLDER else {}
+        entries = location.entries()
     foreign_entries = sorted(
         name for name, size in entries.items() if size == FOLDER or not (name in known or SYSTEM_FILES.fullmatch(name))
     )

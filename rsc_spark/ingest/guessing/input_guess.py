@@ -32,7 +32,7 @@ class InputGuess:
 
 
 def guess_input(sample: pa.Table, given: Mapping[str, Any]) -> InputGuess:
-    """Raise an error that names the flag if no column suits the item or the sequence id."""
+    """Guess the options that are not in `given`. It is an error if no column suits the item or the sequence id."""
     guesser = _Guesser(sample, given)
     guesser.choose_id_and_item()
     guesser.choose_order()
@@ -75,7 +75,7 @@ class _Guesser:
                 and wanted
                 and not {*map(normalized_name, as_columns(role, wanted))} <= {*map(normalized_name, names)}
             ):
-                return []  # Lists do without it. Otherwise cleaning reports it.
+                return []  # A row that is a whole sequence needs no order. For others, cleaning reports the column.
             found = [match_column(each, names, role) for each in (as_columns(role, wanted) if wanted else ())]
             return [self._columns[names.index(name)] for name in found]
         for column in self._columns:

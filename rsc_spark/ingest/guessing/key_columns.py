@@ -31,7 +31,7 @@ _CODE = _IDENTIFIER + r"|^\pL+[-_]?\d+$"
 
 
 def rank_sequence_ids(columns: Sequence[ColumnFacts]) -> Ranking:
-    """Where many names are understood, one that is not must have values that can only be ids."""
+    """Rank the columns as ids. If many names are understood, a column with an unknown name must hold codes."""
     are_understood = 3 * sum(not each.is_unnamed for each in columns) > len(columns)
 
     def may_be_id(column: ColumnFacts) -> bool:
@@ -120,7 +120,7 @@ def _name_score(column: ColumnFacts, weights: Mapping[str, float], contrary: tup
 
 
 def _unnamed_score(column: ColumnFacts) -> float:
-    """Columns with many values are likelier keys than flags and ratings are, and keys tend to come first."""
+    """Score a column by its values and position. A key has more values than a flag or a rating, and comes early."""
     variety = min(math.log(max(column.distinct, 1)) / math.log(100), 1)
     is_rating = len(column.known_amounts) > 0 and column.known_amounts.max() <= 10
     return (

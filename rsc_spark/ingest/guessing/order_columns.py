@@ -15,7 +15,7 @@ _LEAST_SCORE = 0.1
 
 
 def rank_orders(columns: Sequence[ColumnFacts], ids: list[ColumnFacts]) -> list[Order]:
-    """Leave out any order that would make each sequence a single step."""
+    """Rank the possible orders, leaving out any that would make each sequence a single step."""
     columns = [each for each in columns if each.rows and not each.depth]
     clocks = [each for each in columns if each.time_kind == "clocks" and not each.is_constant]
     scored: list[tuple[float, Order]] = []

@@ -20,9 +20,9 @@ _MOST_UNNAMED = 8
 
 
 def rank_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts, step: list[ColumnFacts]) -> list[Utility]:
-    """`step` holds the columns of the id and the order, in which the lines of one order agree."""
+    """Rank the possible utilities. `step` has the id and order columns, which the lines of one purchase share."""
     numeric = [each for each in columns if len(each.known_amounts) and not each.time_kind]
-    named = {each: _measure(each) for each in numeric if each.means(*_WEIGHTS) and not each.means(*_NOT_A_VALUE)}
+    named = {each: _measure(each) for each in numeric if _is_named_as_value(each)}
     scores = {each: _name_score(each) * (0.5 + each.filled / 2) for each in named}
     quantity, price = (
         max((each for each in named if named[each] == measure), key=scores.__getitem__, default=None)
@@ -52,7 +52,7 @@ def rank_list_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts, separ
         fits = [a.count(separator) == b.count(separator) for a, b in cells if a and b and separator in a]
         return bool(fits) and sum(fits) >= NEARLY_ALL * len(fits)
 
-    named = [each for each in columns if each.means(*_WEIGHTS) and not each.means(*_NOT_A_VALUE) and lines_up(each)]
+    named = [each for each in columns if _is_named_as_value(each) and lines_up(each)]
     by_measure = {_measure(each): each for each in reversed(named)}
     scored = [(_WEIGHTS[measure], [each]) for measure, each in by_measure.items()]
     if {"quantity", "price"} <= by_measure.keys():
@@ -70,8 +70,12 @@ def reasons_for_no_utility(columns: Sequence[ColumnFacts]) -> list[str]:
             return "it is constant, or numbers the rows"
         return "it looks like the total of an order, and not the value of a line"
 
-    named = [each for each in columns if each.rows and each.means(*_WEIGHTS) and not each.means(*_NOT_A_VALUE)]
+    named = [each for each in columns if each.rows and _is_named_as_value(each)]
     return [f"Column {each.name!r} is not used as the utility, since {reason(each)}." for each in named[:3]]
+
+
+def _is_named_as_value(column: ColumnFacts) -> bool:
+    return column.means(*_WEIGHTS) and not column.means(*_NOT_A_VALUE)
 
 
 def _measure(column: ColumnFacts) -> str:
@@ -108,14 +112,12 @@ def _is_total_of_order(column: ColumnFacts, item: ColumnFacts, step: list[Column
         return False
     firsts = np.unique(groups_of(*step, column)[column.present], return_index=True)[1]
     values = np.bincount(groups[column.present][firsts], minlength=len(items))
+    is_same_within_orders = np.mean(values[is_order] == 1) >= NEARLY_ALL
     # In a process log, most steps have no amount. An export of orders has one for every order.
-    return bool(np.mean(values[is_order] == 1) >= NEARLY_ALL and np.mean(values > 0) >= NEARLY_ALL) and not (
-        _measure_is_of_item(column, item)
-    )
-
-
-def _measure_is_of_item(column: ColumnFacts, item: ColumnFacts) -> bool:
-    return column.means("line", "product") or share_varying([item], [column]) == 0
+    is_in_every_order = np.mean(values > 0) >= NEARLY_ALL
+    if not (is_same_within_orders and is_in_every_order):
+        return False
+    return not column.means("line", "product") and share_varying([item], [column]) != 0
 
 
 def _includes_quantity(price: ColumnFacts, quantity: ColumnFacts, item: ColumnFacts) -> bool:

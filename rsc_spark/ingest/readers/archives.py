@@ -31,13 +31,13 @@ def check_size(path: str, packed: int, unpacked: int) -> None:
         )
 
 
-def limited(blocks: Iterable[bytes], path: str, packed: int) -> Iterator[bytes]:
-    """Pass on the unpacked blocks of a file of `packed` bytes, and raise once they exceed its limit."""
+def limited(pieces: Iterable[bytes], path: str, packed: int) -> Iterator[bytes]:
+    """Pass on the unpacked pieces of a file of `packed` bytes, and raise once they exceed its limit."""
     total = 0
-    for block in blocks:
-        total += len(block)
+    for piece in pieces:
+        total += len(piece)
         check_size(path, packed, total)
-        yield block
+        yield piece
 
 
 @contextmanager

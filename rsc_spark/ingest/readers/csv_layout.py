@@ -112,7 +112,7 @@ def _table_start(rows: list[_Row], width: int, options: ReadOptions) -> tuple[_R
         return first, not first.cells[0] and first.filled > 0  # pandas leaves its index column unnamed.
     if options.header is None and _starts_with_data(untitled, width):
         return untitled[0], False
-    # Where two exports are joined, the second header may look the better one.
+    # If two exports were joined, `header` may be the second one's. An earlier row with the same names is the first.
     names = {cell.casefold() for cell in header.cells if cell}
     for row in above:
         shared = len(names.intersection(map(str.casefold, row.cells)))
@@ -172,7 +172,7 @@ def _is_mostly_numbers(cells: tuple[str, ...]) -> bool:
 
 
 def _is_lookup_header(row: _Row, below: list[_Row]) -> bool:
-    """Only a clear header counts. One that is kept as a row does no harm, because no event has its item."""
+    """Tell whether a row is clearly a header. Keeping a doubtful one as a row is safe, as no event has its item."""
     values = tuple(each.cells[1] for each in below if each.cells[1:])
     heads_numbers = not _FAILED_NUMBER.match(row.cells[1]) and _is_mostly_numbers(values)
     return heads_numbers or is_item_heading(row.cells[0])

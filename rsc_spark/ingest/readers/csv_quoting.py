@@ -99,7 +99,7 @@ def check_line_breaks(rows: bytes, layout: CsvLayout) -> None:
     fields = np.diff(np.searchsorted(np.flatnonzero(data == ord(delimiter)), feeds), prepend=0) + 1
     fitting = np.concatenate(([0], np.cumsum(fields == width)))
     line_starts = np.concatenate(([0], feeds + 1))
-    # It takes two lines with a row's number of fields, or one that lies wholly inside the field.
+    # A field is suspect if two of its lines have a row's number of fields, or one that lies wholly inside it does.
     suspects = (fitting[last + 1] - fitting[first] > 1) | (fitting[last] > fitting[first + 1])
     for at in np.flatnonzero(suspects) if width > 1 else ():
         text = rows[line_starts[first[at]] : feeds[last[at]]].decode().replace('"', "")
@@ -109,7 +109,11 @@ def check_line_breaks(rows: bytes, layout: CsvLayout) -> None:
 
 
 def _look_like_rows(lines: list[list[str]], width: int) -> bool:
-    """Prose has a row's number of commas now and then, but not line after line, nor numbers in the same places."""
+    """Tell whether the lines of a quoted field are rows of the table, and not prose.
+
+    A line of prose may have as many delimiters as a row by chance. Rows have them line after line, or have numbers in
+    the same columns.
+    """
     fitting = [cells for cells in lines if len(cells) == width]
     if len(lines) >= _MIN_ROWS_OF_TEXT and len(fitting) >= 0.8 * len(lines):
         return True

@@ -90,7 +90,10 @@ def _named_sheet(path: str, names: list[str], sheet: str | int) -> str:
 
 
 def _column_as_text(cells: tuple[Any, ...]) -> list[str]:
-    """Beside text such as 2,5 the number 1.234 would be read as 1234, so there it is written as 1.2340."""
+    """Format the cells of a column.
+
+    If the column also has text such as 2,5, then 1.234 would be read as 1234. A zero is added, as in 1.2340.
+    """
     texts = list(map(_as_text, cells))
     if not any(isinstance(cell, str) and _COMMA_IN_NUMBER.search(cell) for cell in cells):
         return texts

@@ -13,7 +13,14 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError
 from rsc_spark.ingest.readers import archives, excel, parquet, xes
-from rsc_spark.ingest.readers.file_listing import File, add_partition_columns, choose_files, is_hidden, unreadable_error
+from rsc_spark.ingest.readers.file_listing import (
+    File,
+    add_partition_columns,
+    choose_files,
+    is_hidden,
+    not_found_error,
+    unreadable_error,
+)
 from rsc_spark.ingest.readers.findings import Findings
 from rsc_spark.ingest.readers.formats import (
     CSV,
@@ -28,7 +35,7 @@ from rsc_spark.ingest.readers.formats import (
     settle_format,
 )
 from rsc_spark.ingest.readers.read_options import ReadOptions
-from rsc_spark.ingest.readers.text_lines import UTF8, WINDOWS_1252, BadLine, NotUtf8, read_byte_blocks
+from rsc_spark.ingest.readers.text_lines import UTF8, WINDOWS_1252, BadLine, NotUtf8, read_pieces
 from rsc_spark.ingest.readers.text_reader import TextReader
 from rsc_spark.time_checks import check_time, checked
 
@@ -55,14 +62,19 @@ class Source(NamedTuple):
 
     def head(self) -> bytes:
         with self.opened() as stream:
-            return next(read_byte_blocks(stream), b"")[: 1 << 20]
+            return next(read_pieces(stream), b"")[: 1 << 20]
 
     def whole(self) -> bytes:
         with self.opened() as stream:
             return bytes(stream.read())
 
+    @property
+    def size(self) -> int:
+        """The number of bytes. A pipe is listed with none, so its content is measured."""
+        return self.file.size or len(self.content or b"")
+
     def unpacked(self, stream: Any) -> Iterator[bytes]:
-        return archives.limited(read_byte_blocks(stream), self.file.path, self.file.size or len(self.content or b""))
+        return archives.limited(read_pieces(stream), self.file.path, self.size)
 
 
 def read_file(source: Source, format: Format, options: ReadOptions) -> list[Reading]:
@@ -73,7 +85,7 @@ def read_file(source: Source, format: Format, options: ReadOptions) -> list[Read
         return _read_archive(source, None if format == ZIP else format, options)
     if format.is_text:
         return [_read_text(source, format, options, options.encoding or UTF8)]
-    if not file.size and not source.content:
+    if not source.size:
         return []
     if format == EXCEL and excel.is_plain_text(source.head()):
         return [_read_text(source, CSV, options, options.encoding or UTF8)]
@@ -98,14 +110,14 @@ def _read_text(source: Source, format: Format, options: ReadOptions, encoding: s
     reader = TextReader(source.file, format, encoding, options)
     try:
         with source.opened() as stream:
-            blocks = source.unpacked(stream) if format == JSON else read_byte_blocks(stream)
-            tables = [without_unneeded_values(table, options) for table in checked(reader.tables(checked(blocks)))]
+            pieces = source.unpacked(stream) if format == JSON else read_pieces(stream)
+            tables = [_without_unneeded_values(table, options) for table in checked(reader.tables(checked(pieces)))]
     except NotUtf8:
         return _read_text(source, format, options, WINDOWS_1252)
     return Findings(source.file.path, format, reader.encoding, reader.layout), tables
 
 
-def without_unneeded_values(table: pa.Table, options: ReadOptions) -> pa.Table:
+def _without_unneeded_values(table: pa.Table, options: ReadOptions) -> pa.Table:
     """Give the columns whose values are not needed the null type, which takes no memory."""
     if options.only_columns is None:
         return table
@@ -128,7 +140,7 @@ def _read_archive(source: Source, format: Format | None, options: ReadOptions) -
         if len({each.filename for each in archive.infolist()}) < len(archive.infolist()):
             raise InputError(f"{path} holds two files of one name. Unpack it, and keep the right one.")
         if not members:
-            raise InputError(f"{path} holds no data files. Names that start with _ or . are skipped.")
+            raise not_found_error(path, exists=True)
         files, found = choose_files([path], format, lambda _: list(members))
         sources = [Source(file, archive.read(members[file])) for file in files]
     first = next((each for each in sources if each.content), sources[0])
@@ -139,8 +151,8 @@ def _read_archive(source: Source, format: Format | None, options: ReadOptions) -
     total = 0
     for each in sources:
         with each.opened() as stream:
-            for block in checked(read_byte_blocks(stream)):
-                total += len(block)
-                archives.check_size(path, source.file.size or len(source.content or b""), total)
+            for piece in checked(read_pieces(stream)):
+                total += len(piece)
+                archives.check_size(path, source.size, total)
         readings += read_file(each, found, options)
     return readings

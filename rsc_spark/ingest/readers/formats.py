@@ -129,17 +129,18 @@ def format_by_ending(ending: str) -> Format | None:
 
 
 def settle_format(named: Format | None, path: str, head: Callable[[], bytes]) -> Format:
-    """Return the format of the input, given what its names or the user say, and a way to see its first bytes."""
+    """Return the format of the input. `named` is the one that the user or the file names gave, if any.
+
+    `head` returns the first bytes of the file at `path`, after any gzip compression is undone.
+    """
     if named in (JSON, JSON_LINES) and not path.lower().endswith(".zip"):  # Both go by the name "json".
         return JSON if JSON.matches(head()) else JSON_LINES
-    return named or format_by_content(path, head())
-
-
-def format_by_content(path: str, head: bytes) -> Format:
-    """Return the format of a file that starts with the bytes `head`, after any gzip compression is undone."""
+    if named:
+        return named
+    start = head()
     for magic, description in _UNSUPPORTED.items():
-        if head.startswith(magic):
+        if start.startswith(magic):
             raise InputError(
                 f"{path} is {description}. Unpack it, or save it as CSV. Only gzip and zip are read directly."
             )
-    return next((format for format in FORMATS if format.matches(head)), CSV)
+    return next((format for format in FORMATS if format.matches(start)), CSV)

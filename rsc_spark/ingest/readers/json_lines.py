@@ -44,7 +44,7 @@ def parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
 
 
 def _first_object(chunk: bytes) -> dict[str, Any]:
-    """Arrow reads more than Python does, such as several objects on one line, or the number Inf."""
+    """Return the first object, or an empty one if only Arrow can read it, as when it holds the number Inf."""
     try:
         return dict(json.JSONDecoder().raw_decode(chunk.lstrip().partition(b"\n")[0].decode())[0])
     except ValueError:
@@ -70,7 +70,7 @@ def _parse(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
 
 
 def _may_have_many_rare_keys(chunk: bytes) -> bool:
-    """Judge from samples across the chunk, before Arrow builds a column for every key."""
+    """Estimate from samples of the chunk whether it has many rare keys. Arrow would build a column for each."""
     step = max(len(chunk) // _SAMPLES, _SAMPLE_BYTES)
     sample = b"".join(chunk[at : at + _SAMPLE_BYTES] for at in range(0, len(chunk), step))
     rare = max(1, _RARE_SHARE * sample.count(b"\n"))

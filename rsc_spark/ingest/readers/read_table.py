@@ -32,7 +32,7 @@ def read_and_describe(
 ) -> tuple[pa.Table, dict[str, Any]]:
     """Read as `read_table` does, and also return what was detected, such as the format, encoding and delimiter."""
     files, named = choose_files(inputs, format_by_name(format), local_files)
-    # A pipe is read into memory, because it can be read only once and the readers may need several passes.
+    # A pipe is read into memory, because it can be read only once and the readers may open a file again.
     sources = [Source(file, None if Path(file.path).is_file() else Source(file).whole()) for file in files]
     first = next((source for source in sources if source.file.size), sources[0])
     file_format = settle_format(named, first.file.path, first.head)

@@ -113,7 +113,10 @@ def cast_to_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 
 def _absent_column(columns: dict[str, pa.ChunkedArray], field: pa.Field, rows: int) -> pa.ChunkedArray | pa.Array:
-    """A part of JSON whose `lines` are all empty has no `lines.sku`. Those lists are empty too, and not missing."""
+    """Return the values of a column that a part lacks, which are usually nulls.
+
+    A part of JSON whose lists `lines` are all empty has no column `lines.sku`. It gets empty lists, and not nulls.
+    """
     for parent in parent_names(field.name) if pa.types.is_list(field.type) else ():
         if parent in columns and columns[parent].type == pa.list_(pa.null()):
             return _cast_column(columns[parent], field)

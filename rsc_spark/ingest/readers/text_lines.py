@@ -1,6 +1,6 @@
 """Decompresses and decodes the bytes of a text file, and has helpers for working with lines.
 
-A block is any run of bytes from the file. A chunk is a run of complete UTF-8 lines, each ending in a line feed.
+A piece is any run of bytes from the file. A chunk is a run of complete UTF-8 lines, each ending in a line feed.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from rsc_spark.errors import InputError
 
 MAX_LINE_BYTES = 16 << 20
-BLOCK_BYTES = 4 << 20  # Decoding at most triples a block, so a line inside one block is within the limit.
+PIECE_BYTES = 4 << 20  # Decoding at most triples a piece, so a line inside one stays below MAX_LINE_BYTES.
 UTF8, WINDOWS_1252 = "utf-8", "windows-1252"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,11 +52,11 @@ class NotUtf8(Exception):
     """Signals that the file is not UTF-8. Its argument is the line, counted from the start of the chunk."""
 
 
-def read_byte_blocks(stream: Any) -> Iterator[bytes]:
-    """Read a buffered binary stream in blocks, decompressing it if it is gzip."""
+def read_pieces(stream: Any) -> Iterator[bytes]:
+    """Read a buffered binary stream in pieces, decompressing it if it is gzip."""
     if stream.peek(2).startswith(_GZIP):
         stream = pa.CompressedInputStream(pa.PythonFile(stream, "r"), "gzip")
-    return iter(lambda: stream.read(BLOCK_BYTES), b"")
+    return iter(lambda: stream.read(PIECE_BYTES), b"")
 
 
 def detect_wide_encoding(head: bytes) -> str | None:
@@ -85,32 +85,32 @@ def can_split(encoding: str) -> bool:
     return "\n".encode(encoding) == b"\n" and not encoding.startswith(("iso2022", "utf-7", "hz"))
 
 
-def line_chunks(blocks: Iterable[bytes], encoding: str, longest_line: int) -> Iterator[bytes]:
-    """Turn blocks of bytes into chunks. The line number of a BadLine counts from the end of the last chunk yielded."""
+def line_chunks(pieces: Iterable[bytes], encoding: str, longest_line: int) -> Iterator[bytes]:
+    """Turn pieces of bytes into chunks. The line number of a BadLine counts from the end of the last chunk yielded."""
     pending = b""
-    for block in _normalize_line_ends(_as_utf8(blocks, encoding)):
-        end = block.rfind(b"\n") + 1
-        if len(pending) + (block.find(b"\n") if end else len(block)) > longest_line:
+    for piece in _normalize_line_ends(_as_utf8(pieces, encoding)):
+        end = piece.rfind(b"\n") + 1
+        if len(pending) + (piece.find(b"\n") if end else len(piece)) > longest_line:
             raise BadLine(
                 0,
                 f"the line is longer than the limit of {longest_line >> 20} MiB. "
                 "Check that this is a text file with one row or sequence on each line.",
             )
         if end:
-            yield _validate_text(b"".join((pending, memoryview(block)[:end])))
-        pending = block[end:] if end else pending + block
+            yield _validate_text(b"".join((pending, memoryview(piece)[:end])))
+        pending = piece[end:] if end else pending + piece
     if pending:
         yield _validate_text(pending + b"\n")
 
 
-def _as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+def _as_utf8(pieces: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     if encoding == UTF8:
-        yield from blocks
+        yield from pieces
         return
     decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        for block in itertools.chain(blocks, [b""]):
-            yield decoder.decode(block, final=not block).encode()
+        for piece in itertools.chain(pieces, [b""]):
+            yield decoder.decode(piece, final=not piece).encode()
     except UnicodeError as error:
         before = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
         lines = before.decode(encoding, "replace").count("\n")
@@ -118,12 +118,12 @@ def _as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
         raise BadLine(lines, f"the text is not {wanted}. {NAME_THE_ENCODING}") from None
 
 
-def _normalize_line_ends(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """Replace CRLF and CR by a line feed, even where a CRLF is split between two blocks."""
+def _normalize_line_ends(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Replace CRLF and CR by a line feed, even where a CRLF is split between two pieces."""
     after_return = False
-    for block in filter(None, blocks):
-        rest = block.removeprefix(b"\n") if after_return else block
-        after_return = block.endswith(b"\r")
+    for piece in filter(None, pieces):
+        rest = piece.removeprefix(b"\n") if after_return else piece
+        after_return = piece.endswith(b"\r")
         yield rest.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in rest else rest
 
 

@@ -41,10 +41,10 @@ class TextReader:
     layout: CsvLayout | None = None  # Set for delimited text, once its header has been read.
     pending: bytes = b""  # The lines of a row whose quoted field is still open.
 
-    def chunks(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
-        """Decode blocks of bytes into chunks of complete lines, and count those lines."""
-        blocks = iter(blocks)
-        first = next(blocks, b"")
+    def chunks(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        """Decode pieces of bytes into chunks of complete lines, and count those lines."""
+        pieces = iter(pieces)
+        first = next(pieces, b"")
         if first.startswith(codecs.BOM_UTF8) and self.options.encoding:
             self.encoding = UTF8
         first = first.removeprefix(codecs.BOM_UTF8)
@@ -52,7 +52,7 @@ class TextReader:
         evidence = WesternEvidence()
         longest_line = sys.maxsize if self.format == JSON else MAX_LINE_BYTES  # An array is often all on one line.
         try:
-            for chunk in line_chunks(itertools.chain([first], blocks), self.encoding, longest_line):
+            for chunk in line_chunks(itertools.chain([first], pieces), self.encoding, longest_line):
                 if self.encoding == WINDOWS_1252:
                     evidence.add(chunk, self.line)
                 self.line += count_lines(chunk)
@@ -65,12 +65,12 @@ class TextReader:
             raise
         evidence.check()
 
-    def tables(self, blocks: Iterable[bytes], *, ends_file: bool = True) -> Iterator[pa.Table]:
-        """Parse blocks of bytes into tables. If `ends_file` is false, the last row may stay open in `pending`.
+    def tables(self, pieces: Iterable[bytes], *, ends_file: bool = True) -> Iterator[pa.Table]:
+        """Parse pieces of bytes into tables. If `ends_file` is false, the last row may stay open in `pending`.
 
         This raises BadLine for bad text, and NotUtf8 if the file must be read again in another encoding.
         """
-        chunks = self.chunks(blocks)
+        chunks = self.chunks(pieces)
         if self.format == JSON:
             from rsc_spark.ingest.readers import json_array
 

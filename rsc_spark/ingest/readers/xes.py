@@ -20,14 +20,14 @@ def looks_like_xes(head: bytes) -> bool:
     return decode_head(head[:1000]).lstrip().startswith(("<?xml", "<log ", "<log>"))
 
 
-def parse(path: str, blocks: Iterable[bytes]) -> list[pa.Table]:
+def parse(path: str, pieces: Iterable[bytes]) -> list[pa.Table]:
     from xml.parsers import expat
 
     parser = expat.ParserCreate()
     log = _Log(parser)
     try:
-        for block in blocks:
-            parser.Parse(block, False)
+        for piece in pieces:
+            parser.Parse(piece, False)
         parser.Parse(b"", True)
     except expat.ExpatError as error:
         raise BadLine(error.lineno - 1, f"the XML is damaged: {expat.ErrorString(error.code)}.") from None

@@ -136,7 +136,8 @@ def _script_data(table: pa.Table, columns: list[str], names: Mapping[str, str], 
             return str(value)
         if name == "sequence":
             return escape_control_characters(str(value))
-        number = None if value is None or math.isnan(value) else min(value, sys.float_info.max)  # JSON has neither.
+        # JSON has neither NaN nor infinity.
+        number = None if value is None or math.isnan(value) else min(value, sys.float_info.max)
         return [number, format_figure(name, value, unit)]
 
     rows = [[cell(name, row[name]) for name in columns] for row in table.select(columns).to_pylist()]
@@ -174,10 +175,5 @@ def _settings(description: Description) -> dict[str, str]:
 
 
 def _section(heading: str, terms: Mapping[str, str]) -> str:
-    return f"<section><h2>{heading}</h2><dl>{_definitions(terms)}</dl></section>" if terms else ""
-
-
-def _definitions(terms: Mapping[str, str]) -> str:
-    return "".join(
-        f"<div><dt>{html.escape(term)}</dt><dd>{html.escape(text)}</dd></div>" for term, text in terms.items()
-    )
+    rows = (f"<div><dt>{html.escape(term)}</dt><dd>{html.escape(text)}</dd></div>" for term, text in terms.items())
+    return f"<section><h2>{heading}</h2><dl>{''.join(rows)}</dl></section>" if terms else ""

@@ -25,12 +25,12 @@ JUNK = [
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    def in_random_blocks(rng, name, content):
-        monkeypatch.setattr("rsc_spark.ingest.readers.text_lines.BLOCK_BYTES", rng.choice([8, 61, 500, 1 << 20]))
+    def in_random_pieces(rng, name, content):
+        monkeypatch.setattr("rsc_spark.ingest.readers.text_lines.PIECE_BYTES", rng.choice([8, 61, 500, 1 << 20]))
         (tmp_path / name).write_bytes(content)
         return read_table([str(tmp_path / name)])
 
-    return in_random_blocks
+    return in_random_pieces
 
 
 def damaged(rng, content):

@@ -29,10 +29,10 @@ def read(tmp_path):
     return saved_and_read
 
 
-@pytest.mark.parametrize("block_bytes", [7, 1 << 20])
+@pytest.mark.parametrize("piece_bytes", [7, 1 << 20])
 @pytest.mark.parametrize("name", forms.DELIMITED | forms.JSON_LINES)
-def test_every_form_gives_the_clean_rows(read, monkeypatch, name, block_bytes):
-    monkeypatch.setattr("rsc_spark.ingest.readers.text_lines.BLOCK_BYTES", block_bytes)
+def test_every_form_gives_the_clean_rows(read, monkeypatch, name, piece_bytes):
+    monkeypatch.setattr("rsc_spark.ingest.readers.text_lines.PIECE_BYTES", piece_bytes)
     table = read(name, (forms.DELIMITED | forms.JSON_LINES)[name])
     header_names = {normalized_name(column): column for column in forms.HEADER}
     table = table.rename_columns([header_names[normalized_name(column)] for column in table.column_names])

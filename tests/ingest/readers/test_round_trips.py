@@ -1,4 +1,4 @@
-"""Generated tables come back as they were written, in any dialect and encoding and at any block size."""
+"""Generated tables come back as they were written, in any dialect and encoding and at any piece size."""
 
 import csv
 import gzip
@@ -43,8 +43,8 @@ def storage(encodings=ENCODINGS):
             "line_end": st.sampled_from(["\n", "\r\n", "\r"]),
             "final_line_end": st.booleans(),
             "gzipped": st.booleans(),
-            # The first block must hold the four bytes from which the encoding is detected.
-            "block_bytes": st.just(1 << 20) | st.integers(4, 200),
+            # The first piece must hold the four bytes from which the encoding is detected.
+            "piece_bytes": st.just(1 << 20) | st.integers(4, 200),
         }
     )
 
@@ -53,10 +53,10 @@ def storage(encodings=ENCODINGS):
 def write_and_read(tmp_path_factory):
     folder = tmp_path_factory.mktemp("round_trips")
 
-    def round_trip(name, text, encoding, line_end, final_line_end, gzipped, block_bytes):
+    def round_trip(name, text, encoding, line_end, final_line_end, gzipped, piece_bytes):
         content = (text if final_line_end else text.removesuffix("\n")).replace("\n", line_end).encode(encoding)
         (folder / name).write_bytes(gzip.compress(content) if gzipped else content)
-        with mock.patch.object(text_lines, "BLOCK_BYTES", block_bytes):
+        with mock.patch.object(text_lines, "PIECE_BYTES", piece_bytes):
             return read_table([str(folder / name)]).to_pylist()
 
     return round_trip
@@ -66,7 +66,7 @@ def write_and_read(tmp_path_factory):
 def text_tables(draw):
     names = draw(NAMES)
     # The delimiter is detected by majority, so plain rows must outnumber the awkward ones.
-    # Only the rows after the first HEAD_LINES lines are parsed block by block.
+    # Only the rows after the first HEAD_LINES lines are parsed piece by piece.
     filler = [["x"] * len(names)] * draw(st.sampled_from([30, HEAD_LINES]))
     return names, filler + draw(st.lists(st.lists(CELLS, min_size=len(names), max_size=len(names)), max_size=6))
 

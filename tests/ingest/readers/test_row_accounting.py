@@ -61,7 +61,7 @@ def damaged(rng, lines, first, extra_lines=()):
 def account(tmp_path, monkeypatch):
     def rows_accounted_for(rng, name, lines, columns, header=None):
         """Store the lines in a random form. Read and clean them, or return None if a line is refused."""
-        monkeypatch.setattr("rsc_spark.ingest.readers.text_lines.BLOCK_BYTES", rng.choice([1500, 1 << 20]))
+        monkeypatch.setattr("rsc_spark.ingest.readers.text_lines.PIECE_BYTES", rng.choice([1500, 1 << 20]))
         content = rng.choice(["\n", "\r\n", "\r"]).join(lines).encode(rng.choice(["utf-8", "utf-16", "cp1252"]))
         name, content = rng.choice(
             [(name, content), (f"{name}.gz", gzip.compress(content)), ("a.zip", forms.zipped({name: content}))]

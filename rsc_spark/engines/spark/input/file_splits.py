@@ -17,7 +17,7 @@ from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, literal_paths
 from rsc_spark.ingest.readers.file_listing import File
 from rsc_spark.ingest.readers.read_options import DETECT_ALL, ReadOptions
-from rsc_spark.ingest.readers.text_lines import BLOCK_BYTES, UTF8, read_byte_blocks
+from rsc_spark.ingest.readers.text_lines import PIECE_BYTES, UTF8, read_pieces
 
 _MIN_SPLIT_BYTES = 4 << 20  # With its default settings, Spark does not split a smaller file.
 
@@ -63,7 +63,7 @@ def read_raw_lines(spark: SparkSession, sources: Collection[TextSource]) -> Data
 def group_by_split(
     batches: jobs.Batches, sources: Mapping[int, TextSource]
 ) -> Iterator[tuple[FileSplit, Iterator[bytes]]]:
-    """Yield each split with its blocks of bytes. A task reads its splits one at a time, each in order."""
+    """Yield each split with its pieces of bytes. A task reads its splits one at a time, each in order."""
 
     def runs() -> Iterator[tuple[FileSplit, pa.Array]]:
         for batch in batches:
@@ -74,15 +74,15 @@ def group_by_split(
 
     for split, group in itertools.groupby(runs(), key=lambda run: run[0]):
         unsplittable = sources[split.file].unsplittable
-        blocks = (decompressed_blocks(text[0].as_py()) if unsplittable else _lines_as_blocks(text) for _, text in group)
-        yield split, itertools.chain.from_iterable(blocks)
+        pieces = (decompressed_pieces(text[0].as_py()) if unsplittable else _lines_as_pieces(text) for _, text in group)
+        yield split, itertools.chain.from_iterable(pieces)
 
 
-def decompressed_blocks(content: bytes) -> Iterator[bytes]:
-    return read_byte_blocks(io.BufferedReader(io.BytesIO(content)))
+def decompressed_pieces(content: bytes) -> Iterator[bytes]:
+    return read_pieces(io.BufferedReader(io.BytesIO(content)))
 
 
-def _lines_as_blocks(lines: pa.Array) -> Iterator[bytes]:
+def _lines_as_pieces(lines: pa.Array) -> Iterator[bytes]:
     as_one = pa.ListArray.from_arrays([0, len(lines)], lines.cast(pa.binary()))
     text = pc.binary_join(as_one, b"\n")[0].as_py() + b"\n"
-    return (text[start : start + BLOCK_BYTES] for start in range(0, len(text), BLOCK_BYTES))
+    return (text[start : start + PIECE_BYTES] for start in range(0, len(text), PIECE_BYTES))

@@ -23,14 +23,14 @@ from rsc_spark.ingest.readers.read_table import checked_lookup
 
 
 def read_lookup(spark: SparkSession, path: str) -> pa.Table:
-    """Return what `readers.read_table.read_lookup` returns, for a path that only Spark can read."""
+    """Return what the in-process `read_lookup` returns, for a path that only Spark can read."""
     return checked_lookup(jobs.collect(read_and_describe(spark, [path], None, AS_LOOKUP)[0]), path)
 
 
 def read_and_describe(
     spark: SparkSession, inputs: Sequence[str], format: str | None, options: ReadOptions
 ) -> tuple[DataFrame, dict[str, Any]]:
-    """Return the same rows that `readers.read_table.read_table` returns, and what was detected about the files."""
+    """Return the same rows that the in-process `read_table` returns, and what was detected about the files."""
     with jobs.job_description(spark, "look at the input files"):
         listing = ClusterListing(spark)
         files, file_format = choose_files(inputs, format_by_name(format), listing.find)

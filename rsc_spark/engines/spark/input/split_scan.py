@@ -1,4 +1,4 @@
-"""The first pass over text files, in which an executor records what it can learn from one file split alone."""
+"""Scans text files before they are parsed. An executor records what it can learn from one file split alone."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class OpenRow(NamedTuple):
 
 @dataclass
 class SplitScan:
-    """What the first pass found in one split."""
+    """What scanning one split found."""
 
     split: FileSplit
     is_unsplittable: bool = False
@@ -50,14 +50,14 @@ class SplitScan:
 
 def scan_splits(sources: dict[int, TextSource], format: Format, batches: jobs.Batches) -> jobs.Batches:
     """Scan each split of a partition, and yield its pickled `SplitScan`."""
-    for split, blocks in group_by_split(batches, sources):
+    for split, pieces in group_by_split(batches, sources):
         source, scan = sources[split.file], SplitScan(split)
         try:
-            first = next(blocks, b"")
+            first = next(pieces, b"")
             scan.is_unsplittable = split.start == 0 and not source.unsplittable and not is_splittable(first)
             if not scan.is_unsplittable:
                 reader = TextReader(source.file, format, source.encoding, source.options)
-                _scan_split(reader, itertools.chain([first], blocks), scan)
+                _scan_split(reader, itertools.chain([first], pieces), scan)
         except NotUtf8:
             scan.not_utf8 = True
         except BadLine as bad_line:
@@ -67,14 +67,14 @@ def scan_splits(sources: dict[int, TextSource], format: Format, batches: jobs.Ba
         yield pa.record_batch([pa.array([pickle.dumps(scan)])], ["scan"])
 
 
-def _scan_split(reader: TextReader, blocks: Iterator[bytes], scan: SplitScan) -> None:
-    """Fill in `scan`. Later splits of delimited text lack the header, so only their quotes are traced."""
+def _scan_split(reader: TextReader, pieces: Iterator[bytes], scan: SplitScan) -> None:
+    """Fill in `scan`. A later split of delimited text has no header to parse by, so only its open rows are found."""
     split, is_delimited = scan.split, bool(reader.format.delimiters)
     is_last = split.end >= reader.file.size
     if is_delimited and split.start:
-        scan.open_rows = _possible_open_rows(reader.chunks(blocks), () if is_last else DELIMITERS)
+        scan.open_rows = _possible_open_rows(reader.chunks(pieces), () if is_last else DELIMITERS)
     else:
-        for table in reader.tables(blocks, ends_file=is_last):
+        for table in reader.tables(pieces, ends_file=is_last):
             scan.rows += len(table)
             if is_delimited and not scan.has_line_breaks:
                 scan.has_line_breaks = any(pc.any(pc.match_substring(each, "\n")).as_py() for each in table.columns)

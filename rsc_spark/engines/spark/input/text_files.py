@@ -1,8 +1,8 @@
 """Reads text files on the executors. Spark only divides them into lines of raw bytes, and `TextReader` parses those.
 
 Spark divides a large file into splits. A split alone does not show its header, its line numbers, or whether it starts
-inside a quoted field. A first pass therefore scans every split, and the driver works out from the scans the state in
-which each split starts. The second pass resumes from that state and produces the rows.
+inside a quoted field. Every split is therefore scanned first, and the driver works out from the scans the state in
+which each split starts. Parsing resumes from that state and produces the rows.
 
 Split boundaries move when a cluster grows or shrinks, which is harmless for most text. It is not harmless for formats
 whose rows are numbered, such as SPMF, or for rows that span lines. In those cases the lines are persisted, which fixes
@@ -27,7 +27,7 @@ from rsc_spark.engines.spark.input.cluster_listing import FilesById
 from rsc_spark.engines.spark.input.file_splits import (
     FileSplit,
     TextSource,
-    decompressed_blocks,
+    decompressed_pieces,
     group_by_split,
     read_raw_lines,
 )
@@ -53,7 +53,7 @@ _SPLITS_CHANGED = (
 
 
 class _SplitStart(NamedTuple):
-    """The state in which the second pass starts to read a split."""
+    """The state in which the parsing of a split starts."""
 
     reader: TextReader
     rows_before: int
@@ -68,14 +68,14 @@ def first_bytes(spark: SparkSession, file: File) -> bytes:
         head = b"".join(bytes(row[0]) + b"\n" for row in lines.collect())
     if not is_splittable(head):
         start = read_raw_lines(spark, [TextSource(file, unsplittable=True)]).selectExpr("substring(text, 1, 8000000)")
-        head = next(decompressed_blocks(bytes(start.collect()[0][0])), b"")
+        head = next(decompressed_pieces(bytes(start.collect()[0][0])), b"")
     return head
 
 
 def read(
     spark: SparkSession, files: FilesById, format: Format, options: ReadOptions
 ) -> tuple[DataFrame, list[Findings]]:
-    """Run the first pass now, and return a DataFrame that runs the second pass when it is evaluated."""
+    """Scan the files now, and return a DataFrame that parses them when it is evaluated."""
     if not files:
         return spark.createDataFrame([], from_arrow_schema(input_schema([], format, "The input"))), []
     lines, sources, scans = _scan_files(spark, files, format, options)
@@ -83,7 +83,7 @@ def read(
     parts = [(files[file_id].path, each) for file_id in files for s in scans[file_id] for each in s.schemas]
     schema = input_schema(parts, format, next(iter(files.values())).path)
     if format.delimiters and MALFORMED_COLUMN not in schema.names and any(split.start for split in starts):
-        schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))  # Later splits are not parsed yet.
+        schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))  # An unparsed split may need it.
     layouts = {file_id: file_scans[0].layout for file_id, file_scans in scans.items() if file_scans}
     parse = functools.partial(_parse, sources, layouts, starts, schema.remove_metadata())
     findings = [Findings(files[n].path, format, scans[n][0].encoding, layout) for n, layout in layouts.items()]
@@ -101,9 +101,9 @@ def spark_schema(schema: pa.Schema) -> StructType:
 def _scan_files(
     spark: SparkSession, files: FilesById, format: Format, options: ReadOptions
 ) -> tuple[DataFrame, dict[int, TextSource], ScansByFile]:
-    """Run the first pass, and return the raw lines, the way to read each file, and the scans.
+    """Scan every split, and return the raw lines, the way to read each file, and the scans.
 
-    The pass is repeated if it shows that a file must be read in another way, or that the lines must be persisted.
+    The scan is repeated if it shows that a file must be read in another way, or that the lines must be persisted.
     """
     encoding = options.encoding or UTF8
     sources = {file_id: TextSource(file, encoding, not can_split(encoding), options) for file_id, file in files.items()}
@@ -171,11 +171,11 @@ def _parse(
     schema: pa.Schema,
     batches: jobs.Batches,
 ) -> jobs.Batches:
-    """Run the second pass over one partition, turning its raw lines into rows of the merged schema."""
-    for split, blocks in group_by_split(batches, sources):
+    """Parse the raw lines of one partition into rows of the merged schema."""
+    for split, pieces in group_by_split(batches, sources):
         reader, rows, ends_file = starts.get(split) or _start_of_new_split(split, layouts[split.file], starts)
         try:
-            for table in replace(reader).tables(blocks, ends_file=ends_file):
+            for table in replace(reader).tables(pieces, ends_file=ends_file):
                 yield from conform_part(table, schema, reader.format, rows).to_batches()
                 rows += len(table)
         except BadLine as bad_line:
@@ -187,7 +187,7 @@ def _parse(
 def _start_of_new_split(
     split: FileSplit, layout: CsvLayout | None, starts: dict[FileSplit, _SplitStart]
 ) -> _SplitStart:
-    """Return the starting state for a split that the first pass did not see, because the boundaries have moved.
+    """Return the starting state for a split that was not scanned, because the boundaries have moved.
 
     It is safe to assume that no row is open at its start. If one is, the previous split fails at its end.
     """

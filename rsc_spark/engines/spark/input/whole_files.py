@@ -1,6 +1,6 @@
 """Reads the files that cannot be split, such as workbooks and archives. One task reads all of a file.
 
-A first pass finds each file's columns, and the second produces the rows.
+Each file is read twice: a scan finds its columns, and parsing then produces its rows.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from rsc_spark.ingest.readers.schema_merging import conform_part, input_schema
 
 
 class _FileScan(NamedTuple):
-    """What the first pass found in one file."""
+    """What scanning one file found."""
 
     findings: list[Findings]
     schemas: list[tuple[str, pa.Schema]]
@@ -39,7 +39,7 @@ class _FileScan(NamedTuple):
 def read(
     spark: SparkSession, files: FilesById, format: Format, options: ReadOptions
 ) -> tuple[DataFrame, list[Findings]]:
-    """Run the first pass now, and return a DataFrame that runs the second pass when it is evaluated."""
+    """Scan the files now, and return a DataFrame that parses them when it is evaluated."""
     if not files:
         raise InputError("The input is empty: it has neither rows nor a header.")
     for file in files.values():
