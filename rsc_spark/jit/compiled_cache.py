@@ -15,82 +15,57 @@ import gc
 import hashlib
 import logging
 import os
-import pickle
 import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize, sigutils
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
 
 from rsc_spark.source_hash import hash_sources
 
 # A process that is suspended keeps its lock, so the others wait no longer than this.
 MAX_WAIT_SECONDS = 120
-_SOURCES = hash_sources("rsc_spark.data", "rsc_spark.jit", "rsc_spark.search", "rsc_spark.matching")
+# Editing these folders keeps the compiled code. Editing any other file of the package discards it.
+FOLDERS_WITHOUT_KERNELS = ("api", "cli", "discovery", "engines", "ingest", "ml", "options", "output", "pipeline")
+_SOURCES = hash_sources("rsc_spark", FOLDERS_WITHOUT_KERNELS)
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 _DIGEST_BYTES = 32
 _log = logging.getLogger("rsc_spark")
 
 
-def enable_caching(dispatcher: Any) -> None:
-    """Give a Numba dispatcher this cache in place of Numba's."""
-    compile_signature = dispatcher.compile
-
-    def compile_and_unlock(signature: Any) -> Any:
-        with global_compiler_lock, _lock.released_afterwards(), _garbage_collection_paused():
-            return compile_signature(signature)
-
-    dispatcher._cache, dispatcher.compile = _FunctionCache(dispatcher), compile_and_unlock
-
-
 @contextlib.contextmanager
-def _garbage_collection_paused() -> Iterator[None]:
-    """Compiling makes millions of objects that stay alive, and the collector would scan them again and again."""
+def compiling() -> Iterator[None]:
+    """Pause the garbage collector, and afterwards release the lock that `read_or_lock` may have taken.
+
+    Compiling makes millions of objects that stay alive, and the collector would scan them again and again.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with _lock.released_afterwards():
+            yield
     finally:
         if was_enabled:
             gc.enable()
 
 
-class _FunctionCache(NullCache):
-    """Numba calls `load_overload` before it compiles a signature, and `save_overload` afterwards."""
+def path_of(function: Callable[..., Any], variant: object) -> Path | None:
+    folder = cache_folder()
+    return folder and folder / f"{function.__module__}.{function.__name__}-{_short_digest(variant)}"
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
-        self._context = dispatcher.targetctx
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (path := self._path(sig)) is None:
-            return None
-        if (payload := _read(path)) is None:
-            _lock.acquire(path.with_name("lock"))
-            payload = _read(path)  # The process that held the lock may have compiled it.
-        target_context.refresh()
-        return CompileResult._rebuild(target_context, *pickle.loads(payload)) if payload else None
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        # Code with dynamic globals holds addresses that are valid only in this process.
-        if (path := self._path(sig)) and not cres.library.has_dynamic_globals:
-            _write(path, serialize.dumps(cres._reduce()))
-
-    def _path(self, signature: Any) -> Path | None:
-        # This is the platform, the processor and its features, after NUMBA_CPU_NAME and NUMBA_CPU_FEATURES.
-        folder = _cache_folder(self._context.codegen().magic_tuple())
-        arguments = [str(kind) for kind in sigutils.normalize_signature(signature)[0]]
-        return folder and folder / f"{self._name}-{_short_digest(arguments)}"
+def read_or_lock(path: Path) -> bytes | None:
+    """Return the file's code. If there is none, the caller is to compile it while other processes wait."""
+    if payload := read(path):
+        return payload
+    _lock.acquire(path.with_name("lock"))
+    return read(path)  # The process that held the lock may have compiled it.
 
 
 def _short_digest(value: object) -> str:
@@ -98,8 +73,8 @@ def _short_digest(value: object) -> str:
 
 
 @functools.cache
-def _cache_folder(processor: tuple[str, ...]) -> Path | None:
-    """Return a writable folder for the code of these sources, versions and processor, or None if there is none."""
+def cache_folder() -> Path | None:
+    """Return a writable folder for the code of these sources, versions and settings, or None if there is none."""
     versions = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
     settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
     user = os.getuid() if sys.platform != "win32" else 0
@@ -115,15 +90,15 @@ def _cache_folder(processor: tuple[str, ...]) -> Path | None:
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                 # The cache holds code, so another user's folder is never trusted.
                 if folder.stat().st_uid == user and os.access(folder, os.W_OK):
-                    folder = folder.absolute() / _short_digest((_SOURCES, versions, settings, processor))
+                    folder = folder.absolute() / _short_digest((_SOURCES, versions, settings))
                     folder.mkdir(exist_ok=True)
                     return folder
     _log.warning("No folder can keep compiled code, so every process compiles. Set NUMBA_CACHE_DIR to a writable one.")
     return None
 
 
-def _read(path: Path) -> bytes | None:
-    """Return what `_write` wrote, or None if the file is missing or damaged."""
+def read(path: Path) -> bytes | None:
+    """Return what `write` wrote, or None if the file is missing or damaged."""
     try:
         content = path.read_bytes()
     except OSError:
@@ -132,7 +107,7 @@ def _read(path: Path) -> bytes | None:
     return payload if digest == hashlib.sha256(payload).digest() else None
 
 
-def _write(path: Path, payload: bytes) -> None:
+def write(path: Path, payload: bytes) -> None:
     temporary = path.with_name(f".writing-{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(exist_ok=True)

@@ -1,55 +1,56 @@
-"""The one place that sets Numba's options."""
+"""Turns functions into kernels: with Numba's private hooks if they work, with its public API, or with the JIT off."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 from rsc_spark.jit.compile_clock import compile_clock
-from rsc_spark.jit.compiled_cache import enable_caching
+from rsc_spark.jit.interpreted import interpreted
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_JIT_IS_OFF = numba.config.DISABLE_JIT
+_log = logging.getLogger("rsc_spark")
 
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls and that allocates nothing. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(**_COMMON)(function)
-    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves the function as it is.
-        enable_caching(dispatcher)
-    return cast(_F, dispatcher)
+    if _JIT_IS_OFF:
+        return cast(_F, interpreted(function))
+    return cast(_F, _hooks.kernel(function, **_OPTIONS) if _hooks else numba.njit(function, **_OPTIONS))
 
 
 def inline_kernel(function: _F) -> _F:
     """Compile a function that allocates nothing and that only compiled code calls."""
-    options = {**_COMMON, "no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _LinkOnlyCompiler}
-    return cast(_F, numba.njit(**options)(function))
+    return cast(_F, _hooks.inline_kernel(function, **_OPTIONS) if _hooks else numba.njit(function, **_OPTIONS))
 
 
-class _LinkOnlyLibrary(JITCodeLibrary):
-    """Numba optimises every function and makes machine code for it, and does both again in each of its callers.
-
-    An inline kernel is never called by itself, so this keeps its code for the callers and gives LLVM none to work on.
-    """
-
-    def _optimize_final_module(self) -> None:
-        self._shared_module = self._final_module.clone()
-        for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "internal")):
-            for function in module.functions:
-                if not function.is_declaration:
-                    function.linkage = linkage
-        super()._optimize_final_module()
+def intrinsic(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Decorate a function that generates LLVM code. With the JIT off, the plain function `twin` takes its place."""
+    return lambda definition: twin if _JIT_IS_OFF else extending.intrinsic(definition)
 
 
-class _LinkOnlyCompiler(Compiler):
-    def __init__(self, typing_context: Any, target_context: Any, _library: Any, *others: Any) -> None:
-        super().__init__(typing_context, target_context, _LinkOnlyLibrary(target_context.codegen(), "inline"), *others)
+def _working_hooks() -> ModuleType | None:
+    try:
+        from rsc_spark.jit import private_hooks
+
+        private_hooks.try_out()
+    except Exception:
+        _log.warning(
+            "rsc-spark cannot use its shortcuts with Numba %s, so it finds the same rules more slowly and compiles in "
+            "every process. Upgrade rsc-spark, or install an earlier Numba.",
+            numba.__version__,
+        )
+        _log.debug("This is why Numba's private hooks failed.", exc_info=True)
+        return None
+    return private_hooks
 
 
 class _Announcer(event.Listener):
@@ -59,9 +60,9 @@ class _Announcer(event.Listener):
 
     def on_start(self, compiling: Any) -> None:
         compile_clock.start()
-        if not self.announced and compiling.data["dispatcher"].py_func.__module__.startswith("rsc_spark."):
+        if _hooks and not self.announced and compiling.data["dispatcher"].py_func.__module__.startswith("rsc_spark."):
             self.announced = True
-            logging.getLogger("rsc_spark").warning(
+            _log.warning(
                 "Compiling rsc-spark for this machine. It takes under half a minute, and is cached for later runs."
             )
 
@@ -69,4 +70,5 @@ class _Announcer(event.Listener):
         compile_clock.stop()
 
 
+_hooks = None if _JIT_IS_OFF else _working_hooks()
 event.register("numba:compile", _Announcer())

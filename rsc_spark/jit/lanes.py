@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from rsc_spark.jit.vectors import WIDTH, in_every_lane, pointer
+from rsc_spark.jit.decorators import intrinsic
+from rsc_spark.jit.vectors import LANES, WIDTH, in_every_lane, pointer, put
 
 _VECTOR = ir.VectorType(ir.IntType(64), WIDTH)
 
@@ -24,13 +26,13 @@ class _InRegisters(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-@intrinsic
+@intrinsic(lambda: np.zeros(WIDTH, np.int64))
 def zeros(_context: Any) -> Any:
     """Return a vector of sums that are all zero."""
     return _Lanes()(), lambda *_: _VECTOR(None)
 
 
-@intrinsic
+@intrinsic(lambda sums, amount, cells, first, limit: sums + np.where(cells[first + LANES] > limit, amount, 0))
 def add_where_above(_context: Any, sums: Any, amount: Any, cells: Any, first: Any, limit: Any) -> Any:
     """Return `sums` with `amount` added to each lane k where `cells[first + k] > limit`."""
 
@@ -42,7 +44,7 @@ def add_where_above(_context: Any, sums: Any, amount: Any, cells: Any, first: An
     return sums(sums, types.int64, cells, types.int64, cells.dtype), generate
 
 
-@intrinsic
+@intrinsic(put)
 def store(_context: Any, sums: Any, array: Any, first: Any) -> Any:
     """Write the vector to `array[first : first + WIDTH]`."""
 
@@ -52,7 +54,12 @@ def store(_context: Any, sums: Any, array: Any, first: Any) -> Any:
     return types.void(sums, array, types.int64), generate
 
 
-@intrinsic
+def _enough_votes(votes: Any, first: int, min_vote: int, count_mask: int, min_count: int) -> int:
+    sums = votes[first + LANES]
+    return int(((sums >= min_vote) & (sums & count_mask >= min_count)) @ (1 << LANES))
+
+
+@intrinsic(_enough_votes)
 def enough_votes(_context: Any, votes: Any, first: Any, min_vote: Any, count_mask: Any, min_count: Any) -> Any:
     """Return a mask whose bit k says that `votes[first + k]` reaches `min_vote`, and its count reaches `min_count`."""
 

@@ -21,4 +21,4 @@ def append_chosen(mask: int, first: int, indices: IndexArray, count: int) -> int
     It may overwrite STRIDE entries.
     """
     store_offsets(first, _BIT_PLACES, mask * STRIDE, indices, count)
-    return int(count + _BIT_COUNTS[unsigned(mask)])
+    return count + int(_BIT_COUNTS[unsigned(mask)])

@@ -134,7 +134,7 @@ def _fill_matrix(row: Record, parent_row: Record, count: int, parent: Arena, dat
             nth += 1
         for at in range(0, height, WIDTH):
             first_cell = parent_row.first_cell + first_column
-            vectors.copy_transposed(parent.table, positions, limits, first_cell, matrix, targets, at)
+            vectors.copy_transposed(parent.table, positions, limits, first_cell, matrix, targets, at, LOW_MASK)
     return height
 
 

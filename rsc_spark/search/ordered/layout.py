@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
 from rsc_spark.data.ult import MAX_TOTAL_UTILITY
+from rsc_spark.jit.vectors import WIDTH
 
 Records = NDArray[Any]
 Record = Any
@@ -152,7 +153,7 @@ STATE = record_type(
 
 # Events are read in strides of this many. So this many entries of `Arena.items` and `Arena.suffix_items` past the end
 # of a suffix must exist, and must hold valid item numbers.
-STRIDE = 8
+STRIDE = WIDTH // 2
 # Beyond that, `Arena.items`, `Arena.table` and `Scratch.positions` end in this many entries that are read but unused.
 PADDING = 16
 # Loading a suffix starts this many suffixes before it is read.

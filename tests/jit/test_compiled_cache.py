@@ -14,7 +14,7 @@ from tests.support.spark_fixtures import ROOT
 SCRIPT = """
 import os, time
 from numba.core import event
-from rsc_spark.search.jit import kernel
+from rsc_spark.jit.decorators import kernel
 
 class Hold(event.Listener):
     def on_start(self, _):
@@ -63,11 +63,19 @@ def wait_until_it_prints(running, stream, text):
 def test_the_key_is_the_content_and_not_the_path_or_the_time(start, tmp_path):
     assert output(start("first")) == COMPILED
     copy = shutil.copytree(ROOT / "rsc_spark", tmp_path / "site/rsc_spark")
-    os.utime(copy / "search/jit.py", (0, 0))
+    os.utime(copy / "jit/decorators.py", (0, 0))
     assert output(start("moved", PYTHONPATH=copy.parent)) == LOADED
-    with (copy / "search/kernel/bounds.py").open("a") as source:
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"), [("search/ordered/bounds.py", COMPILED), ("tuning.py", COMPILED), ("cli/flags.py", LOADED)]
+)
+def test_an_edit_discards_the_code_if_a_kernel_could_depend_on_it(start, tmp_path, file, expected):
+    assert output(start("first")) == COMPILED
+    copy = shutil.copytree(ROOT / "rsc_spark", tmp_path / "site/rsc_spark")
+    with (copy / file).open("a") as source:
         source.write("# edited\n")
-    assert output(start("edited", PYTHONPATH=copy.parent)) == COMPILED
+    assert output(start("edited", PYTHONPATH=copy.parent)) == expected
 
 
 def test_each_processor_version_and_signature_has_code_of_its_own(start):
@@ -91,7 +99,7 @@ def test_one_process_compiles_while_the_others_wait(start, is_killed):
 
 def test_a_holder_that_hangs_is_not_waited_for_without_end(start):
     wait_until_it_prints(start("first", hold=True), "stdout", "compiled")
-    impatient = "from rsc_spark.search import compiled_cache; compiled_cache._lock._max_wait = 0.1"
+    impatient = "from rsc_spark.jit import compiled_cache; compiled_cache._lock._max_wait = 0.1"
     assert output(start("second", impatient + SCRIPT)) == COMPILED
 
 
