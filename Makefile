@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The oldest releases that rsc-spark supports. They need Python 3.10 or 3.11.
 OLDEST = 'pyspark[connect]==3.5.*' 'numpy==1.23.*' 'pyarrow==14.*' 'numba==0.59.*' 'pandas==1.5.*'
 
-.PHONY: demo test test-cluster test-compat check clean
+.PHONY: demo test test-cluster test-compat coverage check clean
 
 demo: .venv/installed
 	.venv/bin/rsc-spark mine examples/shop.csv --config examples/shop.toml -o out/demo --overwrite
@@ -18,6 +18,11 @@ test-cluster: .venv/installed-dev
 
 test-compat: .venv-compat/installed
 	.venv-compat/bin/pytest -m "not cluster" $(ARGS)
+
+# Coverage cannot see into compiled code, so this runs the kernels as plain Python.
+coverage: .venv/installed-dev
+	NUMBA_DISABLE_JIT=1 .venv/bin/coverage run --source=rsc_spark -m pytest tests/jit/test_kernels.py $(ARGS)
+	.venv/bin/coverage report --show-missing $$(grep -rlE '^@(inline_)?kernel' rsc_spark --include='*.py' --exclude-dir=jit)
 
 check: .venv/installed-dev
 	.venv/bin/ruff check .

@@ -1,0 +1,122 @@
+"""Seeded comparisons with brute force, few enough to run with the JIT off. `make coverage` shows what they reach."""
+
+import random
+
+import pytest
+
+import rsc_spark as rsc
+from rsc_spark.search import warm_start
+from rsc_spark.search.ordered import buffers, depth_first, root
+from tests.search.test_vertical import dense_options, dense_rows
+from tests.support import brute_force, brute_force_baselines, brute_force_matching
+from tests.support.cases import events_table, random_options, random_rows, rule_list
+from tests.support.matching_cases import random_case, result_of, tuples
+
+pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+
+# With the usual settings, data this small would take few of the kernel's paths.
+SETTINGS = [
+    (root, "MIN_EVENTS_TO_REFINE", [0, 0, 64]),
+    (root, "SHORT_REACH", [0, 100]),
+    (root, "ITEMS_SCANNED_PER_EVENT", [0, 16]),
+    (root, "CELL_PAIRS_PER_EVENT", [0, 10**6]),
+    (root, "OVERWRITE_PARENT_ABOVE", [0, 2**18]),
+    (buffers, "TABLE_CELLS", [1, 2**16, 2**16]),
+    (depth_first, "FIRST_ARENA", [1, 2**12]),
+    (depth_first, "FOUND_BUFFER", [1, 2**10]),
+    (warm_start, "MIN_LENGTH_FOR_DIVING", [3]),
+]
+
+
+def small_case(rng):
+    rows = random_rows(rng)
+    return rows, random_options(rng, rows) | {"variant": rng.choice(["tuned"] * 9 + ["rsc", "rscp", "rscr"])}
+
+
+def dense_case(rng):
+    rows = dense_rows(rng, range(10))
+    return rows, dense_options(rng, rows)
+
+
+def wide_case(rng):
+    """Tables are wider than one vector here, and suffixes are longer than one stride."""
+    rows = [(key, rng.randint(0, 20), rng.randrange(40), rng.randint(0, 9)) for key in range(12) for _ in range(10)]
+    threshold = rng.choice([{"min_utility": 40}, {"top_k": 5}])
+    return rows, threshold | rng.choice([{}, {"max_length": 3}, {"max_step_gap": 2}])
+
+
+def long_rules_case(rng):
+    """Some dense nodes have too few items left for `min_length`."""
+    return dense_rows(rng, range(10)), {"min_utility": 1, "min_confidence": 0, "min_length": 5}
+
+
+def overlapping_spans_case(rng):
+    """The windows of one item outgrow the arena."""
+    rows = [(0, step, rng.choice([0, 0, 0, 0, 1, 2]), rng.randint(0, 9)) for step in range(40)]
+    return rows, {"min_utility": 1, "max_span": 12}
+
+
+COUNTS = {small_case: 300, dense_case: 40, wide_case: 8, long_rules_case: 3, overlapping_spans_case: 3}
+
+
+@pytest.mark.parametrize("draw", COUNTS)
+def test_mine(monkeypatch, draw):
+    for seed in range(COUNTS[draw]):
+        rng = random.Random(seed)
+        rows, options = draw(rng)
+        for module, name, values in SETTINGS:
+            monkeypatch.setattr(module, name, rng.choice(values))
+        found = rsc.mine(events_table(rows), threads=1, **options)
+        options.pop("variant", None)
+        assert rule_list(found) == brute_force.mine(rows, **options), (seed, options)
+
+
+def test_evaluate_recommend_and_explain():
+    for seed in range(100):
+        rng = random.Random(seed)
+        rows, options, rules, _ = random_case(rng)
+        rules = rng.sample(rules, min(len(rules), 30))
+        rows += [(key + 100, *rest) for key, *rest in random_rows(rng)]
+        result, table = result_of(rules, options), events_table(rows)
+
+        measured = tuples(rsc.evaluate(result, table, timing=True))
+        assert [row[:8] for row in measured] == brute_force_matching.evaluate(rules, rows, options), seed
+        delays = brute_force_matching.delays(rules, rows, options)
+        assert [row[8:] for row in measured] == [pytest.approx(pair) for pair in delays], seed
+        asked = {"k": rng.choice([1, 2, 5]), "include_seen": rng.random() < 0.5, "live": rng.random() < 0.5}
+        advice = tuples(rsc.recommend(result, table, **asked))
+        assert sorted(advice) == brute_force_matching.recommend(rules, rows, options, **asked), seed
+        for x, y, *_ in rules[:2]:
+            assert tuples(rsc.explain(result, table, x, y)) == brute_force_matching.explain(x + y, rows, options), seed
+
+
+def test_rules_with_more_first_items_than_a_sequence_has_events():
+    rows = [(key, order, item, key) for key in range(20) for order, item in enumerate([0, key + 1, key + 2])]
+    rules = brute_force.mine(rows, min_confidence=0)
+    measured = rsc.evaluate(result_of(rules, {"min_utility": 0}), events_table(rows))
+    assert tuples(measured) == brute_force_matching.evaluate(rules, rows, {})
+
+
+@pytest.mark.parametrize("baseline", ["peers", "order"])
+def test_baselines(baseline):
+    for seed in range(25):
+        rng = random.Random(seed)
+        rows, options, rules, _ = random_case(rng)
+        rules = rng.sample(rules, min(len(rules), 3))
+        found = rsc.evaluate(result_of(rules, options), events_table(rows), baseline=baseline)
+        sequences = brute_force.sequences_of(rows, options.get("exclude"), options.get("repeats", "keep"))
+        outcomes_of = getattr(brute_force_baselines, {"peers": "peer_outcomes", "order": "order_outcomes"}[baseline])
+        wanted = [brute_force_baselines.figures(outcomes_of(x, y, sequences, options))[0] for x, y, *_ in rules]
+        assert found["expected_support"].to_pylist() == pytest.approx(wanted, 1e-6), seed
+
+
+def test_discover():
+    rng, rows = random.Random(0), []
+    for key in range(160):
+        items = [f"noise {rng.randrange(8)}" for _ in range(4)]
+        if key % 3 == 0:
+            start = rng.randrange(3)
+            items[start : start + 2] = "ab"
+        rows += [(key, order, item, 1) for order, item in enumerate(items)]
+    found = rsc.discover(events_table(rows), threads=1)
+    assert [rule[:2] for rule in rule_list(found)] == [(("a",), ("b",))]
