@@ -4,12 +4,32 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support import seeds
+
 pytest_plugins = ["tests.support.spark_fixtures"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run every seed, and the tests marked slow or cluster too")
+
+
+def pytest_configure(config):
+    seeds.run_all = config.getoption("--all")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--all"):
+        return
+    quick, slow = [], []
+    for item in items:
+        (slow if item.get_closest_marker("slow") or item.get_closest_marker("cluster") else quick).append(item)
+    config.hook.pytest_deselected(items=slow)
+    items[:] = quick
 
 
 @pytest.fixture(scope="session")
