@@ -18,6 +18,7 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark.cli import main
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, events_table, rule_list
+from tests.support.expected_warnings import may_warn
 from tests.support.public_api import command_group, describe_command, describe_parameters
 from tests.support.spark_fixtures import ROOT
 
@@ -77,6 +78,7 @@ def test_the_options_of_mine_keep_their_defaults():
     assert_includes(rsc.mine(PAPER_TABLE, top_k=4).summary.options, RELEASED["option_defaults"] | {"top_k": 4})
 
 
+@may_warn("(decimal_mark|date_order) .* is unused")
 @pytest.mark.parametrize(
     ("name", "choice"), [(name, choice) for name, choices in RELEASED["option_choices"].items() for choice in choices]
 )

@@ -4,7 +4,6 @@ import functools
 import json
 import subprocess
 import sys
-import time
 
 import psutil
 import pyarrow.parquet as pq
@@ -45,6 +44,7 @@ def installed(tmp_path_factory):
     return {"PYTHONPATH": site, "TMPDIR": folder, "PYTHONDONTWRITEBYTECODE": 1, **nowhere}
 
 
+@pytest.mark.slow
 def test_the_wheel_compiles_once_and_writes_nothing_into_its_install(installed, tmp_path):
     site = installed["PYTHONPATH"]
     before, script = contents(site), [sys.executable, site / "bin/rsc-spark"]
@@ -57,6 +57,7 @@ def test_the_wheel_compiles_once_and_writes_nothing_into_its_install(installed, 
     assert contents(site) == before
 
 
+@pytest.mark.slow
 def test_a_git_url_installs_the_files_of_the_wheel(installed, tmp_path):
     git = ["git", "-C", ROOT]
     changes = subprocess.run([*git, "status", "--porcelain", "rsc_spark"], capture_output=True)
@@ -83,6 +84,7 @@ def test_no_java_says_what_to_install(tmp_path):
     assert (code, "Install Java 17" in notes, "Traceback" in notes) == (2, True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 @pytest.mark.parametrize("task_memory", ["64m", "150k"])
 def test_a_cluster_that_loses_an_executor_mid_search_gives_the_expected_rules(
@@ -95,6 +97,7 @@ def test_a_cluster_that_loses_an_executor_mid_search_gives_the_expected_rules(
         "spark.executor.extraJavaOptions=-XX:TieredStopAtLevel=1",
         "spark.eventLog.enabled=true",
         "spark.eventLog.compress=false",
+        "spark.eventLog.buffer.kb=1k",  # The end of a task then reaches the file while its stage still runs.
         "spark.eventLog.rolling.enabled=false",
         f"spark.eventLog.dir={log}",
         *(f"spark.executorEnv.{name}={value}" for name, value in installed.items()),
@@ -106,12 +109,11 @@ def test_a_cluster_that_loses_an_executor_mid_search_gives_the_expected_rules(
         return "".join(file.read_text() for file in log.glob("app*"))
 
     with started(command, tmp_path, **installed, **own_spark_home(tmp_path)) as process:
-        wait_for(lambda: "rsc-spark: search" in events(), process)
-        time.sleep(1)
+        wait_for(lambda: "SparkListenerTaskEnd" in events().partition("rsc-spark: search")[2], process)
         next(filter(is_executor, psutil.Process(process.pid).children(recursive=True))).kill()
         code, _, notes = finished(process, tmp_path)
     assert code == 0, notes
-    assert "SparkListenerExecutorRemoved" in events()
+    assert "SparkListenerTaskStart" in events().partition("SparkListenerExecutorRemoved")[2]
     result = rsc.load(tmp_path / "rules")
     assert result.summary.plan == ("broadcast" if task_memory == "64m" else "shuffle")
     assert_matches_expected(result, data_dir, "SIGN-11000")
@@ -124,6 +126,7 @@ def is_executor(process):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 def test_a_killed_driver_resumes_without_redoing_what_it_finished(tmp_path):
     synthetic.write(str(tmp_path / "events.parquet"), synthetic.batches(3000))

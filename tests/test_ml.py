@@ -29,6 +29,7 @@ def test_a_pipeline_fits_transforms_saves_and_loads(spark, tmp_path):
     assert predictions(loaded.transform(events_frame(spark, NEWCOMERS))) == PREDICTIONS
 
 
+@pytest.mark.slow
 def test_over_connect_a_model_fits_transforms_saves_and_loads(connect, tmp_path):
     from rsc_spark.ml import RSC, RSCModel
 
@@ -57,6 +58,7 @@ def test_params_are_checked_and_named_in_camel_case(spark):
         miner.setMinConfidence(2)
 
 
+@pytest.mark.slow
 def test_a_model_with_itemsets_and_measures_is_saved_applied_and_written_to_a_table(spark, tmp_path, request):
     from rsc_spark.ml import RSC, RSCModel
 
@@ -80,6 +82,7 @@ def test_a_model_of_a_result_that_did_not_keep_its_external_utility_transforms(s
     assert predictions(model.transform(events_frame(spark, NEWCOMERS))) == PREDICTIONS
 
 
+@pytest.mark.slow
 def test_a_model_uses_its_external_utility_where_that_chooses_the_events(spark):
     from rsc_spark.ml import RSC
 

@@ -29,6 +29,7 @@ def run_databricks_notebook(spark, request):
     return runpy.run_path(str(ROOT / "notebooks/databricks_mine_rules.py"), given)["result"], shown
 
 
+@pytest.mark.slow
 def test_the_databricks_notebook_reads_a_table_and_writes_one(spark, request):
     result, shown = run_databricks_notebook(spark, request)
     written = SimpleNamespace(rules=spark.read.table("notebook_rules"))
@@ -36,7 +37,7 @@ def test_the_databricks_notebook_reads_a_table_and_writes_one(spark, request):
     assert shown == [result.rules]
 
 
-@pytest.mark.filterwarnings("error:.*cannot persist")
+@pytest.mark.slow
 def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, request, monkeypatch, no_persist):
     from rsc_spark.engines.spark.round_store import CacheStore
 
@@ -54,6 +55,7 @@ def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, r
     assert len(planned) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 def test_the_walk_through_runs_and_gives_the_figures_that_it_shows(tmp_path):
     require_spark()

@@ -13,7 +13,6 @@ import rsc_spark as rsc
 from rsc_spark.cli import main
 from rsc_spark.ingest.guessing.sampling import sample_size
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 PRICES = {"tent": 99.5, "stove": 40.25, "gas": 5.75, "mat": 20.5, "peg": 1.25, "lamp": 12.1}
 ROLES = ("sequence_col", "order_col", "item_col", "utility_col")
 
@@ -257,6 +256,7 @@ def test_named_columns_are_found_in_a_very_wide_table():
     assert "Only 200 columns were judged" in str(found)
 
 
+@pytest.mark.slow
 def test_spark_judges_from_a_bounded_sample_of_all_rows(spark):
     from rsc_spark.engines.choice import engine_for_session
 

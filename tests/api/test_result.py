@@ -11,8 +11,6 @@ import rsc_spark as rsc
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, events_table, rule_list
 from tests.support.results import BASKET_ROWS, rules_table, summary_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
-
 
 def assert_converts_and_pickles(result, unpickled_kind):
     assert result.to_arrow() == rules_table()

@@ -96,6 +96,7 @@ def test_a_misspelled_keyword_is_an_input_error_that_suggests_the_right_one(name
         getattr(rsc, name)(events_table(PAPER_ROWS), item_column="item")
 
 
+@pytest.mark.slow
 def test_mypy_rejects_wrong_options_in_a_users_file(tmp_path):
     lines = [
         "import rsc_spark as rsc",

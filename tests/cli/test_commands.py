@@ -13,6 +13,7 @@ import pytest
 
 import rsc_spark as rsc
 from tests.support.cases import PAPER_RULES, assert_matches_expected, rule_list
+from tests.support.expected_warnings import prints_warning
 from tests.support.processes import COMMAND, RUNAWAY, SHOP, finished, run, started, wait_for
 from tests.support.results import contents, result_of
 from tests.support.spark_fixtures import ROOT
@@ -57,12 +58,14 @@ def test_a_mistake_is_named_with_exit_code_2(cli, words, message):
     assert message in err
 
 
+@prints_warning("No rules qualify")
 def test_no_rules_is_done_and_says_what_to_loosen(cli):
     code, _, err = cli("mine", *SHOP, "-o", "rules", "--min-utility", 10**9)
     assert (code, rsc.load("rules").summary.rules) == (0, 0)
     assert "lower min_utility" in err
 
 
+@prints_warning("min_utility is an amount", "No rules qualify")
 def test_a_share_given_as_an_amount_hints_at_the_ratio(cli):
     cli("generate", "-o", "events.parquet", "--sequences", 200)
     assert (
@@ -71,6 +74,7 @@ def test_a_share_given_as_an_amount_hints_at_the_ratio(cli):
     )
 
 
+@prints_warning("A single sequence is worth")
 @pytest.mark.parametrize("limit", [["--max-rules", 1000], ["--timeout", 0.3, "--max-rules", "none"]])
 def test_a_limit_stops_a_runaway_search_with_exit_code_3_and_no_result(cli, tmp_path, limit):
     code, _, err = cli("mine", "runaway.txt", "-o", "rules", "--min-utility", 5, *limit)
@@ -79,6 +83,7 @@ def test_a_limit_stops_a_runaway_search_with_exit_code_3_and_no_result(cli, tmp_
     assert f"({limit[0]})" in err
 
 
+@prints_warning("A single sequence is worth")
 def test_top_k_warns_too_once_single_sequences_count(cli):
     assert "exponentially many rules" in cli("mine", "runaway.txt", "-o", "rules", "--top-k", 3)[2]
     assert "exponentially" not in cli("mine", "runaway.txt", "-o", "short", "--top-k", 3, "--max-length", 3)[2]
@@ -196,6 +201,7 @@ def test_the_command_that_inspect_suggests_finds_rules(cli):
     assert rsc.load("rules").summary.rules > 10
 
 
+@pytest.mark.slow
 def test_online_retail_explains_its_invalid_rows(cli, data_dir):
     columns = "--sequence-col CustomerID --order-col InvoiceDate --item-col StockCode"
     flags = f"{columns} --utility-col Quantity --utility-col UnitPrice --top-k 1".split()
@@ -204,6 +210,7 @@ def test_online_retail_explains_its_invalid_rows(cli, data_dir):
     assert all(text in err for text in ("135,080 rows have no CustomerID", "8,905 rows", "--on-invalid drop"))
 
 
+@pytest.mark.slow
 def test_remote_mines_over_spark_connect(connect_url, data_dir, tmp_path):
     flags = ["-o", tmp_path / "rules", "--min-utility", 17500, "--remote", connect_url]
     code, _, err = run([*COMMAND, "mine", data_dir / "spmf/kosarak10k.txt", *flags], tmp_path)
@@ -226,6 +233,7 @@ def test_the_databricks_job_mines_a_table_into_a_table(spark, cli, tmp_path):
     assert spark.read.table("job_rules").where("antecedent = array('tent')").count() > 0
 
 
+@pytest.mark.slow
 def test_the_scoring_job_agrees_with_the_call_in_process(spark, cli, monkeypatch):
     cli("mine", *SHOP, "-o", "rules")
     monkeypatch.setattr(sys, "argv", ["job", "rules", str(SHOP[0]), "-o", "advice"])

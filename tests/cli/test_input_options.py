@@ -10,6 +10,7 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark.cli import commands, main
 from rsc_spark.engines.choice import engine_for_session
+from tests.support.expected_warnings import prints_warning
 
 LOG = "user,visit,time,page,stage\nu1,1,2,home,in\nu1,1,1,pay,in\nu2,1,3,none,out\n"
 
@@ -35,6 +36,7 @@ def test_a_repeated_column_flag_makes_a_compound(mine):
     assert (rules, options["sequence_col"]) == ([("pay / in", "home / in")], ["user", "visit"])
 
 
+@prints_warning("--top-k takes one value")
 def test_another_repeated_flag_is_warned_of(mine):
     _, options, err = mine("--order-col time --top-k 3")
     assert (options["top_k"], options["item_col"]) == (3, "page")
@@ -54,6 +56,7 @@ def test_none_unsets_a_list_of_items(mine):
     assert (rules, options["targets"], options["exclude"]) == ([("pay", "home")], None, ["none"])
 
 
+@prints_warning("No rule beats chance")
 def test_none_unsets_the_thresholds_that_discover_can_choose(cli):
     Path("events.csv").write_text("sequence,order,item\n" + "".join(f"{n},1,a\n{n},2,b\n" for n in range(40)))
     Path("options.toml").write_text("min_support = 77\nmin_confidence = 0.77")
@@ -86,6 +89,7 @@ def test_the_flags_of_files_are_unset_unless_given(flags, values):
     assert [given[name] for name in ("header", "encoding", "sheet")] == values
 
 
+@prints_warning("599 rare keys")
 def test_a_rare_key_that_a_flag_or_the_result_names_is_read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = ({"sequence": n // 2, "order": n, "item": "ab"[n % 2], "cart": {f"sku{n}": 5}} for n in range(600))
@@ -97,6 +101,7 @@ def test_a_rare_key_that_a_flag_or_the_result_names_is_read(tmp_path, monkeypatc
         assert rsc.read("a.jsonl", keep_keys=["cart.sku7"])["cart.sku7"].drop_null().to_pylist() == [5]
 
 
+@prints_warning("--sheet is unused", "No rules qualify")
 def test_a_flag_of_files_is_warned_of_once_for_a_catalog_table(cli, monkeypatch):
     catalog = pytest.importorskip("rsc_spark.engines.spark.output.catalog")
     engine = engine_for_session(None)

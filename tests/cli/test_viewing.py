@@ -16,6 +16,7 @@ from rsc_spark.formatting import format_figure
 from rsc_spark.output.column_sets import sort_order
 from rsc_spark.output.rule_table import COLUMNS
 from tests.support.cases import events_table
+from tests.support.expected_warnings import prints_warning
 from tests.support.results import BASKET_ROWS, discovery_of, result_of
 from tests.support.spark_fixtures import ROOT
 
@@ -177,6 +178,7 @@ def test_explain_names_a_set_with_braces(cli):
         assert (code, "Cannot read the set" in err) == (2, True)
 
 
+@prints_warning("Braces were read as part of an item")
 def test_without_itemsets_braces_are_part_of_an_item(cli):
     cli("mine", write_events(["{a} b"]), *ALL_RULES)
     words = ["explain", "rules", "events.csv", "--consequent", "b", "--antecedent"]
@@ -193,7 +195,6 @@ def test_export_writes_sets_unambiguously(cli):
     assert Path("r.txt").read_text().startswith('{"m{a},|t",tent} ==> {stove} #SUP: 2 #CONF: 0.66')
 
 
-@pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 @pytest.mark.parametrize("name", ["r.csv", "r.jsonl", "r.txt"])
 def test_an_export_of_any_kind_is_recognised_until_it_is_edited(cli, name):
     result_of(options={"utility_col": None}).write("rules")
@@ -253,6 +254,7 @@ def test_sorting_in_batches_agrees_with_sorting_everything(column, has_sets):
         assert found.to_pylist() == in_order(rules, column)[:count]
 
 
+@pytest.mark.slow
 def test_spark_sorts_and_shows_as_the_in_process_engine_does(spark, cli):
     from rsc_spark.engines.spark.jobs import to_frame
 

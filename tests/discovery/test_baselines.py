@@ -15,13 +15,13 @@ from rsc_spark.matching.followers import FollowerCounter
 from rsc_spark.options.definitions import InputOptions
 from tests.support import brute_force, cases
 from tests.support import brute_force_baselines as oracle
+from tests.support.expected_warnings import may_warn
 from tests.support.matching_cases import random_case, result_of
-
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+from tests.support.seeds import seeds
 
 
 @pytest.mark.parametrize("baseline", ["peers", "order"])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, quick=8))
 def test_a_baseline_agrees_with_its_definition(monkeypatch, baseline, seed):
     rng = random.Random(seed)
     rows, options, rules, _ = random_case(rng)
@@ -47,7 +47,8 @@ def test_a_baseline_agrees_with_its_definition(monkeypatch, baseline, seed):
     assert found["q_value"] == pytest.approx(oracle.q_values([each[2] for each in wanted]), 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@may_warn("exclude names items that are not in the data")
+@pytest.mark.parametrize("seed", seeds(40, quick=8))
 def test_the_screening_counts_supports_exactly(seed):
     rng = random.Random(seed)
     rows, options, rules, _ = random_case(rng)

@@ -13,7 +13,7 @@ from tests.support.cases import events_table
 from tests.support.prepared import prepared, reaches, read, steps
 from tests.support.value_forms import table_of
 
-pytestmark = pytest.mark.filterwarnings("error::rsc_spark.RscWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 IN_ORDER = {1: [["a"], ["b"], ["c"]]}
 COMPOSED, DECOMPOSED = "caf\u00e9", "cafe\u0301"

@@ -17,9 +17,11 @@ from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.options.definitions import InputOptions
 from tests.support import brute_force
 from tests.support.cases import events_table, random_rows
+from tests.support.expected_warnings import may_warn
 from tests.support.prepared import as_lists, prepared, read
+from tests.support.seeds import seeds
 
-pytestmark = pytest.mark.filterwarnings("ignore:exclude names items", "ignore:.*the id of an earlier row")
+pytestmark = may_warn("exclude names items", ".*the id of an earlier row")
 
 
 def expected(rows, exclude=None, repeats="keep", max_gap=None, max_step_gap=None):
@@ -52,7 +54,7 @@ def random_options(rng):
 
 
 def test_events_agree_with_the_definition():
-    for seed in range(400):
+    for seed in seeds(400, quick=100):
         rng = random.Random(seed)
         stretch = rng.choice([lambda t: t, lambda t: t / 10, lambda t: t * 10**17, lambda t: t / 7 * 1e9])
         rows = [(key, stretch(order), item, utility) for key, order, item, utility in random_rows(rng)]
@@ -62,7 +64,7 @@ def test_events_agree_with_the_definition():
 
 @pytest.mark.parametrize("baskets", [False, True])
 def test_lists_agree_with_the_definition(baskets):
-    for seed in range(120):
+    for seed in seeds(120, quick=40):
         rng = random.Random(seed)
         sizes = [0, 1, 1, 3] if baskets else [1]
         lists = [

@@ -17,7 +17,7 @@ from tests.support.cases import events_table, random_rows
 from tests.support.prepared import as_lists, prepared, reaches, read, steps
 from tests.support.value_forms import table_of
 
-pytestmark = pytest.mark.filterwarnings("error::rsc_spark.RscWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 BASKETS = pa.table({"sequence": [1, 2, 1], "order": [9, 1, 5], "item": [["stove"], ["mat"], ["tent", "mat"]]})
 

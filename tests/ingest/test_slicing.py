@@ -17,6 +17,7 @@ from rsc_spark.ingest.values.encoded_columns import encode
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.pipeline.monitor import Monitor
 from tests.support.cases import events_table
+from tests.support.seeds import seeds
 from tests.support.value_forms import ARROW_ORDERS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
 
 
@@ -91,13 +92,13 @@ OPTIONS = {
 
 @pytest.mark.parametrize("shape", ["events", "baskets", "sequences"])
 def test_seeded_tables_are_cleaned_alike_in_pieces(monkeypatch, shape):
-    cleaned = 0
-    for rng in map(random.Random, range(80)):
+    cleaned, cases = 0, seeds(80, quick=20)
+    for rng in map(random.Random, cases):
         options = {name: rng.choice(choices) for name, choices in OPTIONS.items() if rng.random() < 0.25}
         options = {"shape": shape, "on_invalid": "drop"} | options
         found = assert_same_in_pieces(monkeypatch, rng.choice([2, 5, 9]), random_table(rng, shape), **options)
         cleaned += not isinstance(found, str)
-    assert 40 < cleaned < 80
+    assert len(cases) / 2 < cleaned < len(cases)
 
 
 def test_every_form_of_value_is_read_alike_in_pieces(monkeypatch):

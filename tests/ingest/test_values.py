@@ -18,9 +18,10 @@ from rsc_spark.ingest.values.times import read_times
 from rsc_spark.options.definitions import InputOptions
 from tests.support.cases import RETAIL_COLUMNS, events_table
 from tests.support.prepared import as_lists, prepared, reaches, read
+from tests.support.seeds import seeds
 from tests.support.value_forms import ARROW_ORDERS, DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
 
-pytestmark = pytest.mark.filterwarnings("error::rsc_spark.RscWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def utilities(table, **options):
@@ -166,13 +167,13 @@ def test_times_agree_with_datetime():
 def test_mangled_values_read_the_same_alone_as_among_others():
     """Each batch takes short cuts that depend on its other values; none may change a reading."""
     rng = random.Random(2)
-    seeds = [cell for cells, _ in (*ORDERS.values(), *UTILITIES.values()) for cell in cells if isinstance(cell, str)]
+    samples = [cell for cells, _ in (*ORDERS.values(), *UTILITIES.values()) for cell in cells if isinstance(cell, str)]
 
     def mangled(text):
         at = rng.randrange(len(text) + 1)
         return text[:at] + rng.choice(["", "", *"0123456789-+.,:/ eETZ(€é\0\n٣"]) + text[at + rng.randint(0, 2) :]
 
-    texts = pa.array([mangled(rng.choice(seeds)) for _ in range(600)], pa.large_string())
+    texts = pa.array([mangled(rng.choice(samples)) for _ in seeds(600, quick=150)], pa.large_string())
     readers = (
         lambda t: numbers.to_decimals(t, "."),
         lambda t: numbers.to_decimals(t, ","),
@@ -184,7 +185,7 @@ def test_mangled_values_read_the_same_alone_as_among_others():
 
 
 def test_products_are_exact_and_round_half_to_even():
-    for seed in range(150):
+    for seed in seeds(150, quick=40):
         rng = random.Random(seed)
         decimals, width = rng.choice([0, 1, 2, 6]), rng.choice([1, 2, 3, 12, 25])
         columns = {
@@ -351,6 +352,7 @@ def test_what_is_no_table_says_what_to_pass():
         prepared([])
 
 
+@pytest.mark.slow
 def test_online_retail_explains_its_missing_customers_and_returns(data_dir):
     table = read_table([str(data_dir / "online-retail")])
     with pytest.raises(InputError, match=r"(?s)135,080 rows have no CustomerID.*8,905 rows have a negative"):

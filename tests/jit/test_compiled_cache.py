@@ -67,6 +67,7 @@ def test_the_key_is_the_content_and_not_the_path_or_the_time(start, tmp_path):
     assert output(start("moved", PYTHONPATH=copy.parent)) == LOADED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "expected"), [("search/ordered/bounds.py", COMPILED), ("tuning.py", COMPILED), ("cli/flags.py", LOADED)]
 )
@@ -78,6 +79,7 @@ def test_an_edit_discards_the_code_if_a_kernel_could_depend_on_it(start, tmp_pat
     assert output(start("edited", PYTHONPATH=copy.parent)) == expected
 
 
+@pytest.mark.slow
 def test_each_processor_version_and_signature_has_code_of_its_own(start):
     assert output(start("host")) == COMPILED
     assert output(start("generic", NUMBA_CPU_NAME="generic")) == COMPILED
@@ -86,6 +88,7 @@ def test_each_processor_version_and_signature_has_code_of_its_own(start):
     assert output(start("again", SCRIPT + "print(double(0.25))")) == LOADED + "compiled\n0.5\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_one_process_compiles_while_the_others_wait(start, is_killed):
     first = start("first", hold=True)
@@ -97,12 +100,14 @@ def test_one_process_compiles_while_the_others_wait(start, is_killed):
     assert sorted(map(output, others)) == [LOADED, COMPILED if is_killed else LOADED]
 
 
+@pytest.mark.slow
 def test_a_holder_that_hangs_is_not_waited_for_without_end(start):
     wait_until_it_prints(start("first", hold=True), "stdout", "compiled")
     impatient = "from rsc_spark.jit import compiled_cache; compiled_cache._lock._max_wait = 0.1"
     assert output(start("second", impatient + SCRIPT)) == COMPILED
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again(start, tmp_path):
     assert output(start("first")) == COMPILED
     (file,) = tmp_path.glob("cache/*/*/*double*")

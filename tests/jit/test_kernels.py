@@ -10,9 +10,9 @@ from rsc_spark.search.ordered import buffers, depth_first, root
 from tests.search.test_vertical import dense_options, dense_rows
 from tests.support import brute_force, brute_force_baselines, brute_force_matching
 from tests.support.cases import events_table, random_options, random_rows, rule_list
+from tests.support.expected_warnings import may_warn, seeded_mining_warnings
 from tests.support.matching_cases import random_case, result_of, tuples
-
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+from tests.support.seeds import seeds
 
 # With the usual settings, data this small would take few of the kernel's paths.
 SETTINGS = [
@@ -56,12 +56,19 @@ def overlapping_spans_case(rng):
     return rows, {"min_utility": 1, "max_span": 12}
 
 
-COUNTS = {small_case: 300, dense_case: 40, wide_case: 8, long_rules_case: 3, overlapping_spans_case: 3}
+SEEDS = {
+    small_case: seeds(300, quick=60),
+    dense_case: seeds(40, quick=8),
+    wide_case: seeds(8, quick=2),
+    long_rules_case: seeds(3, quick=1),
+    overlapping_spans_case: seeds(3, quick=1),
+}
 
 
-@pytest.mark.parametrize("draw", COUNTS)
+@seeded_mining_warnings
+@pytest.mark.parametrize("draw", SEEDS)
 def test_mine(monkeypatch, draw):
-    for seed in range(COUNTS[draw]):
+    for seed in SEEDS[draw]:
         rng = random.Random(seed)
         rows, options = draw(rng)
         for module, name, values in SETTINGS:
@@ -71,8 +78,9 @@ def test_mine(monkeypatch, draw):
         assert rule_list(found) == brute_force.mine(rows, **options), (seed, options)
 
 
+@may_warn("live .* is unused")
 def test_evaluate_recommend_and_explain():
-    for seed in range(100):
+    for seed in seeds(100, quick=15):
         rng = random.Random(seed)
         rows, options, rules, _ = random_case(rng)
         rules = rng.sample(rules, min(len(rules), 30))
@@ -99,7 +107,7 @@ def test_rules_with_more_first_items_than_a_sequence_has_events():
 
 @pytest.mark.parametrize("baseline", ["peers", "order"])
 def test_baselines(baseline):
-    for seed in range(25):
+    for seed in seeds(25, quick=8):
         rng = random.Random(seed)
         rows, options, rules, _ = random_case(rng)
         rules = rng.sample(rules, min(len(rules), 3))

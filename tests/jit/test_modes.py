@@ -60,6 +60,7 @@ def test_the_hooks_work_with_the_installed_numba(tmp_path):
     assert printed_and_notes(SMALL_KERNEL, tmp_path) == (42, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_changed_hook_is_noticed_and_done_without(tmp_path, change):
     result, notes = printed_and_notes(CHANGES[change] + SMALL_KERNEL, tmp_path)

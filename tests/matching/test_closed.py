@@ -7,6 +7,7 @@ from rsc_spark.data.arrays import offsets_of
 from rsc_spark.data.rules import Rules
 from rsc_spark.matching.closed import ClosedCandidates, closed_mask
 from tests.support import brute_force, cases
+from tests.support.seeds import seeds
 
 
 def flat(rules):
@@ -34,14 +35,14 @@ def arbitrary_rules(rng, count, items=6, supports=2):
 
 def test_any_set_of_rules_is_filtered_as_the_definition_says():
     rng = random.Random(1)
-    for _ in range(150):
+    for _ in seeds(150, quick=40):
         rules = arbitrary_rules(rng, rng.choice([0, 1, 5, 30, 100]), rng.randint(2, 8), rng.randint(1, 3))
         assert closed_rules(rules) == brute_force.thin(rules)
 
 
 def test_mined_rules_with_holes_are_filtered_as_the_definition_says():
     rng = random.Random(2)
-    for _ in range(80):
+    for _ in seeds(80, quick=20):
         rows = [(*row[:3], int(row[3] * 20)) for row in cases.random_rows(rng)]
         rules = brute_force.mine(rows, min_confidence=0.3, max_step_gap=rng.choice([None, 2]))
         rules = rng.sample(rules, min(len(rules), 100))

@@ -7,7 +7,9 @@ import pytest
 import rsc_spark as rsc
 from tests.support import brute_force, brute_force_matching
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_table, random_rows
+from tests.support.expected_warnings import may_warn
 from tests.support.matching_cases import random_case, result_of, tuples
+from tests.support.seeds import seeds
 
 PAPER = result_of(PAPER_RULES, PAPER_OPTIONS)
 
@@ -26,10 +28,10 @@ def recommended(result, *sequences, **options):
     ]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(seed):
     rng = random.Random(seed)
-    for _ in range(80):
+    for _ in seeds(80, quick=20):
         rows, options, rules, result = random_case(rng)
         assert [row[:5] for row in tuples(rsc.evaluate(result, events_table(rows)))] == rules
         other = random_rows(rng)
@@ -37,10 +39,10 @@ def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(seed):
         assert tuples(measured) == brute_force_matching.evaluate(rules, other, options)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(2, quick=1))
 def test_delays_agree_with_the_definition(seed):
     rng = random.Random(300 + seed)
-    for _ in range(80):
+    for _ in seeds(80, quick=20):
         rows, options, rules, result = random_case(rng)
         for data in (rows, random_rows(rng)):
             measured = [row[8:] for row in tuples(rsc.evaluate(result, events_table(data), timing=True))]
@@ -78,11 +80,11 @@ def test_equal_scores_rank_by_item_though_their_doubles_differ():
     ]
 
 
-@pytest.mark.filterwarnings("ignore:live")
-@pytest.mark.parametrize("seed", range(4))
+@may_warn("live .* is unused")
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_recommend_agrees_with_the_definition(seed):
     rng = random.Random(100 + seed)
-    for _ in range(80):
+    for _ in seeds(80, quick=20):
         rows, options, rules, result = random_case(rng)
         for data in (rows, random_rows(rng)):
             asked = {"k": rng.choice([1, 2, 5, 10**12]), "include_seen": rng.random() < 0.5, "live": rng.random() < 0.5}
@@ -90,10 +92,10 @@ def test_recommend_agrees_with_the_definition(seed):
             assert sorted(found) == brute_force_matching.recommend(rules, data, options, **asked)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_explain_gives_best_occurrences_that_add_up_to_support_and_utility(seed):
     rng = random.Random(200 + seed)
-    for _ in range(60):
+    for _ in seeds(60, quick=20):
         rows, options, rules, result = random_case(rng)
         for x, y, utility, support, _ in rng.sample(rules, min(len(rules), 4)):
             found = tuples(rsc.explain(result, events_table(rows), x, y))

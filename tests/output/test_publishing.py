@@ -121,7 +121,7 @@ def write_with_fault(store, rules, step, **fault):
     """Return whether the step was reached, and whether the write reported success."""
     location, succeeded = store.location(step, **fault), False
     with contextlib.suppress(Killed, OSError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", rsc.RscWarning)
+        warnings.filterwarnings("ignore", ".* is complete, but .* could not be removed: .*injected", rsc.RscWarning)
         store.write(rules, direct_access(location))
         succeeded = True
     return location.files.system.has_failed, succeeded
@@ -135,7 +135,7 @@ def check_plain_view(store, old_files):
         assert len(parts) == 2
 
 
-def slow(*values):
+def cluster_only(*values):
     return pytest.param(*values, marks=pytest.mark.cluster)
 
 
@@ -144,8 +144,8 @@ def slow(*values):
     ("store", "late", "counted"),
     [
         *itertools.product(("disk", "mount"), (False, True), (None,)),
-        slow("s3", False, None),
-        slow("s3", True, CHANGES),
+        cluster_only("s3", False, None),
+        cluster_only("s3", True, CHANGES),
     ],
     indirect=["store"],
 )
@@ -166,7 +166,7 @@ def test_a_fault_at_any_operation_leaves_a_whole_result_and_the_next_run_succeed
 
 
 @pytest.mark.parametrize("overwrite", [False, True], ids=["first", "overwrite"])
-@pytest.mark.parametrize("store", ["disk", "mount", slow("s3")], indirect=True)
+@pytest.mark.parametrize("store", ["disk", "mount", cluster_only("s3")], indirect=True)
 def test_a_task_that_is_lost_at_any_change_can_be_run_again(store, overwrite):
     for step in itertools.count():
         store.write(OLD) if overwrite else store.clear()
@@ -248,6 +248,7 @@ def test_staged_files_that_cannot_be_removed_are_reported(tmp_path, monkeypatch)
     assert rule_list(rsc.load(tmp_path / "out")) == OLD
 
 
+@pytest.mark.slow
 def test_s3_takes_both_spellings_and_has_its_rows_counted(s3):  # noqa: F811
     try_output(LocalEngine(), s3.uri("new/out", "s3a"), "rules", False)
     assert s3.paths() == []
@@ -261,6 +262,7 @@ def test_s3_takes_both_spellings_and_has_its_rows_counted(s3):  # noqa: F811
         try_output(LocalEngine(), replace(s3, name="no-such-bucket").uri("out"), "rules", False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", ["s3"], indirect=True)
 def test_on_s3_the_new_result_loads_though_no_file_could_be_copied(store, monkeypatch):
     def refuse(*arguments):
@@ -276,6 +278,7 @@ def test_on_s3_the_new_result_loads_though_no_file_could_be_copied(store, monkey
     assert (store.load(), store.neighbours()) == (OLD, ["out"])
 
 
+@pytest.mark.slow
 def test_an_export_to_s3_replaces_an_earlier_one(s3):  # noqa: F811
     for rules in (OLD, NEW):
         export(rules_table(rules).to_reader(), s3.uri("rules.txt", "s3a"), "spmf")

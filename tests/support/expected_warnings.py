@@ -1,4 +1,4 @@
-"""An RscWarning fails a test unless the test expects it. These are the ones that random cases may or may not give."""
+"""An RscWarning fails a test unless the test expects it. These marks expect one by its message."""
 
 import pytest
 
@@ -8,6 +8,12 @@ def may_warn(*messages):
     return pytest.mark.filterwarnings(*(f"ignore:{message}:rsc_spark.RscWarning" for message in messages))
 
 
+def prints_warning(*messages):
+    """The same for a test of a command, which shows each of these warnings on standard error as it does to users."""
+    return pytest.mark.filterwarnings(*(f"default:{message}:rsc_spark.RscWarning" for message in messages))
+
+
+# Random mining cases may or may not give each of these.
 seeded_mining_warnings = may_warn(
     r"No rules qualify\.",
     "No rules. the input has no events",

@@ -15,7 +15,9 @@ from rsc_spark.ingest.readers.column_names import match_column
 from rsc_spark.ingest.readers.read_options import ReadOptions
 from rsc_spark.ingest.readers.read_table import read_lookup, read_table
 from tests.support import file_forms as forms
+from tests.support.expected_warnings import may_warn
 from tests.support.file_forms import save
+from tests.support.seeds import seeds
 
 
 @pytest.fixture
@@ -23,9 +25,8 @@ def read(tmp_path):
     return lambda name, content, **options: rsc.read(f"{save(tmp_path, {name: content})}/{name}", **options).to_pylist()
 
 
-@pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 def test_stray_quotes_lose_no_row_or_are_refused_at_their_line(read):
-    for rng in map(random.Random, range(300)):
+    for rng in map(random.Random, seeds(300, quick=60)):
         rows = [[f"c{n}", str(n), rng.choice(["tent", "gas can"]), "2"] for n in range(rng.randint(3, 150))]
         first, second = sorted(rng.sample(range(len(rows)), 2))
         rows[first][2] = '"' + rows[first][2]
@@ -85,7 +86,7 @@ def test_a_lookup_keeps_every_row(tmp_path, header):
     assert read_lookup(f"{tmp_path}/a.csv")[1].to_pylist() == ["tent", "mat", "postage"]
 
 
-@pytest.mark.filterwarnings("ignore:Skipped as a title")
+@may_warn("Skipped as a title")
 @pytest.mark.parametrize(
     "text", ["1,tent\n2,mat\n", "sku,name,\n1,tent,\n2,mat,\n", "Names\n1;tent\n2;mat\n", ",name\n1,tent\n2,mat\n"]
 )
@@ -93,7 +94,7 @@ def test_names_are_loaded_from_any_form_of_file(tmp_path, text):
     assert load_names(f"{save(tmp_path, {'a.csv': text})}/a.csv") == {"1": "tent", "2": "mat"}
 
 
-@pytest.mark.filterwarnings("ignore:Skipped as a title")
+@may_warn("Skipped as a title")
 @pytest.mark.parametrize("price", ["5", "", "n/a", "#REF!", "about 5.50"])
 def test_the_first_price_is_not_taken_for_a_header(tmp_path, price):
     save(tmp_path, {"a.csv": f"Prices\ntent,{price}\nmat,2\ngas,3\n"})

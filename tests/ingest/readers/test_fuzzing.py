@@ -11,9 +11,10 @@ from rsc_spark import InputError
 from rsc_spark.ingest.readers.csv_quoting import end_of_rows
 from rsc_spark.ingest.readers.read_table import read_table
 from tests.support import file_forms as forms
+from tests.support.expected_warnings import may_warn
+from tests.support.seeds import seeds
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
-SEEDS = range(300)
+SEEDS = seeds(300, quick=50)
 JUNK = [
     *(bytes([byte]) for byte in b'"\n\r\t ,;|[]{}:-.#@129eE\0\xff\xe9\\'),
     b"-1",
@@ -102,6 +103,7 @@ def test_spmf_agrees_with_a_naive_parser_or_is_refused(read):
     assert 0 < refused < len(SEEDS)
 
 
+@may_warn("Read as Windows-1252")
 def test_delimited_text_comes_back_as_written(read):
     for rng in map(random.Random, SEEDS):
         rows = forms.random_rows(rng, rng.choice([0, 1, 5, 130]))
@@ -121,10 +123,11 @@ def test_rows_end_where_the_standard_library_ends_them():
         assert end_of_rows(text.encode(), ",") == len("".join(lines[:whole]))
 
 
+@may_warn("Read as Windows-1252", "Skipped as a title", "There is no header")
 def test_any_damaged_file_gives_a_valid_table_or_an_input_error(read):
     nested = forms.json_lines([{"a": {"b": 1}, "item": [[1, 2], [3]], "utility": [1.5, 2]}] * 3)
     samples = [*forms.DELIMITED.items(), *forms.JSON_LINES.items(), *[("nested", nested)] * 20]
-    for rng in map(random.Random, range(1000)):
+    for rng in map(random.Random, seeds(1000, quick=150)):
         name, content = rng.choice(samples)
         try:
             table = read(rng, name, damaged(rng, content.encode() if isinstance(content, str) else content))

@@ -15,9 +15,10 @@ from rsc_spark.ingest.readers.column_names import match_column, normalized_name
 from rsc_spark.ingest.readers.read_table import item_names, read_and_describe, read_table
 from rsc_spark.ingest.readers.text_lines import MAX_LINE_BYTES
 from tests.support import file_forms as forms
+from tests.support.expected_warnings import may_warn
 from tests.support.file_forms import in_any_order, save
 
-pytestmark = pytest.mark.filterwarnings("ignore:Read as Windows-1252", "ignore:Skipped as a title")
+pytestmark = may_warn("Read as Windows-1252", "Skipped as a title")
 
 
 @pytest.fixture

@@ -14,8 +14,10 @@ from rsc_spark.ingest.readers import text_lines
 from rsc_spark.ingest.readers.csv_layout import HEAD_LINES
 from rsc_spark.ingest.readers.read_table import read_table
 from tests.support import file_forms as forms
+from tests.support.expected_warnings import may_warn
+from tests.support.seeds import seeds
 
-pytestmark = pytest.mark.filterwarnings("ignore:Read as Windows-1252")
+pytestmark = may_warn("Read as Windows-1252")
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
 NAMES = st.lists(st.sampled_from(["customer", "time", "item", "unit price"]), min_size=2, unique=True)
@@ -77,7 +79,7 @@ def json_records(draw):
     return draw(st.lists(st.fixed_dictionaries(columns), min_size=1, max_size=6))
 
 
-@settings(max_examples=150)
+@settings(max_examples=len(seeds(150, quick=30)))
 @given(
     table=text_tables(),
     delimiter=st.sampled_from(",;\t|"),
@@ -93,14 +95,14 @@ def test_delimited_text_comes_back_trimmed_and_without_blank_rows(write_and_read
     ]
 
 
-@settings(max_examples=100)
+@settings(max_examples=len(seeds(100, quick=20)))
 @given(records=json_records(), escape=st.booleans(), name=st.sampled_from(["a.jsonl", "no-ending"]), stored=storage())
 def test_json_lines_come_back_as_written(write_and_read, records, escape, name, stored):
     text = "".join(json.dumps(record, ensure_ascii=escape) + "\n" for record in records)
     assert write_and_read(name, text, **stored) == records
 
 
-@settings(max_examples=100)
+@settings(max_examples=len(seeds(100, quick=20)))
 @given(
     sequences=st.lists(
         st.lists(st.lists(st.tuples(SPMF_ITEMS, SPMF_UTILITIES), min_size=1, max_size=3), max_size=3), max_size=5

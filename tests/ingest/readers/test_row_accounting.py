@@ -19,9 +19,11 @@ from rsc_spark.ingest.readers.read_options import ReadOptions
 from rsc_spark.ingest.readers.read_table import read_and_describe
 from rsc_spark.options.definitions import InputOptions
 from tests.support import file_forms as forms
+from tests.support.expected_warnings import may_warn
+from tests.support.seeds import seeds
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
-SEEDS = range(150)
+pytestmark = may_warn("Read as Windows-1252", "date_order .* is unused")
+SEEDS = seeds(150, quick=40)
 NAMES = ["customer", "time", "item", "price"]
 ITEMS = ["tent", "gas can", "café", "mat, large", '12" pizza', "a;b|c"]
 JUNK = ["", *'""""\n\n\r\t ,;|#{}[]:x7\\']
@@ -93,6 +95,7 @@ def count_joins(lines, delimiter):
     return sum(bool(row.fullmatch("\n".join(pair))) for pair in itertools.pairwise(filter(None, lines)))
 
 
+@may_warn("Skipped as a title")
 def test_the_rows_of_damaged_delimited_text_add_up(account):
     outcomes = Counter()
     for seed in SEEDS:

@@ -50,7 +50,11 @@ def read(request, lake):
 
 ON_EVERY_ENGINE = pytest.mark.parametrize(
     "read",
-    ["local", *(pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "hadoop", "connect"))],
+    [
+        "local",
+        pytest.param("spark", marks=pytest.mark.spark),
+        *(pytest.param(name, marks=[pytest.mark.spark, pytest.mark.slow]) for name in ("hadoop", "connect")),
+    ],
     indirect=True,
 )
 
@@ -72,7 +76,6 @@ def test_a_table_is_refused_from_any_file_folder_or_glob(read, lake):
 
 
 @ON_EVERY_ENGINE
-@pytest.mark.filterwarnings("error::rsc_spark.RscWarning")
 def test_files_that_are_no_part_of_a_table_are_read(read):
     for path in ("plain/day=1", "hudi/items.csv"):
         table = read(path)
@@ -104,6 +107,7 @@ def test_looking_above_many_folders_takes_no_job(spark, tmp_path):
             ClusterListing(spark)._refuse_tables(paths)
 
 
+@pytest.mark.slow
 def test_a_folder_above_that_is_out_of_reach_gives_a_warning_and_hides_no_table_below_it(
     spark, connect, lake, monkeypatch
 ):
