@@ -23,13 +23,7 @@ from rsc_spark.search.ordered.layout import (
     Scratch,
     unsigned,
 )
-from rsc_spark.search.ordered.projection import (
-    choose_events,
-    project,
-    project_extended,
-    project_plain,
-    project_within_reach,
-)
+from rsc_spark.search.ordered.projection import choose_events, project, project_extended, project_within_reach
 from rsc_spark.search.ordered.pruning import prune_node
 from rsc_spark.search.ordered.sieve import sieve
 
@@ -115,8 +109,6 @@ def _expand_events(
             end = project_within_reach(
                 row.item, (0, count, count), row.start, parent, data, None, scratch, arena.events
             )
-        elif data.is_plain:
-            end = project_plain(row, count, parent, scratch, arena.events)
         else:
             end = project(row, count, parent, scratch, arena.events)
         state.work += row.size
