@@ -83,7 +83,7 @@ def test_an_edit_discards_the_code_if_a_kernel_could_depend_on_it(start, tmp_pat
 def test_each_processor_version_and_signature_has_code_of_its_own(start):
     assert output(start("host")) == COMPILED
     assert output(start("generic", NUMBA_CPU_NAME="generic")) == COMPILED
-    assert output(start("no features", NUMBA_CPU_FEATURES="")) == COMPILED
+    assert output(start("other features", NUMBA_CPU_FEATURES="-avx")) == COMPILED
     assert output(start("upgraded", "import numba; numba.__version__ += '.1'" + SCRIPT)) == COMPILED
     assert output(start("again", SCRIPT + "print(double(0.25))")) == LOADED + "compiled\n0.5\n"
 
