@@ -13,7 +13,7 @@ import pyarrow as pa
 
 import rsc_spark as rsc
 from benchmarks.measuring import RETAIL, data_path, heading, mined, row, simulated_makespan
-from rsc_spark.ingest.encode.prepare import prepare
+from tests.support.prepared import prepare
 from rsc_spark.options.definitions import Options
 from rsc_spark.output.manifest import TaskSummary
 from rsc_spark.pipeline.monitor import Monitor

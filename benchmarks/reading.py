@@ -25,7 +25,7 @@ from pyarrow import csv, parquet
 
 from benchmarks import purchases
 from benchmarks.measuring import COMMAND, best_seconds, heading, mine_command, row, run_measured
-from rsc_spark.ingest.encode.prepare import prepare
+from tests.support.prepared import prepare
 from rsc_spark.ingest.readers.read_table import read_table
 from rsc_spark.options.definitions import InputOptions
 

@@ -25,8 +25,16 @@ def check_time() -> None:
     _check.get()()
 
 
+def current_check() -> Callable[[], None]:
+    """Return what `check_time` calls on this thread, so that another thread can call it too."""
+    return _check.get()
+
+
 def checked(parts: Iterable[_T]) -> Iterator[_T]:
-    """Yield the parts of a long computation, and check the time before each is worked on."""
-    for part in parts:
-        check_time()
-        yield part
+    """Yield the parts of a long computation, and check the time before each is worked on. It holds on to none."""
+    return map(_after_checking, parts)
+
+
+def _after_checking(part: _T) -> _T:
+    check_time()
+    return part

@@ -15,7 +15,7 @@ from rsc_spark.options.signatures import keywords_of, takes_options
 from rsc_spark.options.typed_keywords import DiscoverKeywords
 from rsc_spark.output import rule_table
 from rsc_spark.output.column_sets import DELAYS, EVIDENCE
-from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline import discover as pipeline
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 if TYPE_CHECKING:
@@ -54,8 +54,7 @@ def discover_on(engine: Engine, load: Callable[[], Table], options: DiscoverOpti
     """Discover rules in the table that `load` returns. Loading counts towards the run's time and its timeout."""
     warn_of_options_of_other_engine(options, engine.name)
     options.warn_of_unused()
-    with Monitor(options) as monitor:
-        return Result(*engine.discover(load, options, monitor))
+    return Result(*pipeline.discover(engine, load, options))
 
 
 def output_columns(options: DiscoverOptions) -> list[str]:

@@ -9,12 +9,13 @@ from rsc_spark.api.inherited_options import inherited_options, match_options
 from rsc_spark.api.listing import with_facts
 from rsc_spark.api.result import Result, require_result
 from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.engines.protocol import Engine, Evaluation
+from rsc_spark.engines.protocol import Engine
 from rsc_spark.matching.requests import EvaluateSettings
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import BASELINES, MatchOptions
 from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
 from rsc_spark.options.typed_keywords import MatchKeywords
+from rsc_spark.pipeline import evaluate as pipeline
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 if TYPE_CHECKING:
@@ -47,18 +48,17 @@ def evaluate(
         Confidence and lift are null where their divisor is 0. In process, the rows are in the order of `result.rules`.
     """
     settings = EvaluateSettings(timing, baseline)
-    rows, facts, sequences = evaluate_on(engine_for_table(table), result, table, options, settings)
-    counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
-    return with_facts(rows, result, delay_unit=facts.position_unit, **counts)
+    evaluation = evaluate_on(engine_for_table(table), result, table, options, settings)
+    return with_facts(evaluation.rows, result, delay_unit=evaluation.facts.position_unit, **evaluation.counts)
 
 
 def evaluate_on(
     engine: Engine, result: Result, table: Any, given: Mapping[str, Any], settings: EvaluateSettings
-) -> Evaluation:
+) -> pipeline.Evaluation:
     require_result(result)
     baseline = None if settings.baseline is None else validators.one_of(*BASELINES)("baseline", settings.baseline)
     settings = EvaluateSettings(validators.boolean("timing", settings.timing), baseline)
     table = engine.accept(table)
     options = match_options(inherited_options(result, given, engine.columns(table)), given)
     warn_of_options_of_other_engine(options, engine.name)
-    return engine.evaluate(result._output, table, options, settings)
+    return pipeline.evaluate(engine, result._output, table, options, settings)

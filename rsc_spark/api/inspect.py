@@ -23,6 +23,7 @@ from rsc_spark.ingest.guessing.similar_items import similar_items_warning
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
 from rsc_spark.options.typed_keywords import InputKeywords
+from rsc_spark.pipeline import data_profile
 from rsc_spark.pipeline.data_profile import DataProfile
 
 if TYPE_CHECKING:
@@ -176,7 +177,7 @@ def _profile(engine: Engine, table: Table, guess: InputGuess, given: Mapping[str
     options = {**guess.options, **given, "on_invalid": "drop"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        found = engine.profile(table, InputOptions.from_keywords(options))
+        found = data_profile.profile(engine, table, InputOptions.from_keywords(options))
     dropped, valid = found.facts.dropped_rows, found.facts.valid_rows
     negative = dropped.get("negative_utility", 0)
     needed = {

@@ -11,7 +11,7 @@ from rsc_spark.engines.protocol import Engine, Table
 from rsc_spark.options.definitions import Options
 from rsc_spark.options.signatures import keywords_of, takes_options
 from rsc_spark.options.typed_keywords import MineKeywords
-from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.pipeline import mine as pipeline
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 if TYPE_CHECKING:
@@ -49,5 +49,4 @@ def mine(table: Any, **options: Unpack[MineKeywords]) -> Result:
 def mine_on(engine: Engine, load: Callable[[], Table], options: Options) -> Result:
     """Mine the table that `load` returns. Loading counts towards the run's time and its timeout."""
     warn_of_options_of_other_engine(options, engine.name)
-    with Monitor(options) as monitor:
-        return Result(*engine.mine(load, options, monitor))
+    return Result(*pipeline.mine(engine, load, options))

@@ -6,10 +6,13 @@ import math
 from typing import Any
 
 from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.options.definitions import Options
+from rsc_spark.pipeline.context import SearchContext
+from rsc_spark.pipeline.database import Database
 from rsc_spark.pipeline.run import limits_of
+from rsc_spark.pipeline.top_k import try_top_k
 from rsc_spark.search.query import Query
-from rsc_spark.search.trial import run_trial
 
 RULES = 100
 TRIAL_WORK = 2**30  # a few seconds
@@ -22,15 +25,13 @@ def suggest(sample: SequenceDatabase | None, sequences: int) -> dict[str, Any]:
     fallback = {"top_k": RULES, "min_confidence": 0, "max_length": 2}
     if sample is None or not sequences:
         return fallback
+    driver = ThreadWorkers(1)  # One thread makes the suggestion repeatable.
+    database = Database.on_driver(driver, sample.ult, len(sample.vocabulary), distinct_items=True)
     for length, confidence in _CANDIDATES:
         options = {"top_k": RULES, "min_confidence": confidence, "min_support": support, "max_length": length}
         in_sample = max(math.ceil(support * sample.ult.sequences / sequences), 2)
         limits = limits_of(Options.from_keywords(options | {"min_support": in_sample}), min_utility=0)
-        if _finds_rules_quickly(sample, Query(limits, top_k=RULES)):
+        trial = try_top_k(SearchContext.aside(driver), database, Query(limits, top_k=RULES), TRIAL_WORK)
+        if trial.is_complete and trial.rules.size:
             return options
     return fallback
-
-
-def _finds_rules_quickly(sample: SequenceDatabase, query: Query) -> bool:
-    trial = run_trial(sample.ult, len(sample.vocabulary), query, TRIAL_WORK)
-    return trial.is_complete and trial.rules.size > 0

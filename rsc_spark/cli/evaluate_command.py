@@ -38,9 +38,9 @@ def evaluate(given: Flags) -> None:
     settings = EvaluateSettings(*(given[name] for name in EvaluateSettings._fields))
 
     def compute(engine: Engine, result: Result, table: Table, options: Flags) -> tuple[OutputTable, dict[str, Any]]:
-        rows, facts, sequences = evaluate_on(engine, result, table, options, settings)
-        counts = {"sequences": sequences, "dropped_rows": facts.dropped_rows, "zeroed_rows": facts.zeroed_rows}
-        return rows, settings._asdict() | counts | ({"delay_unit": facts.position_unit} if settings.timing else {})
+        evaluation = evaluate_on(engine, result, table, options, settings)
+        unit = {"delay_unit": evaluation.facts.position_unit} if settings.timing else {}
+        return evaluation.rows, settings._asdict() | evaluation.counts | unit
 
     columns = of_evaluation(timing=settings.timing, baseline=bool(settings.baseline))
     input_output.write_and_print(given, "evaluation", columns, compute)

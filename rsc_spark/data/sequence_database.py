@@ -1,12 +1,14 @@
-"""The result of preprocessing, on both engines: an encoded sequence database, and facts about the entire input."""
+"""The result of cleaning: an encoded sequence database, and facts about the entire input."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rsc_spark.data.ult import Ult
@@ -27,6 +29,42 @@ class SequenceDatabase:
     orders: pa.Array | None = None  # The order value of each event, if it was asked for.
     # Each event's distance from the first of its sequence, in `InputMetadata.position_unit`, if it was asked for.
     positions: NDArray[np.float64] | None = None
+    scale: int = 0  # Each utility is an integer in units of 10 ** -scale.
+
+    def at_scale(self, scale: int) -> SequenceDatabase:
+        """Return the same sequences with their utilities in a finer unit."""
+        if scale == self.scale:
+            return self
+        return replace(
+            self, ult=self.ult._replace(utilities=self.ult.utilities * 10 ** (scale - self.scale)), scale=scale
+        )
+
+    def slice(self, first: int, end: int) -> SequenceDatabase:
+        """Return the sequences first:end, without copying their events."""
+        events = slice(self.ult.offsets[first], self.ult.offsets[end])
+        orders, positions = (None if array is None else array[events] for array in (self.orders, self.positions))
+        return replace(
+            self, ult=self.ult.slice(first, end), keys=self.keys[first:end], orders=orders, positions=positions
+        )
+
+    def sample(self, step: int) -> SequenceDatabase:
+        """Return one sequence in every `step`, with only their items and without their ids."""
+        if step == 1:
+            return self
+        # Each block starts somewhere else, so that blocks of a few sequences do not all give their first.
+        ult = self.ult.every_nth_sequence(step, int(self.ult.utilities.sum()) % step)
+        is_used = np.bincount(ult.items, minlength=len(self.vocabulary)) > 0
+        ult = ult._replace(items=(np.cumsum(is_used, dtype=np.int32) - np.int32(1))[ult.items])
+        return SequenceDatabase(ult, self.vocabulary.filter(is_used), self.keys[:0], scale=self.scale)
+
+
+def merged(parts: Sequence[SequenceDatabase], item_type: pa.DataType) -> SequenceDatabase:
+    """Join the events of databases of one scale under one vocabulary. The result may lack their ids."""
+    if len(parts) == 1:
+        return parts[0]
+    vocabulary = pc.unique(pa.chunked_array([part.vocabulary for part in parts], item_type)).sort()
+    ults = [part.ult.renumbered(np.asarray(pc.index_in(part.vocabulary, vocabulary))) for part in parts]
+    return SequenceDatabase(Ult.concat(ults), vocabulary, pa.nulls(0))
 
 
 @dataclass(frozen=True)

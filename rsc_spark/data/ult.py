@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -78,32 +79,23 @@ class Ult(NamedTuple):
         lengths = np.diff(self.offsets)[first::n]
         return self.of_events(concat_ranges(self.offsets[:-1][first::n], lengths), offsets_of(lengths))
 
+    def cuts(self, pieces: int) -> list[tuple[int, int]]:
+        """Return the first and the end of at most this many runs of sequences, of about equally many events."""
+        inner = np.searchsorted(self.offsets, np.arange(1, pieces) * self.events // pieces).tolist()
+        return list(itertools.pairwise(sorted({0, *inner, self.sequences})))
+
     def without_empty_sequences(self) -> Ult:
         return self._replace(offsets=self.offsets[np.diff(self.offsets, prepend=-1) > 0])
 
     def renumbered(self, numbers: Int32Array) -> Ult:
         """Return the ULT with item i replaced by numbers[i], or deleted where that is negative."""
-        ult = self._replace(items=numbers[self.items])
-        return ult.keep_events(ult.items >= 0) if (numbers < 0).any() else ult
-
-    def to_bytes(self) -> bytes:
-        """Return a compact form to send between processes, with each array in the narrowest type that holds it."""
-        arrays = [np.diff(self.offsets), *self[1:]]
-        narrow = [array.astype(np.min_scalar_type(array.max(initial=0))) for array in arrays]
-        header = np.array([(len(array), array.itemsize) for array in narrow], np.int64)
-        return b"".join(array.tobytes() for array in (header, *narrow))
-
-    @staticmethod
-    def from_bytes(data: bytes | memoryview) -> Ult:
-        header = np.frombuffer(data, np.int64, 2 * len(_TYPES)).reshape(-1, 2)
-        arrays, position = [], header.nbytes
-        for (length, width), wide in zip(header.tolist(), _TYPES, strict=True):
-            arrays.append(np.frombuffer(data, f"u{width}", length, position).astype(wide))
-            position += length * width
-        return Ult(offsets_of(arrays[0]), *arrays[1:])
+        ult = self.of_items(numbers >= 0) if (numbers < 0).any() else self
+        return ult._replace(items=numbers.take(ult.items))
 
     @staticmethod
     def concat(parts: Sequence[Ult]) -> Ult:
+        if len(parts) == 1:
+            return parts[0]
         columns = [[np.diff(part.offsets), *part[1:]] for part in parts]
         lengths, *rest = (
             np.concatenate([np.empty(0, wide), *(part[column] for part in columns)])

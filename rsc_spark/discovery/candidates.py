@@ -12,9 +12,8 @@ import numpy as np
 
 from rsc_spark.discovery.patterns import Sets, items_of, with_item
 from rsc_spark.discovery.rule_tester import RuleTester
-from rsc_spark.discovery.screening import Screen, Wanted, choose
+from rsc_spark.discovery.screening import Monitor, Screen, Wanted, choose
 from rsc_spark.discovery.significance import Evidence
-from rsc_spark.pipeline.monitor import Monitor
 
 # On the exploration half, a rule must reach the first p-value against the baseline to be tested or grown. The second is
 # enough for its item to be added to other rules. The third is against the shorter rules, which is the weaker test.

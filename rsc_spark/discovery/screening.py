@@ -6,7 +6,7 @@ Its expected supports are rough. They only decide what is tested, so an error ca
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from rsc_spark.discovery.baselines import shuffled
 from rsc_spark.discovery.patterns import Sets, encoded, items_of
 from rsc_spark.discovery.splitting import Sample
 from rsc_spark.matching.followers import FollowerCounter, Followers
-from rsc_spark.pipeline.monitor import Monitor
 
 MAX_ITEMS = 20_000
 # One screening stops after looking at this many events.
@@ -25,6 +24,14 @@ _MIN_PER_ANTECEDENT = 20
 # This is in standard deviations. Above it, a rule may be chosen for its value as well as for its surprise.
 _CLEAR_SURPRISE = 2.5
 _SIZES_PER_DOUBLING = 3
+
+
+class Monitor(Protocol):
+    """Shows the progress of a screening, and enforces the run's limits."""
+
+    def start_round(self, tasks: int) -> None: ...
+
+    def advance(self, *, tasks: int, nodes: int) -> None: ...
 
 
 class Wanted(NamedTuple):

@@ -36,16 +36,6 @@ class Sample(NamedTuple):
         events = concat_ranges(self.ult.offsets[sequences], lengths)
         return Sample(self.ult.of_events(events, offsets_of(lengths)), self.hashes[sequences])
 
-    def to_bytes(self) -> bytes:
-        ult = self.ult._replace(items=self.ult.items + 1)
-        return np.int64(len(self.hashes)).tobytes() + self.hashes.tobytes() + ult.to_bytes()
-
-    @staticmethod
-    def from_bytes(data: bytes) -> Sample:
-        hashes = np.frombuffer(data, np.uint64, int(np.frombuffer(data, np.int64, 1)[0]), 8)
-        ult = Ult.from_bytes(data[8 + hashes.nbytes :])
-        return Sample(ult._replace(items=ult.items - 1), hashes)
-
     @staticmethod
     def concat(parts: Sequence[Sample]) -> Sample:
         hashes = np.concatenate([np.empty(0, np.uint64), *(part.hashes for part in parts)])

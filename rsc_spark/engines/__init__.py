@@ -1,1 +1,4 @@
-"""The two engines, which carry data through the other packages: `local` in this process, and `spark`."""
+"""The engines, which move data and run functions: `local` on threads, and `spark`. They know nothing of mining.
+
+`protocol` and `dataset` declare what an engine offers, and `choice` picks one for each call.
+"""

@@ -1,23 +1,29 @@
-"""What the public calls and the commands need from an engine. `local/` and `spark/` each implement both protocols."""
+"""What the pipeline and the commands need from an engine. `local/` and `spark/` each implement these protocols."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
-from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
-from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
+from rsc_spark.engines.dataset import Dataset
+from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.output.column_sets import SortOrder
 from rsc_spark.output.file_systems import FileAccess
-from rsc_spark.output.manifest import Manifest, Summary
-from rsc_spark.pipeline.monitor import Monitor
+from rsc_spark.output.manifest import Manifest
 
 if TYPE_CHECKING:
-    from rsc_spark.data.sequence_database import InputMetadata
-    from rsc_spark.pipeline.data_profile import DataProfile
+    from rsc_spark.ingest.columns.column_roles import ColumnRoles
 
+_T = TypeVar("_T")
+
+# Gives the rows of an answer afresh at each call, so that millions of rules can be written without holding them all.
+BatchSource = Callable[[], pa.RecordBatchReader]
+# Freshly mined rules carry their integer utility in this hidden column, since two may round to the same double.
+EXACT_UTILITY = "exact_utility"
 # An engine's own kind of table: an Arrow table in process, and a DataFrame on Spark.
 Table = Any
 
@@ -60,18 +66,81 @@ class OutputTable(Protocol):
         """Free what the engine holds for these rows."""
 
 
-class Evaluation(NamedTuple):
-    """Rules as measured on a table, with what was found out about that table."""
+class Source(NamedTuple):
+    """The columns of an input that have a role, as Arrow tables."""
 
-    rows: OutputTable
-    facts: InputMetadata
-    sequences: int
+    roles: ColumnRoles
+    tables: Dataset[pa.Table]
+    # Counts the rows without reading them into Python.
+    count_rows: Callable[[], int]
+    # This is the option `external_utility`, brought to the driver if only the engine can read it.
+    external_utility: Any
+    item_names: dict[str, str]
+    # If this is false, the sequences are numbered in a way that depends on the partitions.
+    has_stable_ids: bool = True
+
+
+class Checkpoint:
+    """Keeps the output of rounds for a later run. This base class keeps nothing.
+
+    `request` is read only if needed. Two rounds whose requests have the same bytes ask the same question.
+    """
+
+    # This says that rules can be read again without being cached. A task does at most `max_budget` work.
+    keeps_rules, max_budget = False, math.inf
+
+    def __init__(self, cores: int) -> None:
+        # The search is planned for this many cores.
+        self.cores = cores
+
+    def wave_size(self, partitions: int) -> float:
+        """Return how many tasks may run before their output is saved."""
+        return math.inf
+
+    def remember(self, request: Iterable[bytes], compute: Callable[[], _T]) -> _T:
+        """Return a value that the driver holds."""
+        return compute()
+
+    def cache_and_collect(self, request: Iterable[bytes], pairs: Dataset[Any]) -> tuple[Dataset[Any], list[Any]]:
+        return pairs.cache_and_collect()
+
+
+class Workers(Protocol):
+    """The threads or executors that serve one call. With `Dataset`, this is all that the pipeline knows of them."""
+
+    cores: int
+    # If this is true, functions run in the driver's process, and a round costs next to nothing to start.
+    shares_memory: bool
+    # This turns false once the platform has refused to cache. A dataset is then computed again at each use.
+    can_cache: bool
+
+    def source(self, load: Callable[[], Table], options: InputOptions) -> Source: ...
+
+    def spread(self, values: Sequence[_T], partitions: int | None = None) -> Dataset[_T]:
+        """Divide values of the driver among partitions, in runs. By default each gets a partition of its own."""
+
+    def share(self, value: Any) -> Any:
+        """Prepare a large value for `Dataset.map`. It is sent once, and a worker keeps it from task to task."""
+
+    def output(self, rows: pa.Table | BatchSource, *, is_rules: bool = False) -> OutputTable:
+        """Turn rows of the driver into a call's answer. Rules must be best first."""
+
+    def checkpoint(self, options: Options, fingerprint: Callable[[], str]) -> Checkpoint:
+        """Open `options.checkpoint_dir` for the data that has this fingerprint."""
+
+    def doing(self, description: str) -> AbstractContextManager[None]:
+        """Name the rounds of a `with` statement, where the engine shows them."""
+
+    def progress(self) -> tuple[int, int] | None:
+        """Return the finished and all tasks of the current round, if the driver would otherwise not see them."""
 
 
 class Engine(Protocol):
-    """Carries data from reading to output. Both engines use the same readers, cleaning, planner and kernel."""
+    """Reads tables, lends workers, and reaches the storage that answers are written to."""
 
     name: Literal["local", "spark"]
+    # If this is true, users get their answers as pandas DataFrames.
+    as_pandas: bool
 
     @property
     def session(self) -> Any:
@@ -105,26 +174,8 @@ class Engine(Protocol):
     def sample(self, table: Table) -> pa.Table:
         """A bounded number of rows from all over the table, by which `inspect` judges its columns."""
 
-    def profile(self, table: Table, options: InputOptions) -> DataProfile:
-        """Clean the table, and compute the statistics that `inspect` reports."""
-
-    def mine(self, load: Callable[[], Table], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
-        """Mine the table that `load` returns. The engine calls it, so that reading is timed and can time out."""
-
-    def discover(
-        self, load: Callable[[], Table], options: DiscoverOptions, monitor: Monitor
-    ) -> tuple[OutputTable, Summary]:
-        """Find the rules that beat chance in the table that `load` returns."""
-
-    def evaluate(
-        self, rules: OutputTable, table: Table, options: MatchOptions, settings: EvaluateSettings
-    ) -> Evaluation: ...
-
-    def recommend(
-        self, rules: OutputTable, table: Table, options: MatchOptions, settings: RecommendSettings
-    ) -> OutputTable: ...
-
-    def explain(self, pattern: Pattern, table: Table, options: MatchOptions) -> OutputTable: ...
+    def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
+        """What the workers run is cancelled once `is_over()`, and what they cache is freed at the end."""
 
     def file_access(self, path: str) -> FileAccess:
         """The way to list, rename and delete the files that this engine writes under `path`."""

@@ -1,6 +1,6 @@
 """Matches a table of rules against a sequence database.
 
-Both engines build the tables that `evaluate`, `recommend` and `explain` return here.
+The tables that `evaluate`, `recommend` and `explain` return are built here.
 """
 
 from __future__ import annotations
@@ -94,20 +94,13 @@ def evaluation_table(rules: pa.Table, measures: Sequence[Int64Array], sequences:
     )
 
 
-def with_delays(measured: pa.Table, batches: Iterable[tuple[Int64Array, Any]]) -> pa.Table:
-    """Add the columns DELAY_PERCENTILES, from what `EncodedRules.delays` gave. They are null for a rule without any."""
-    rules, delays = map(np.concatenate, zip((np.empty(0, np.int64), np.empty(0)), *batches, strict=True))
-    delays, counts = np.append(delays[np.lexsort((delays, rules))], 0), np.bincount(rules, minlength=len(measured))
-    for name, percent in DELAY_PERCENTILES.items():
-        hundredths = np.maximum(counts - 1, 0) * percent
-        low, high = (delays[offsets_of(counts)[:-1] + (hundredths + up) // 100] for up in (0, 99))
-        measured = measured.append_column(name, interpolated(low, high, counts, percent))
-    return measured
-
-
-def interpolated(low: Any, high: Any, counts: Int64Array, percent: int) -> pa.Array:
-    """Return a percentile of `counts` values, given the two whose ranks are next to (counts - 1) x percent / 100."""
-    return pa.array(low + (high - low) * ((counts - 1) * percent % 100) / 100, mask=counts == 0)
+def delay_percentiles(batches: Iterable[tuple[Int64Array, Any]]) -> tuple[Int64Array, Any]:
+    """From what `EncodedRules.delays` gave, return the rules that occur, and a row for each of DELAY_PERCENTILES."""
+    rules, delays = map(np.concatenate, zip(*batches, strict=True))
+    delays, (present, counts) = delays[np.lexsort((delays, rules))], np.unique(rules, return_counts=True)
+    hundredths = np.outer(list(DELAY_PERCENTILES.values()), counts - 1)
+    low, high = (delays[offsets_of(counts)[:-1] + (hundredths + up) // 100] for up in (0, 99))
+    return present, low + (high - low) * (hundredths % 100) / 100
 
 
 class RuleRecommender:
@@ -118,8 +111,12 @@ class RuleRecommender:
         self._settings, self._scores = settings, _scores(rules)
         self._recommender = Recommender(encoded.antecedents, encoded.consequents, self._scores, len(encoded.vocabulary))
 
-    def recommend(self, database: SequenceDatabase) -> tuple[pa.Table, Int64Array]:
-        """Return the recommendations, and for each one the row of the rule that made it."""
+    def schema(self, key_type: pa.DataType) -> pa.Schema:
+        sides = [side.type for side in self._encoded.decoded(np.empty(0, np.int64))]
+        types = [key_type, pa.int64(), self._encoded.vocabulary.type, pa.float64(), *sides]
+        return pa.schema(zip(["sequence", "rank", "item", "score", *SIDES], types, strict=True))
+
+    def recommend(self, database: SequenceDatabase) -> pa.Table:
         recommended = self._recommender.recommend(self._encoded.ult_of(database), *self._settings)
         columns = [
             database.keys.take(recommended.sequences),
@@ -128,7 +125,7 @@ class RuleRecommender:
             self._scores[recommended.rules],
             *self._encoded.decoded(recommended.rules),
         ]
-        return pa.table(columns, names=["sequence", "rank", "item", "score", *SIDES]), recommended.rules
+        return pa.table(columns, schema=self.schema(database.keys.type))
 
 
 def _scores(rules: pa.Table) -> Any:
@@ -147,7 +144,7 @@ def _scores(rules: pa.Table) -> Any:
     return scores
 
 
-def explanation_table(sets: Pattern, database: SequenceDatabase, scale: int) -> pa.Table:
+def explanation_table(sets: Pattern, database: SequenceDatabase) -> pa.Table:
     """Return the best occurrence of the pattern in each sequence. The database must have its `orders`."""
     assert database.orders is not None
     pattern = item_codes([item for items in sets for item in items], database.vocabulary)
@@ -159,6 +156,6 @@ def explanation_table(sets: Pattern, database: SequenceDatabase, scale: int) -> 
         {
             "sequence": database.keys.take(sequences),
             "order": list_array(np.arange(len(events) + 1) * len(pattern), database.orders.take(events.ravel())),
-            "utility": to_floats(database.ult.utilities[events].sum(axis=1), scale),
+            "utility": to_floats(database.ult.utilities[events].sum(axis=1), database.scale),
         }
     )

@@ -66,9 +66,11 @@ class InterestFilter:
         return owners, supports, antecedent_supports
 
 
-def filter_on(ult: Ult, item_count: int, interest: Interest | None) -> InterestFilter | None:
+def filter_on(ult: Ult, interest: Interest | None) -> InterestFilter | None:
     """Return the filter for a database that one process holds. It must have every event of the rules' items."""
-    return interest and InterestFilter(interest, item_count, lambda measurer: measurer.measure(ult))
+    return interest and InterestFilter(
+        interest, int(ult.items.max(initial=0)) + 1, lambda measurer: measurer.measure(ult)
+    )
 
 
 def _without(paths: Paths, places: Int64Array) -> Paths:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.data.arrays import Int32Array, Int64Array
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.data.rules import ITEM_MASK
 from rsc_spark.data.ult import Ult
 from rsc_spark.jit.decorators import kernel
 from rsc_spark.matching.delays import DelayIndex, new_delay_index
@@ -26,13 +27,19 @@ class PatternMeasurer:
         self._tree, self._nodes = prefix_tree(patterns)
         self._ends = self._nodes[patterns.offsets[1:] - 1]
 
-    def empty_totals(self) -> Int64Array:
-        """Return the totals of an empty database."""
-        return np.zeros((len(self._tree.items), 2), np.int64)
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the totals."""
+        return len(self._tree.items), 2
+
+    def used_items(self, item_count: int) -> BoolArray:
+        used = np.zeros(item_count, bool)
+        used[self._tree.items[1:] & ITEM_MASK] = True
+        return used
 
     def measure(self, ult: Ult) -> Int64Array:
         """Return the utility and support of each prefix in the tree. The totals of several ULTs can be added."""
-        totals = self.empty_totals()
+        totals = np.zeros(self.shape, np.int64)
         _add_totals(self._tree, ult, scratch_for(self._tree, ult, self._item_count), totals)
         return totals
 

@@ -12,17 +12,18 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, StructType
+from pyspark.sql.types import ArrayType
 
-from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.ingest import ingested, read_blocks
-from rsc_spark.engines.spark.input.frame_columns import resolve_frame_columns
+from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.engines.choice import engine_for_table
+from rsc_spark.engines.spark.input.source import resolve_frame_columns
 from rsc_spark.errors import InputError
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
 from rsc_spark.ingest.readers.column_names import normalized_name
 from rsc_spark.ingest.values.compounds import JOINT
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions
+from rsc_spark.pipeline.cleaning import clean_input
 
 _KEY, _SESSION, _STEP = "rsc_spark_key", "rsc_spark_session", "rsc_spark_step"
 
@@ -86,9 +87,10 @@ def _hash_of_ids(roles: ColumnRoles) -> Column:
 def _keyed_by_session(keyed: DataFrame, table: DataFrame, roles: ColumnRoles, options: InputOptions) -> DataFrame:
     """Replace each row's key by the id of its session. A row that is a whole sequence gets its last session."""
     settings = _changed(options, sequence_col=_KEY, shape=roles.shape, repeats="keep")
-    with ingested(table, settings, "find the sessions", orders=True) as data:
-        schema = StructType().add(_SESSION, "string").add(_STEP, jobs.spark_type(data.order_type))
-        steps = jobs.map_batches(data.blocks, _session_steps, schema).distinct()
+    with engine_for_table(table).workers(None) as workers, workers.doing("find the sessions"):
+        data = clean_input(workers, lambda: table, settings, orders=True)
+        schema = pa.schema({_SESSION: pa.string(), _STEP: data.roles.order_type})
+        steps = data.blocks.map(_session_steps).to_output(schema).for_user().distinct()
     steps = steps.withColumn(_KEY, F.substring_index(_SESSION, JOINT, 1))
     if roles.shape == "sequences":
         number = F.substring_index(_SESSION, JOINT, -1).cast("long")
@@ -100,10 +102,9 @@ def _keyed_by_session(keyed: DataFrame, table: DataFrame, roles: ColumnRoles, op
     return joined.drop(_KEY).withColumnRenamed(_SESSION, _KEY)
 
 
-def _session_steps(batches: jobs.Batches) -> jobs.Batches:
-    for database in read_blocks(batches):
-        owners = np.repeat(np.arange(database.ult.sequences), np.diff(database.ult.offsets))
-        yield pa.record_batch([database.keys.take(owners), database.orders], [_SESSION, _STEP])
+def _session_steps(block: SequenceDatabase) -> pa.Table:
+    owners = np.repeat(np.arange(block.ult.sequences), np.diff(block.ult.offsets))
+    return pa.table([block.keys.take(owners), block.orders], [_SESSION, _STEP])
 
 
 def _column(name: str) -> Column:

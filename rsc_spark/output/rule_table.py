@@ -13,11 +13,6 @@ from rsc_spark.data.arrays import Int32Array, Int64Array, offsets_of
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
 
-# The columns of `to_encoded`, as Spark spells them. The last two are null unless the run asks for `measures`.
-ENCODED = (
-    "antecedent array<int>, consequent array<int>, utility long, support long, antecedent_support long, "
-    "consequent_support long, improvement double"
-)
 # Every result has these columns, in this order. Some have more.
 COLUMNS = ["antecedent", "consequent", "utility", "support", "antecedent_support", "confidence"]
 _MEASURES = {"consequent_support": pa.int64(), "lift": pa.float64(), "improvement": pa.float64()}
@@ -111,22 +106,6 @@ def encode_items(table: pa.Table) -> tuple[pa.Array, list[tuple[Int64Array, Int3
 
 def list_array(offsets: Int64Array, values: pa.Array) -> pa.Array:
     return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values)
-
-
-def to_encoded(rules: Rules) -> pa.RecordBatch:
-    """Rules still in item numbers and integer utilities, as they travel between Spark tasks."""
-    sides = [list_array(offsets, pa.array(items, pa.int32())) for offsets, items in (rules[:2], rules[2:4])]
-    figures = [
-        pa.array(column) if len(column) else pa.nulls(rules.size, pa.from_numpy_dtype(column.dtype))
-        for column in rules[4:]
-    ]
-    return pa.record_batch([*sides, *figures], names=[*COLUMNS[:5], *Rules._fields[7:]])
-
-
-def from_encoded(table: pa.Table | pa.RecordBatch) -> Rules:
-    sides = (array for side in table.columns[:2] for array in (_offsets(side), np.asarray(pc.list_flatten(side))))
-    figures = (np.asarray(column) for column in table.columns[2:7] if not column.null_count)
-    return Rules(*sides, *figures)
 
 
 def best_first(table: pa.Table) -> pa.Table:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
-from rsc_spark.data.ult import Ult
+from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase, merged
+from rsc_spark.engines.protocol import Engine, Table
+from rsc_spark.options.definitions import InputOptions
+from rsc_spark.pipeline.cleaning import clean_input
+from rsc_spark.pipeline.item_sums import sum_by_item
 from rsc_spark.search.bounds import seu
 
 TOP_COUNT = 5
@@ -28,12 +30,12 @@ class SequenceStatistics(NamedTuple):
 
 
 class DataProfile(NamedTuple):
-    """Everything that `inspect` learns from the cleaned input, on either engine."""
+    """Everything that `inspect` learns from the cleaned input."""
 
     facts: InputMetadata
     statistics: SequenceStatistics
     items: int
-    heaviest_items: pa.Table  # The rows of `item_statistics` that have the highest utility.
+    heaviest_items: pa.Table  # The items of the highest utility, with that and their support.
     sample: SequenceDatabase | None  # Some or all of the sequences, on which suggested options are tried.
 
 
@@ -64,27 +66,40 @@ def merge_statistics(profiles: Iterable[SequenceStatistics]) -> SequenceStatisti
     return SequenceStatistics(lengths, steps, baskets, repeats, utility, heaviest[:TOP_COUNT])
 
 
-def item_statistics(database: SequenceDatabase) -> pa.RecordBatch:
+def profile(engine: Engine, table: Table, options: InputOptions) -> DataProfile:
+    """Clean the table, and compute the statistics. The driver receives those, and a sample of the sequences."""
+    with engine.workers(None) as workers, workers.doing("inspect the input"):
+        data = clean_input(workers, lambda: table, options, preview=_statistics_and_sample)
+        # The statistics of a block are in its own unit of utility.
+        statistics = merge_statistics(_scaled(each, factor) for (each, _), factor in data.previews)
+        parts = sum_by_item(data.blocks.map(_item_statistics), lambda items: (len(items), _heaviest(items)))
+    items, heaviest = sum(count for count, _ in parts), [table for _, table in parts]
+    samples = [sample.at_scale(data.facts.scale) for (_, sample), _ in data.previews]
+    sample = merged(samples, data.facts.item_type) if samples else None
+    return DataProfile(
+        data.facts, statistics, items, _heaviest(pa.concat_tables(heaviest)) if parts else pa.table({}), sample
+    )
+
+
+def _statistics_and_sample(block: SequenceDatabase, events: int, _: int) -> tuple[SequenceStatistics, SequenceDatabase]:
+    return sequence_statistics(block), block.sample(events // SAMPLE_EVENTS + 1)
+
+
+def _scaled(statistics: SequenceStatistics, factor: int) -> SequenceStatistics:
+    heaviest = [(utility * factor, events, key) for utility, events, key in statistics.heaviest]
+    return statistics._replace(utility=statistics.utility * factor, heaviest=heaviest)
+
+
+def _item_statistics(database: SequenceDatabase) -> pa.Table:
     """Return the total utility and the support of each item."""
     utilities = np.zeros(len(database.vocabulary), np.int64)
     np.add.at(utilities, database.ult.items, database.ult.utilities)
-    return pa.record_batch([database.vocabulary, utilities, _supports(database)], ["item", "utility", "support"])
+    return pa.table([database.vocabulary, utilities, _supports(database)], ["item", "utility", "support"])
 
 
-def profile_database(database: SequenceDatabase, facts: InputMetadata) -> DataProfile:
-    items = pa.Table.from_batches([item_statistics(database)]).sort_by(
-        [("utility", "descending"), ("item", "ascending")]
-    )
-    sample = replace(database, ult=_sample_sequences(database.ult))
-    return DataProfile(facts, sequence_statistics(database), len(items), items.slice(0, TOP_COUNT), sample)
-
-
-def _sample_sequences(ult: Ult) -> Ult:
-    """Keep every n-th sequence, with n chosen so that about `SAMPLE_EVENTS` events remain at most."""
-    every = ult.events // SAMPLE_EVENTS + 1
-    chosen = np.arange(ult.sequences) % every == 0
-    return ult if every == 1 else ult.keep_events(np.repeat(chosen, np.diff(ult.offsets))).without_empty_sequences()
+def _heaviest(items: pa.Table) -> pa.Table:
+    return items.sort_by([("utility", "descending"), ("item", "ascending")]).slice(0, TOP_COUNT)
 
 
 def _supports(database: SequenceDatabase) -> np.ndarray:
-    return seu.item_totals(database.ult, np.ones(len(database.vocabulary), bool)).support
+    return seu.totals_and_lists(database.ult, len(database.vocabulary), distinct_items=True)[0].support

@@ -1,20 +1,18 @@
-"""The steps of `discover`, which are the same on both engines."""
+"""The steps of `discover`. The driver holds a capped sample of each half, and the workers measure the rest."""
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
-from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.discovery import splitting
 from rsc_spark.discovery.candidates import Candidates, choose_candidates
 from rsc_spark.discovery.near_copies import without_near_copies
@@ -22,21 +20,25 @@ from rsc_spark.discovery.patterns import Sets, sides_of
 from rsc_spark.discovery.rule_tester import RuleTester
 from rsc_spark.discovery.screening import Screen, Wanted
 from rsc_spark.discovery.significance import significance_table, with_columns
-from rsc_spark.discovery.splitting import Halves, Sample
+from rsc_spark.discovery.splitting import Halves
+from rsc_spark.engines.protocol import EXACT_UTILITY, Engine, OutputTable, Table
 from rsc_spark.errors import warn
 from rsc_spark.formatting import format_count
 from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.matching.closed import closed_mask
-from rsc_spark.matching.encoded_rules import DELAY_PERCENTILES
+from rsc_spark.matching.encoded_rules import EncodedRules
 from rsc_spark.matching.interest import InterestFilter
-from rsc_spark.matching.measuring import PatternMeasurer, RuleMeasurer
+from rsc_spark.matching.measuring import RuleMeasurer
 from rsc_spark.matching.prefix_tree import Paths
-from rsc_spark.options.definitions import DiscoverOptions, Item
+from rsc_spark.options.definitions import DiscoverOptions
 from rsc_spark.output import rule_table
-from rsc_spark.output.manifest import Summary, format_version
-from rsc_spark.pipeline import option_warnings
-from rsc_spark.pipeline.monitor import Monitor
-from rsc_spark.pipeline.run import Sizes, interest_of, min_utility_of, seconds_of
+from rsc_spark.output.manifest import Summary
+from rsc_spark.pipeline.cleaning import CleanedInput, clean_input
+from rsc_spark.pipeline.context import driver_of
+from rsc_spark.pipeline.evaluate import chunk_map, delays_on, totals_on
+from rsc_spark.pipeline.item_sums import sum_by_item
+from rsc_spark.pipeline.monitor import Monitor, monitored
+from rsc_spark.pipeline.run import input_summary, interest_of, item_mask, min_utility_of
 
 # With fewer sequences than this in a half, nothing is tested. With fewer than the second in all, little can be found.
 MIN_HALF, FEW_SEQUENCES = 10, 500
@@ -44,38 +46,6 @@ DEFAULT_MAX_LENGTH = 4
 CANDIDATES_PER_RULE, MIN_CANDIDATES, MAX_CANDIDATES = 10, 1000, 20_000
 # The exploration half is a sample, so a rule there needs only this share of the support and confidence asked for.
 _SLACK = 0.7
-
-
-class WholeInput(Protocol):
-    """What `discover` needs from an engine. Nothing that these methods return grows with the data."""
-
-    facts: InputMetadata
-    sizes: Sizes
-
-    def map_samples(self, function: Callable[[Sample], Int64Array], chunks: Iterable[Sample]) -> Iterable[Int64Array]:
-        """This is a `ChunkMap` that runs in this process, and checks the time."""
-
-    def count_items(self, named: list[Item]) -> tuple[int, pa.Array]:
-        """Return the number of distinct items, and a vocabulary that has those of `named` which occur."""
-
-    def bin_sizes(self, seed: int) -> Int64Array:
-        """Add up `splitting.bin_sizes`."""
-
-    def in_bins(self, chosen: BoolArray, seed: int) -> list[SequenceDatabase]:
-        """Collect `splitting.in_bins`."""
-
-    def totals(self, vocabulary: pa.Array, measurer: PatternMeasurer) -> Int64Array:
-        """Measure patterns whose items are numbered by `vocabulary`."""
-
-    def delays(self, rules: pa.Table) -> pa.Table:
-        """Return a table that has the columns DELAY_PERCENTILES of these rules."""
-
-
-class Discovery(NamedTuple):
-    # The rules are best first. `utilities` are theirs as exact integers.
-    rules: pa.Table
-    utilities: Int64Array
-    summary: Summary
 
 
 class _Thresholds(NamedTuple):
@@ -86,17 +56,33 @@ class _Thresholds(NamedTuple):
     max_length: int
 
 
-def discover(data: WholeInput, options: DiscoverOptions, monitor: Monitor, engine: str) -> Discovery:
+def discover(engine: Engine, load: Callable[[], Table], options: DiscoverOptions) -> tuple[OutputTable, Summary]:
+    """Discover rules in the table that `load` returns. Loading counts towards the run's time and its timeout."""
+    with monitored(engine, options) as (workers, monitor), workers.doing("discover rules"):
+        with monitor.phase("read"):
+            data = clean_input(workers, load, options, positions=True)
+        if options.task_memory and not workers.shares_memory:
+            options.warn_unused("task_memory", "discover takes the same samples on every cluster")
+        data.warn_if_ids_are_unstable()
+        return _discover(data, options, monitor, engine.name)
+
+
+def _discover(
+    data: CleanedInput, options: DiscoverOptions, monitor: Monitor, engine: str
+) -> tuple[OutputTable, Summary]:
     with monitor.phase("prune"):
         items = _count_items(data, options)
-        chosen = splitting.choose_bins(data.bin_sizes(options.seed))
-        halves = splitting.split(data.in_bins(chosen, options.seed), data.facts.item_type, options.seed)
-        thresholds = _thresholds(options, halves, data.sizes.sequences)
+        sizes = data.blocks.map(partial(splitting.bin_sizes, seed=options.seed)).sum((splitting.BINS, 2))
+        chosen = data.blocks.map(partial(splitting.in_bins, chosen=splitting.choose_bins(sizes), seed=options.seed))
+        halves = splitting.split(chosen.collect(), data.facts.item_type, options.seed)
+        thresholds = _thresholds(options, halves, data.sequences)
     unit = Fraction(1, 10**data.facts.scale)
-    min_utility = min_utility_of(options, data.sizes.total_utility * unit)
+    min_utility = min_utility_of(options, data.total_utility * unit)
     with monitor.phase("search"):
         candidates = _candidates(data, halves, options, thresholds, monitor)
-        tester = RuleTester(halves.held_out, options.baseline, len(halves.vocabulary), data.map_samples)
+        tester = RuleTester(
+            halves.held_out, options.baseline, len(halves.vocabulary), chunk_map(driver_of(data.workers))
+        )
         confirmed = tester.confirm(candidates.rules, float(options.fdr), float(options.min_adjusted_lift))
         monitor.check_time()
         rules = _measured(data, halves.vocabulary, list(confirmed), options, thresholds, math.ceil(min_utility / unit))
@@ -113,18 +99,14 @@ def discover(data: WholeInput, options: DiscoverOptions, monitor: Monitor, engin
         table = _rule_table(data, halves.vocabulary, rules, significance, options)
         monitor.check_time()
     if not rules.size:
-        _warn_of_no_rules(halves, data.sizes.sequences, len(candidates.rules), len(confirmed))
+        _warn_of_no_rules(halves, data.sequences, len(candidates.rules), len(confirmed))
     kth_utility = int(rules.utility[-1]) * unit if rules.size == options.top_k else 0
     chosen_options = {"min_support": thresholds.min_support, "max_length": thresholds.max_length}
     summary = Summary(
-        format_version=format_version(options.itemsets),
         engine=engine,
         plan="broadcast",
         options=options.to_json() | chosen_options | ({} if options.min_confidence else {"min_confidence": 0}),
-        sequences=data.sizes.sequences,
-        events=data.sizes.events,
         items=items,
-        total_utility=float(data.sizes.total_utility * unit),
         min_utility=float(max(min_utility, kth_utility)),
         pruned_bytes=0,
         rules=rules.size,
@@ -132,21 +114,27 @@ def discover(data: WholeInput, options: DiscoverOptions, monitor: Monitor, engin
         tested_rules=len(candidates.rules),
         held_out_sequences=halves.held_out.ult.sequences,
         delay_unit=data.facts.position_unit,
-        dropped_rows=data.facts.dropped_rows,
-        zeroed_rows=data.facts.zeroed_rows,
-        shape=data.facts.shape,
-        seconds=seconds_of(monitor),
         tasks=[],
+        **input_summary(data, options, monitor),
     )
-    return Discovery(table, rules.utility, summary)
+    table = table.append_column(EXACT_UTILITY, pa.array(rules.utility, pa.int64()))
+    return data.workers.output(table, is_rules=True), summary
 
 
-def _count_items(data: WholeInput, options: DiscoverOptions) -> int:
-    count, vocabulary = data.count_items([*(options.targets or ()), *(options.starts or ())])
-    for name, named in (("targets", options.targets or ()), ("starts", options.starts or ())):
+def _count_items(data: CleanedInput, options: DiscoverOptions) -> int:
+    """Return the number of distinct items, and warn of those in `targets` and `starts` that do not occur."""
+    named = [*(options.targets or ()), *(options.starts or ())]
+
+    def count(items: pa.Table) -> tuple[int, pa.Array]:
+        vocabulary = items["item"].combine_chunks()
         codes = item_codes(named, vocabulary)
-        option_warnings.warn_of_absent_items(name, [item for item, code in zip(named, codes, strict=True) if code < 0])
-    return count
+        return len(vocabulary), vocabulary.take(codes[codes >= 0])
+
+    parts = sum_by_item(data.blocks.map(lambda block: pa.table([block.vocabulary], ["item"])), count)
+    present = pa.chunked_array([found for _, found in parts], data.facts.item_type).combine_chunks()
+    for name in ("targets", "starts"):
+        item_mask(name, getattr(options, name), present)
+    return sum(count for count, _ in parts)
 
 
 def _thresholds(options: DiscoverOptions, halves: Halves, sequences: int) -> _Thresholds:
@@ -160,7 +148,7 @@ def _thresholds(options: DiscoverOptions, halves: Halves, sequences: int) -> _Th
 
 
 def _candidates(
-    data: WholeInput, halves: Halves, options: DiscoverOptions, thresholds: _Thresholds, monitor: Monitor
+    data: CleanedInput, halves: Halves, options: DiscoverOptions, thresholds: _Thresholds, monitor: Monitor
 ) -> Candidates:
     if _is_too_small(halves):
         return Candidates([], 0, 0)
@@ -170,7 +158,7 @@ def _candidates(
         for named in (options.starts, options.targets)
     )
     wanted = Wanted(
-        max(math.ceil(_SLACK * min(thresholds.min_support / data.sizes.sequences, 2) * sample.ult.sequences), 3),
+        max(math.ceil(_SLACK * min(thresholds.min_support / data.sequences, 2) * sample.ult.sequences), 3),
         _SLACK * float(max(thresholds.min_confidence, Fraction(options.min_improvement or 0))),
         float(options.min_adjusted_lift),
         starts | (options.starts is None),
@@ -181,7 +169,7 @@ def _candidates(
     longest = min(thresholds.max_length, (options.max_antecedent or thresholds.max_length) + 1)
     longest = min(longest, int(np.diff(sample.ult.offsets).max()))
     screen = Screen(sample, options.baseline, wanted, starts | targets, longest)
-    tester = RuleTester(sample, options.baseline, item_count, data.map_samples)
+    tester = RuleTester(sample, options.baseline, item_count, chunk_map(driver_of(data.workers)))
     quota = min(max(CANDIDATES_PER_RULE * options.top_k, MIN_CANDIDATES), MAX_CANDIDATES)
     if options.top_k > quota:
         warn(f"top_k is {options.top_k:,}, but discover tests at most {quota:,} rules.")
@@ -196,7 +184,7 @@ def _candidates(
 
 
 def _measured(
-    data: WholeInput,
+    data: CleanedInput,
     vocabulary: pa.Array,
     patterns: list[Sets],
     options: DiscoverOptions,
@@ -209,7 +197,7 @@ def _measured(
     antecedents, consequents = sides_of(patterns)
     measurer, totals_of = (
         RuleMeasurer(antecedents, consequents, len(vocabulary)),
-        functools.partial(data.totals, vocabulary),
+        partial(totals_on, data, vocabulary),
     )
     rules = Rules(*antecedents, *consequents, *measurer.rule_measures(totals_of(measurer))[:3])
     passes = [
@@ -218,7 +206,7 @@ def _measured(
         for utility, support, antecedent_support in np.column_stack(rules[4:7]).tolist()
     ]
     rules = rules.take(np.flatnonzero(passes))
-    interest = interest_of(options, data.sizes.sequences)
+    interest = interest_of(options, data.sequences)
     return InterestFilter(interest, len(vocabulary), totals_of)(rules) if interest else rules
 
 
@@ -231,12 +219,11 @@ def _patterns(rules: Rules) -> list[Sets]:
 
 
 def _rule_table(
-    data: WholeInput, vocabulary: pa.Array, rules: Rules, significance: pa.Table, options: DiscoverOptions
+    data: CleanedInput, vocabulary: pa.Array, rules: Rules, significance: pa.Table, options: DiscoverOptions
 ) -> pa.Table:
-    decoding = rule_table.Decoding(data.facts.scale, data.sizes.sequences, options.itemsets, options.has_measures)
+    decoding = rule_table.Decoding(data.facts.scale, data.sequences, options.itemsets, options.has_measures)
     table = pa.Table.from_batches([rule_table.decode(rules, vocabulary, decoding)])
-    no_delays = pa.table({name: pa.array([], pa.float64()) for name in DELAY_PERCENTILES})
-    delays = data.delays(table).select(list(DELAY_PERCENTILES)) if rules.size else no_delays
+    delays = delays_on(data, EncodedRules(table), rules.support)
     return with_columns(with_columns(table, significance), delays)
 
 

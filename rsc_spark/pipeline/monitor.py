@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Literal
 
+from rsc_spark.engines.protocol import Engine, Workers
 from rsc_spark.errors import LimitError
 from rsc_spark.jit.compile_clock import compile_clock
 from rsc_spark.options.definitions import DiscoverOptions, Options
@@ -36,6 +37,18 @@ _TIME_BUDGET_HINT = (
 def budget_clock() -> float:
     """Return seconds on a clock that stands still while this process compiles, which happens only in a first run."""
     return time.monotonic() - compile_clock.seconds()
+
+
+@contextlib.contextmanager
+def monitored(engine: Engine, options: Options) -> Iterator[tuple[Workers, Monitor]]:
+    """Start a run. Its time limits and Ctrl-C cancel what its workers do, and their progress is shown."""
+    with (
+        Monitor(options) as monitor,
+        monitor.explaining_cancellation(),
+        engine.workers(options.threads, monitor.is_timed_out) as workers,
+    ):
+        monitor.live_tasks = workers.progress
+        yield workers, monitor
 
 
 class Monitor:
@@ -82,12 +95,24 @@ class Monitor:
             self.seconds[name] += time.perf_counter() - started
 
     @contextlib.contextmanager
+    def explaining_cancellation(self) -> Iterator[None]:
+        """A job that was cancelled for lack of time fails with the engine's own error. Raise the limit's instead."""
+        try:
+            yield
+        except LimitError:
+            raise
+        except Exception:
+            self.check_time()
+            raise
+
+    @contextlib.contextmanager
     def attempt(self, length: int, share: float) -> Iterator[None]:
         """Count rules afresh for a search of this `max_length`, which may use a share of what is left of the budget."""
         deadline, self._length, self.rules, self.share_done = self._deadline, length, 0, 0.0
         self._deadline -= (1 - share) * self.seconds_left()
         try:
-            yield
+            with self.explaining_cancellation():
+                yield
         finally:
             self._deadline = deadline
 

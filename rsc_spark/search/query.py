@@ -65,6 +65,11 @@ class Query(NamedTuple):
         """
         return int(self.itemsets)
 
+    @property
+    def uses_length_bounds(self) -> bool:
+        """Say whether items are pruned by the length limit. The paper's variants do not use it."""
+        return self.limits.remaining_bound == TIGHTEST and self.limits.max_length < UNLIMITED
+
     def with_thresholds(self, min_utility: int, min_bound: int = 0) -> Query:
         """Return the query with its thresholds raised to these values, where they are lower."""
         min_utility = min(max(min_utility, self.limits.min_utility), MAX_TOTAL_UTILITY)
@@ -91,11 +96,6 @@ class Query(NamedTuple):
         if limits.max_antecedent == 1:
             query = query._replace(starts=is_rare if self.starts is None else is_rare & self.starts)
         return query
-
-    def for_items(self, kept: BoolArray) -> Query:
-        """Return the query for a database that has only the `kept` items, numbered again from 0."""
-        targets, starts = (None if mask is None else mask[kept] for mask in (self.targets, self.starts))
-        return self._replace(targets=targets, starts=starts)
 
 
 def smallest_fraction_at_least(threshold: Fraction) -> Fraction:

@@ -10,13 +10,13 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark.discovery import baselines, significance, splitting
 from rsc_spark.discovery.patterns import encoded
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.matching.followers import FollowerCounter
 from rsc_spark.options.definitions import InputOptions
 from tests.support import brute_force, cases
 from tests.support import brute_force_baselines as oracle
 from tests.support.expected_warnings import may_warn
 from tests.support.matching_cases import random_case, result_of
+from tests.support.prepared import prepare
 from tests.support.seeds import seeds
 
 

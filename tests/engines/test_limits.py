@@ -7,7 +7,6 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark.engines.local import threads
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.pipeline import monitor, time_budget
 from rsc_spark.pipeline.option_warnings import heaviest_long_sequence
@@ -15,6 +14,7 @@ from rsc_spark.search.bounds import seu
 from rsc_spark.search.ordered import depth_first, root
 from tests.support import brute_force
 from tests.support.cases import PAPER_ROWS, events_frame, events_table, random_options, random_rows, rule_list
+from tests.support.prepared import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 

@@ -6,19 +6,18 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 import pytest
+from rsc_spark.engines.spark.blocks import from_block, to_block
 
 from rsc_spark import InputError
-from rsc_spark.engines.spark.blocks import from_block, to_block
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.chunking import split_into_chunks
 from rsc_spark.ingest.columns.column_roles import resolve_columns
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.options.definitions import InputOptions
 from tests.support import brute_force
 from tests.support.cases import events_table, random_rows
 from tests.support.expected_warnings import may_warn
-from tests.support.prepared import as_lists, prepared, read
+from tests.support.prepared import as_lists, prepare, prepared, read
 from tests.support.seeds import seeds
 
 pytestmark = may_warn("exclude names items", ".*the id of an earlier row")

@@ -6,15 +6,14 @@ from itertools import pairwise
 
 import pyarrow as pa
 import pytest
+from rsc_spark.engines.spark.blocks import from_block, to_block
 
 import rsc_spark as rsc
 from rsc_spark import InputError, RscWarning
-from rsc_spark.engines.spark.blocks import from_block, to_block
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.ingest.readers.dataframes import to_arrow
 from rsc_spark.options.definitions import InputOptions
 from tests.support.cases import events_table, random_rows
-from tests.support.prepared import as_lists, prepared, reaches, read, steps
+from tests.support.prepared import as_lists, prepare, prepared, reaches, read, steps
 from tests.support.value_forms import table_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

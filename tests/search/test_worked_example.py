@@ -3,16 +3,16 @@
 import re
 
 import numpy as np
+from rsc_spark.search.bounds.item_pruning import ItemPruner
 
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.options.definitions import Options
 from rsc_spark.pipeline.run import limits_of
 from rsc_spark.search.bounds import seu
-from rsc_spark.search.bounds.item_pruning import ItemPruner
 from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.ordered.root import Root
 from rsc_spark.search.query import Query
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, events_table
+from tests.support.prepared import prepare
 from tests.support.spark_fixtures import ROOT
 
 MIN_UTILITY = 7

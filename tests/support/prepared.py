@@ -5,9 +5,17 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from rsc_spark.ingest.encode.prepare import prepare
+from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.ingest.readers.dataframes import to_arrow
 from rsc_spark.options.definitions import InputOptions
+from rsc_spark.pipeline.cleaning import clean_input
+
+
+def prepare(table, options, **kept):
+    """Clean a table in process, and return its one block and the facts about it."""
+    data = clean_input(ThreadWorkers(1), lambda: table, options, **kept)
+    (block,) = data.blocks.collect()
+    return block, data.facts
 
 
 def prepared(table, **options):

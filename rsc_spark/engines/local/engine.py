@@ -1,29 +1,24 @@
-"""The in-process `Engine`. It imports the search and the matcher on first use, so that `show` starts quickly."""
+"""The in-process `Engine`."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import pyarrow as pa
 
 from rsc_spark.engines.local.output_table import ArrowOutput, try_output
-from rsc_spark.engines.protocol import Evaluation, OutputTable
+from rsc_spark.engines.local.workers import ThreadWorkers
+from rsc_spark.engines.protocol import OutputTable, Workers
 from rsc_spark.ingest.guessing.sampling import sample_table
 from rsc_spark.ingest.readers import dataframes, read_table
 from rsc_spark.ingest.readers.read_options import read_options
 from rsc_spark.ingest.values.encoded_columns import is_list
-from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
-from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
-from rsc_spark.output.manifest import Summary
-from rsc_spark.pipeline.monitor import Monitor
-
-if TYPE_CHECKING:
-    from rsc_spark.pipeline.data_profile import DataProfile
 
 
 class LocalEngine:
@@ -33,7 +28,6 @@ class LocalEngine:
     session = None
 
     def __init__(self, as_pandas: bool = False) -> None:
-        """With `as_pandas`, users get their answers as pandas DataFrames."""
         self.as_pandas = as_pandas
 
     def read(
@@ -62,47 +56,8 @@ class LocalEngine:
     def sample(self, table: pa.Table) -> pa.Table:
         return sample_table(table)
 
-    def profile(self, table: pa.Table, options: InputOptions) -> DataProfile:
-        from rsc_spark.ingest.encode.prepare import prepare
-        from rsc_spark.pipeline.data_profile import profile_database
-
-        return profile_database(*prepare(table, options))
-
-    def mine(self, load: Callable[[], pa.Table], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
-        from rsc_spark.engines.local import mining
-
-        names: dict[str, str] = {}
-        rules, summary = mining.mine(_noting_names(load, names), options, monitor)
-        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=names)
-
-    def discover(
-        self, load: Callable[[], pa.Table], options: DiscoverOptions, monitor: Monitor
-    ) -> tuple[OutputTable, Summary]:
-        from rsc_spark.engines.local import discovery
-
-        names: dict[str, str] = {}
-        rules, _, summary = discovery.discover(_noting_names(load, names), options, monitor)
-        return ArrowOutput(self, rules, is_rules=True), replace(summary, item_names=names)
-
-    def evaluate(
-        self, rules: OutputTable, table: pa.Table, options: MatchOptions, settings: EvaluateSettings
-    ) -> Evaluation:
-        from rsc_spark.engines.local import matching
-
-        measured, facts, sequences = matching.evaluate(rules.to_arrow(), table, options, settings)
-        return Evaluation(ArrowOutput(self, measured), facts, sequences)
-
-    def recommend(
-        self, rules: OutputTable, table: pa.Table, options: MatchOptions, settings: RecommendSettings
-    ) -> OutputTable:
-        from rsc_spark.engines.local import matching
-
-        return ArrowOutput(self, matching.recommend(rules.to_arrow(), table, options, settings))
-
-    def explain(self, pattern: Pattern, table: pa.Table, options: MatchOptions) -> OutputTable:
-        from rsc_spark.engines.local import matching
-
-        return ArrowOutput(self, matching.explain(pattern, table, options))
+    def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
+        return nullcontext(ThreadWorkers(threads, self))
 
     def file_access(self, path: str) -> FileAccess:
         return direct_access(arrow_location(path))
@@ -116,14 +71,3 @@ class LocalEngine:
 
     def load(self, rules: OutputTable) -> OutputTable:
         return ArrowOutput(self, rules.to_arrow(), is_rules=True)
-
-
-def _noting_names(load: Callable[[], pa.Table], names: dict[str, str]) -> Callable[[], pa.Table]:
-    """Return a `load` that also copies the table's item names, so that the caller need not keep the table."""
-
-    def load_and_note() -> pa.Table:
-        table = load()
-        names.update(read_table.item_names(table))
-        return table
-
-    return load_and_note

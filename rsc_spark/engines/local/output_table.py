@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,22 +11,19 @@ import pyarrow.compute as pc
 
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
+from rsc_spark.engines.protocol import BatchSource, Engine
 from rsc_spark.output import publishing, result_folder, rule_table
 from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
 
-if TYPE_CHECKING:
-    from rsc_spark.engines.local.engine import LocalEngine
-
-BatchSource = Callable[[], pa.RecordBatchReader]
 _ROWS_PER_BATCH = 1 << 16
 
 
 class ArrowOutput:
     """An Arrow table, or a source of batches, which lets millions of rules be written without holding them all."""
 
-    def __init__(self, engine: LocalEngine, rows: pa.Table | BatchSource, *, is_rules: bool = False) -> None:
+    def __init__(self, engine: Engine, rows: pa.Table | BatchSource, *, is_rules: bool = False) -> None:
         """With `is_rules`, the rows are mined rules and already in best-first order."""
         self.engine, self._rows, self._is_rules = engine, rows, is_rules
 
@@ -112,7 +109,7 @@ def _order_by_items(rules: pa.Table, name: str) -> np.ndarray:
     return best_first_order(Rules(*side, *side, ones, ones, ones))
 
 
-def try_output(engine: LocalEngine, path: str, kind: str, overwrite: bool) -> None:
+def try_output(engine: Engine, path: str, kind: str, overwrite: bool) -> None:
     """Check, by writing a row beside it, that an output folder can be written."""
     trial = ArrowOutput(engine, pa.table({"id": pa.nulls(1, pa.int64())}))
     publishing.try_output(engine.file_access(path), path, kind, overwrite, trial.write_files, rows=1)

@@ -1,1 +1,1 @@
-"""The Spark engine. It moves data; the mining itself is the code in `core`."""
+"""The Spark engine. It uses only DataFrames and `mapInArrow`, so it works alike on classic Spark and Spark Connect."""

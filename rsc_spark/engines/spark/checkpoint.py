@@ -1,4 +1,4 @@
-"""A `RoundStore` that outlives the driver.
+"""A `Checkpoint` in a folder on shared storage, which outlives the driver.
 
 The folder holds `_checkpoint.json`, which says which run it belongs to. Each wave of tasks has a folder of Parquet
 files, and each small result has one file. Both are named by a digest of the request. Planning is deterministic, so a
@@ -8,34 +8,37 @@ it, and computes again what is damaged.
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
+from rsc_spark import tuning
+from rsc_spark.data import codec
+from rsc_spark.engines.dataset import Dataset, T
+from rsc_spark.engines.protocol import Checkpoint
 from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.dataset import FrameDataset, read_values, summaries_of
 from rsc_spark.engines.spark.output import output_files
-from rsc_spark.engines.spark.round_store import Wave, read_wave
-from rsc_spark.errors import InputError, RscError, warn
+from rsc_spark.errors import InputError, warn
 from rsc_spark.options.definitions import Options
 from rsc_spark.output.file_systems import FOLDER, Location
 
 _OWNER_FILE, _DONE_FILE = "_checkpoint.json", "_done"
 # These options may differ when a run resumes.
 _FREE_TO_CHANGE = ("checkpoint_dir", "max_rules", "threads", "timeout", "time_budget")
-# A round of `partitions` tasks is saved in this many waves. With 4 tasks a core, a wave has 2 a core.
-_WAVES_PER_ROUND = 2
 _DIGEST_BYTES = 32
 
 
-class Checkpoint:
-    keeps_rules = True
+class FolderCheckpoint(Checkpoint):
+    keeps_rules, max_budget = True, tuning.LAST_CHECKPOINTED_BUDGET
 
-    def __init__(self, spark: SparkSession, options: Options, fingerprint: str, blocks: int) -> None:
+    def __init__(self, spark: SparkSession, options: Options, fingerprint: str) -> None:
         self._spark, self._name = spark, str(options.checkpoint_dir)
         self._access = output_files.file_access(spark, self._name)
         owner: dict[str, Any] = {
@@ -43,63 +46,58 @@ class Checkpoint:
             "options": {name: value for name, value in options.to_json().items() if name not in _FREE_TO_CHANGE},
             "data": fingerprint,
             "cores": jobs.cores(spark),
-            "blocks": blocks,
         }
         # The first run's cluster shapes the requests, whatever the size of the cluster that resumes.
         owner, self._uri, self._saved = self._access(_claim, owner)
-        self.cores, self.blocks = owner["cores"], owner["blocks"]
+        super().__init__(owner["cores"])
         if self._saved:
             logging.getLogger("rsc_spark").info(
                 "Resuming from %s, which holds %d saved steps.", self._name, len(self._saved)
             )
 
     def wave_size(self, partitions: int) -> float:
-        return max(math.ceil(partitions / _WAVES_PER_ROUND), min(self.cores, partitions))
+        return max(math.ceil(partitions / tuning.WAVES_PER_ROUND), min(self.cores, partitions))
 
-    def rule_allowance(self) -> float:
-        return math.inf
-
-    def small_result(self, key: str, compute: Callable[[], bytes]) -> bytes:
-        name = f"result-{key}"
+    def remember(self, request: Iterable[bytes], compute: Callable[[], T]) -> T:
+        name = f"result-{_digest(request)}"
         if name in self._saved:
             saved = self._access(_read, name) or b""
             if saved[:_DIGEST_BYTES] == hashlib.sha256(saved[_DIGEST_BYTES:]).digest():
-                return saved[_DIGEST_BYTES:]
+                return codec.decode(saved[_DIGEST_BYTES:], trusted=False)
             self._warn_of_damage(name)
-        result = compute()
-        self._access(_write, name, hashlib.sha256(result).digest() + result)
+        encoded = codec.encode(result := compute())
+        self._access(_write, name, hashlib.sha256(encoded).digest() + encoded)
         return result
 
-    def wave(self, key: str, tasks: int, build: Callable[[], DataFrame]) -> Wave:
-        name = f"wave-{key}"
+    def cache_and_collect(self, request: Iterable[bytes], pairs: Dataset[Any]) -> tuple[Dataset[Any], list[Any]]:
+        assert isinstance(pairs, FrameDataset)
+        name = f"wave-{_digest(request)}"
+        if (frame := self._saved_wave(name)) is None:
+            pairs.pairs().write.mode("overwrite").parquet(f"{self._uri}/{name}")
+            frame = output_files.read_parts(self._spark, self._uri, [name])
+            self._access(_write, f"{name}/{_DONE_FILE}", _checksum(frame))
+        summaries = [codec.decode(summary, trusted=False) for summary in summaries_of(frame)]
+        return pairs.of_pairs(frame, functools.partial(read_values, trusted=False)), summaries
+
+    def _saved_wave(self, name: str) -> DataFrame | None:
         # A wave without its marker was interrupted, which is no damage.
-        if name in self._saved and (marker := self._access(_read, f"{name}/{_DONE_FILE}")) is not None:
-            try:
-                frame = self._open(name)
-                if _checksum(frame) == marker:
-                    return read_wave(frame, tasks)
-            except Exception as error:  # Spark has many errors for a missing or unreadable file.
-                logging.getLogger("rsc_spark").debug("Cannot read %s: %s", name, error)
-            self._warn_of_damage(name)
-        build().write.mode("overwrite").parquet(f"{self._uri}/{name}")
-        frame = self._open(name)
-        wave, marker = read_wave(frame, tasks), _checksum(frame)
-        if json.loads(marker)["rows"] != tasks + wave.rows:
-            raise RscError(
-                f"{self._name}/{name} does not hold the rules that its tasks reported. Check that every machine "
-                "shares that folder and that no other run uses it, and run again."
-            )
-        self._access(_write, f"{name}/{_DONE_FILE}", marker)
-        return wave
-
-    def release(self) -> None:
-        """The files stay, because the result is read from them and has not been written yet."""
-
-    def _open(self, name: str) -> DataFrame:
-        return output_files.read_parts(self._spark, self._uri, [name])
+        if name not in self._saved or (marker := self._access(_read, f"{name}/{_DONE_FILE}")) is None:
+            return None
+        try:
+            frame = output_files.read_parts(self._spark, self._uri, [name])
+            if _checksum(frame) == marker:
+                return frame
+        except Exception as error:  # Spark has many errors for a missing or unreadable file.
+            logging.getLogger("rsc_spark").debug("Cannot read %s: %s", name, error)
+        self._warn_of_damage(name)
+        return None
 
     def _warn_of_damage(self, name: str) -> None:
         warn(f"{name} in the checkpoint {self._name} is damaged, so that step is computed again.")
+
+
+def _digest(request: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in request)).hexdigest()[:24]
 
 
 def _checksum(frame: DataFrame) -> bytes:
@@ -124,7 +122,7 @@ def _claim(location: Location, owner: dict[str, Any]) -> tuple[dict[str, Any], s
             f"made by rsc-spark {saved['version']}": saved["version"] != owner["version"],
             f"of other options ({', '.join(changed)})": changed,
             "of other data": saved["data"] != owner["data"],
-            "that is damaged": not all(isinstance(saved.get(name), int) for name in ("cores", "blocks")),
+            "that is damaged": not isinstance(saved.get("cores"), int),
         }
     except (ValueError, KeyError, TypeError, AttributeError):
         mismatches = {"that is damaged": True}

@@ -3,32 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import AbstractContextManager
 from typing import Any, Literal
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark.engines.protocol import Evaluation, OutputTable
-from rsc_spark.engines.spark import discovery, jobs, matching, mining
+from rsc_spark.engines.protocol import OutputTable, Workers
+from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.read_frame import read_and_describe
+from rsc_spark.engines.spark.input.sampling import sample_frame
 from rsc_spark.engines.spark.output import output_files
 from rsc_spark.engines.spark.output.output_table import SparkOutput, try_output
-from rsc_spark.engines.spark.profiling import profile_frame, sample_frame
+from rsc_spark.engines.spark.workers import SparkWorkers
 from rsc_spark.ingest.readers.read_options import read_options
-from rsc_spark.ingest.readers.read_table import item_names
-from rsc_spark.matching.requests import EvaluateSettings, Pattern, RecommendSettings
-from rsc_spark.options.definitions import DiscoverOptions, InputOptions, MatchOptions, Options
 from rsc_spark.output.file_systems import FileAccess
-from rsc_spark.output.manifest import Summary
-from rsc_spark.pipeline.data_profile import DataProfile
-from rsc_spark.pipeline.monitor import Monitor
 
 
 class SparkEngine:
     """Works on the DataFrames of one session, classic or Connect. `Engine` describes the methods."""
 
     name: Literal["local", "spark"] = "spark"
+    as_pandas = False
 
     def __init__(self, session: SparkSession) -> None:
         self.session = session
@@ -58,38 +54,8 @@ class SparkEngine:
     def sample(self, table: DataFrame) -> pa.Table:
         return sample_frame(table)
 
-    def profile(self, table: DataFrame, options: InputOptions) -> DataProfile:
-        return profile_frame(table, options)
-
-    def mine(self, load: Callable[[], DataFrame], options: Options, monitor: Monitor) -> tuple[OutputTable, Summary]:
-        with mining.cancellable(self.session, monitor):
-            with monitor.phase("read"):
-                frame = load()
-            rules, summary = mining.mine(frame, options, monitor)
-        return SparkOutput(self, rules, is_rules=True), replace(summary, item_names=item_names(frame))
-
-    def discover(
-        self, load: Callable[[], DataFrame], options: DiscoverOptions, monitor: Monitor
-    ) -> tuple[OutputTable, Summary]:
-        with mining.cancellable(self.session, monitor):
-            with monitor.phase("read"):
-                frame = load()
-            rules, summary = discovery.discover(frame, options, monitor)
-        return SparkOutput(self, rules, is_rules=True), replace(summary, item_names=item_names(frame))
-
-    def evaluate(
-        self, rules: OutputTable, table: DataFrame, options: MatchOptions, settings: EvaluateSettings
-    ) -> Evaluation:
-        measured, facts, sequences = matching.evaluate(_table_or_frame(rules), table, options, settings)
-        return Evaluation(SparkOutput(self, measured), facts, sequences)
-
-    def recommend(
-        self, rules: OutputTable, table: DataFrame, options: MatchOptions, settings: RecommendSettings
-    ) -> OutputTable:
-        return SparkOutput(self, matching.recommend(_table_or_frame(rules), table, options, settings))
-
-    def explain(self, pattern: Pattern, table: DataFrame, options: MatchOptions) -> OutputTable:
-        return SparkOutput(self, matching.explain(pattern, table, options))
+    def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
+        return SparkWorkers(self, is_over)
 
     def file_access(self, path: str) -> FileAccess:
         return output_files.file_access(self.session, path)
@@ -102,8 +68,3 @@ class SparkEngine:
 
     def load(self, rules: OutputTable) -> OutputTable:
         return rules
-
-
-def _table_or_frame(rules: OutputTable) -> matching.AnyRules:
-    """Rules may come from either engine."""
-    return rules.frame if isinstance(rules, SparkOutput) else rules.to_arrow()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import io
 import re
 import threading
 import uuid
@@ -14,10 +13,11 @@ from typing import Any
 import pyarrow as pa
 from pyspark import StorageLevel, cloudpickle
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema, from_arrow_type, to_arrow_schema
-from pyspark.sql.types import DataType
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from rsc_spark import tuning
 from rsc_spark._version import __version__
+from rsc_spark.data import codec
 from rsc_spark.errors import InputError, LimitError, RscError
 from rsc_spark.source_hash import hash_sources
 
@@ -26,7 +26,6 @@ Batches = Iterator[pa.RecordBatch]
 _ERRORS = {kind.__name__: kind for kind in (RscError, InputError, LimitError)}
 # Spark passes on only the text of a task's exception, so the error's type and message are encoded in that text.
 _ENCODED_ERROR = re.compile(r"rsc-spark-error:(\w+):([0-9a-f]+):")
-_ASSUMED_CORES = 16
 # A setting that allows this many cores is a way of saying that there is no limit.
 _UNLIMITED_CORES = 100_000
 
@@ -40,7 +39,7 @@ def cores(spark: SparkSession) -> int:
     """Return how many tasks can run at once. Where Spark cannot tell, a small cluster is assumed."""
     context = classic_context(spark)
     if not context:
-        return _ASSUMED_CORES
+        return tuning.CORES_IF_UNKNOWN
     setting = context.getConf().get
     if setting("spark.dynamicAllocation.enabled", "").lower() != "true" or context.master.startswith("local["):
         return context.defaultParallelism
@@ -48,7 +47,7 @@ def cores(spark: SparkSession) -> int:
     limits = [int(setting("spark.cores.max", "0")), int(setting("spark.dynamicAllocation.maxExecutors", "0"))]
     limits[1] *= int(setting("spark.executor.cores", "1"))
     known = [limit for limit in limits if 0 < limit < _UNLIMITED_CORES]
-    return max(context.defaultParallelism, min(known, default=_ASSUMED_CORES))
+    return max(context.defaultParallelism, min(known, default=tuning.CORES_IF_UNKNOWN))
 
 
 def stage_progress(spark: SparkSession) -> tuple[int, int] | None:
@@ -107,7 +106,7 @@ def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema
 
 @contextlib.contextmanager
 def job_description(spark: SparkSession, text: str) -> Iterator[None]:
-    """Label the jobs of this block in the Spark UI, and re-raise an executor's RscError with its original type."""
+    """Label the jobs of a `with` statement in the Spark UI, and raise an executor's RscError with its own type."""
     context = classic_context(spark)
     try:
         with contextlib.ExitStack() as stack:
@@ -125,7 +124,7 @@ def job_description(spark: SparkSession, text: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def cancelled_when(spark: SparkSession, is_over: Callable[[], bool]) -> Iterator[None]:
-    """Cancel the jobs of this block, and no others, when `is_over()` becomes true or the user interrupts."""
+    """Cancel the jobs of the `with` statement, and no others, when `is_over()` becomes true or the user interrupts."""
     tag, context, done = f"rsc-spark-{uuid.uuid4().hex}", classic_context(spark), threading.Event()
 
     def cancel() -> None:
@@ -190,23 +189,23 @@ def unpersist(frame: DataFrame) -> None:
         frame.unpersist()
 
 
-def spark_type(kind: pa.DataType) -> DataType:
-    return from_arrow_type(kind, prefer_timestamp_ntz=True)
+def union(frames: list[DataFrame]) -> DataFrame:
+    """Join the frames in pairs, because a chain of many unions makes a plan too deep for Spark Connect."""
+    half = len(frames) // 2
+    return union(frames[:half]).union(union(frames[half:])) if half else frames[0]
 
 
-def binary_row(**cells: bytes | None) -> pa.RecordBatch:
-    return pa.record_batch([pa.array([cell], pa.binary()) for cell in cells.values()], names=list(cells))
+def in_spark_types(schema: pa.Schema) -> pa.Schema:
+    """Spark has no unsigned integers, and expects plain strings back from Python."""
 
+    def converted(kind: pa.DataType) -> pa.DataType:
+        if pa.types.is_list(kind):
+            return pa.list_(converted(kind.value_type))
+        if pa.types.is_unsigned_integer(kind):
+            return pa.int64()
+        return pa.string() if pa.types.is_large_string(kind) or pa.types.is_null(kind) else kind
 
-def to_ipc(table: pa.Table) -> bytes:
-    sink = io.BytesIO()
-    with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
-        writer.write_table(table)
-    return sink.getvalue()
-
-
-def from_ipc(data: bytes) -> pa.Table:
-    return pa.ipc.open_stream(pa.py_buffer(data)).read_all()
+    return pa.schema([field.with_type(converted(field.type)) for field in schema])
 
 
 def collect(frame: DataFrame) -> pa.Table:
@@ -229,12 +228,12 @@ def small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
 
 def to_frame(spark: SparkSession, table: pa.Table, rows_per_chunk: int = 100_000) -> DataFrame:
     """Convert an Arrow table to a DataFrame, whatever the session's Arrow settings are."""
-    chunks = [to_ipc(table.slice(start, rows_per_chunk)) for start in range(0, len(table), rows_per_chunk)]
+    chunks = [codec.encode(table.slice(start, rows_per_chunk)) for start in range(0, len(table), rows_per_chunk)]
 
     def unpack(batches: Batches) -> Batches:
         for batch in batches:
             for chunk in batch.column(0).to_pylist():
-                yield from from_ipc(chunk).to_batches()
+                yield from codec.decode(chunk).to_batches()
 
     packed = small_frame(spark, pa.table({"chunk": pa.array(chunks, pa.binary())}))
     return map_batches(packed, unpack, from_arrow_schema(table.schema))

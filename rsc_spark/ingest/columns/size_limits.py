@@ -7,6 +7,7 @@ from rsc_spark.errors import InputError
 MAX_SEQUENCE_EVENTS = 2_000_000  # One Spark worker has to hold an entire sequence.
 MAX_ITEMS = 20_000_000  # Every thread and task keeps tables that have one row for each item.
 MAX_TABLE_EVENTS = 2**31 - 1  # The search counts events in 32 bits.
+MAX_SEQUENCES = 2**31 - 1  # It counts supports in 32 bits too.
 
 
 def check_sequence_length(events: int, key: object) -> None:
@@ -30,4 +31,12 @@ def check_table_length(events: int) -> None:
         raise InputError(
             f"The table has {events:,} events, and the limit in process is {MAX_TABLE_EVENTS:,}. "
             "Mine it on Spark (--engine spark, or pass a Spark DataFrame)."
+        )
+
+
+def check_sequence_count(sequences: int) -> None:
+    if sequences > MAX_SEQUENCES:
+        raise InputError(
+            f"There are {sequences:,} sequences, and the limit is {MAX_SEQUENCES:,}. Check that sequence_col "
+            "(--sequence-col) is not a row id, or mine a sample of the sequences."
         )

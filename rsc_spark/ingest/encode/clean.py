@@ -54,24 +54,17 @@ class ValidEvents(NamedTuple):
     keys: pa.Array
     orders: list[tuple[pa.Array, Int32Array]]  # If asked for, each order column's values and each row's index in them.
     positions: tuple[int, PositionUnit] | None  # If asked for, the coordinates' decimal places and the unit wanted.
-
-
-def clean(
-    rows: EventRows, parsing_rules: ParsingRules, *, orders: bool = False, positions: bool = False
-) -> tuple[SequenceDatabase | None, RowCounts]:
-    """Return the valid rows as a sequence database, with the counts of valid and invalid rows.
-
-    With `orders`, the database also keeps each event's original order value, and with `positions` its distance from
-    the start of its sequence. The database is None if the utilities overflow, which `check_row_counts` then reports.
-    """
-    valid, counts = parse_rows(rows, parsing_rules, orders=orders, positions=positions)
-    return None if valid is None else build_database(valid), counts
+    scale: int
 
 
 def parse_rows(
     rows: EventRows, parsing_rules: ParsingRules, *, orders: bool = False, positions: bool = False
 ) -> tuple[ValidEvents | None, RowCounts]:
-    """Take the first step of `clean`, after which the rows are no longer needed."""
+    """Return the valid rows, with the counts of valid and invalid rows.
+
+    With `orders`, each event keeps its original order value, and with `positions` its distance from the start of its
+    sequence. There are no rows if the utilities overflow, which `check_row_counts` then reports.
+    """
     checks: list[_RowCheck] = [
         ("missing_sequence", rows.keys, is_blank(rows.keys.values)),
         ("missing_item", rows.items, is_blank(rows.items.values)),
@@ -111,11 +104,10 @@ def parse_rows(
     min_gap = math.ceil(ticks.get("min_gap", 0))
     event_options = EventOptions(parsing_rules.repeats, max_gap, parsing_rules.max_step_gap, min_gap, max_span)
     along = (coordinates.places, parsing_rules.scale.unit) if positions else None
-    return ValidEvents(rows.roles, events, event_options, vocabulary, keys, order_values, along), counts
+    return ValidEvents(rows.roles, events, event_options, vocabulary, keys, order_values, along, counts.scale), counts
 
 
 def build_database(valid: ValidEvents) -> SequenceDatabase:
-    """Take the second step of `clean`."""
     labels = [ranks for _, ranks in valid.orders] + ([valid.events.coordinates] if valid.positions else [])
     ult, labels = build_ult(valid.events, valid.options, labels)
     along = None
@@ -123,7 +115,7 @@ def build_database(valid: ValidEvents) -> SequenceDatabase:
         places, unit = valid.positions
         along = relative_positions(Coordinates(labels.pop(), places), ult.offsets, unit)
     original = _original_orders([values for values, _ in valid.orders], labels, valid.roles) if valid.orders else None
-    return SequenceDatabase(ult, valid.vocabulary, valid.keys.cast(valid.roles.key_type), original, along)
+    return SequenceDatabase(ult, valid.vocabulary, valid.keys.cast(valid.roles.key_type), original, along, valid.scale)
 
 
 def _read_orders(

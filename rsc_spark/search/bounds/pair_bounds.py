@@ -4,7 +4,8 @@ A rule of at most L items that has item j occurs only in sequences that have j. 
 best events, plus the L - 1 highest such sums that other items have in those sequences. Those items must also share
 `min_support` sequences with j. This is far tighter than SEU on real purchases, where a few staples make every rule.
 
-Items are tested from the least valuable up, and one that fails is gone from the sums of all later ones.
+The sums are a matrix with a row for each item, and the matrices of several blocks add up. Only the most valuable items,
+the *partners*, get a column. Any other item can add no more than its own value.
 """
 
 from __future__ import annotations
@@ -13,138 +14,122 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.data.arrays import BoolArray, Int64Array, offsets_of
-from rsc_spark.jit.decorators import inline_kernel, kernel
-from rsc_spark.search.bounds.seu import ItemLists, item_values
-from rsc_spark.search.ordered.layout import IndexArray, unsigned
+from rsc_spark import tuning
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.jit.decorators import kernel
+from rsc_spark.search.bounds.seu import ItemLists, ItemTotals
+from rsc_spark.search.ordered.layout import unsigned
 from rsc_spark.search.query import Query
 from rsc_spark.time_checks import check_time
 
-# The bound is rarely of use for longer rules.
-MAX_LENGTH = 12
-# The kernel returns to Python after it has read this many entries.
-_WORK_BETWEEN_PAUSES = 2**25
-# The items get harder to remove as their value rises, so the test ends when this many in a row have passed.
-MAX_PASSES_IN_A_ROW = 24
-_LOW = 2**32 - 1
+# A cell of the matrix is `utility << 32 | support`, and each of the two must stay below this.
+_HALF_CELL = 2**30
+_SUPPORT_MASK = 2**32 - 1
+# The kernel returns to Python after it has added to this many cells.
+_WORK_BETWEEN_PAUSES = 2**26
 
 
-class _Lists(NamedTuple):
-    """Here an item is known by its rank, which is 0 for the most valuable."""
+class PairMatrix(NamedTuple):
+    """The layout of the matrix. Its rows are the alive items, the most valuable first, and so are its columns."""
 
-    # Sequence s owns entries[starts[s]:ends[s]], in the order of rank. An entry is utility << 32 | rank.
-    entries: Int64Array
-    starts: Int64Array
-    ends: Int64Array
-    # The item of rank r is in the sequences holders[offsets[r]:offsets[r + 1]].
-    offsets: Int64Array
-    holders: IndexArray
-    # These are working space. A sum is utility << 32 | support, and between items they are all 0.
-    sums: Int64Array
-    highest: Int64Array
+    # This is each item's row, or -1.
+    rows: Int32Array
+    shape: tuple[int, int]
+    # Utilities are rounded up to units of 2 ** shift.
+    shift: int
+    # This says that more items are worth a column than the matrix has room for.
+    is_cut: bool
+
+    def sums(self, lists: ItemLists) -> Int64Array:
+        """Return one block's matrix. It must have only the alive items."""
+        cells, (columns, amounts) = np.zeros(self.shape, np.int64), np.empty((2, self.shape[1] + 1), np.int64)
+        seq = 0
+        while seq < len(lists.offsets) - 1:
+            check_time()
+            seq = _add_pairs(lists, seq, self.rows, self.shift, columns, amounts, cells)
+        return cells
 
 
-def remove_unpromising(lists: ItemLists, supports: Int64Array, query: Query, alive: BoolArray) -> None:
-    """Clear `alive` for the items that fail. `lists` may have other items too."""
-    count = int(lists.offsets[-1])
-    if query.limits.max_length > MAX_LENGTH or not alive.any() or count >= 2**29:
-        return
-    values, by_rank = item_values(lists, len(alive)), np.flatnonzero(alive)
-    by_rank = by_rank[np.argsort(-values[by_rank], kind="stable")]
-    ranks, offsets = np.full(len(alive), -1, np.int64), offsets_of(supports[by_rank])
-    ranks[by_rank] = np.arange(len(by_rank))
-    # Utilities are rounded up to units in which no item's sum can overflow.
-    shift = max(int(values.max()).bit_length() - 30, 0)
-    entries, holders = np.empty(count, np.int64), np.empty(offsets[-1], np.uint32)
-    sums, highest = np.zeros(len(by_rank), np.int64), np.empty(query.limits.max_length - 1, np.int64)
-    ranked = _Lists(entries, lists.offsets[:-1], lists.offsets[:-1].copy(), offsets, holders, sums, highest)
-    _sort_by_rank(lists, ranks, shift, offsets[:-1].copy(), np.empty(offsets[-1], np.uint32), ranked)
-    limits, is_kept, rank = query.limits, np.ones(len(by_rank), bool), len(by_rank) - 1
-    while rank >= 0:
+def pair_matrix(totals: ItemTotals, alive: BoolArray, query: Query) -> PairMatrix | None:
+    """Return the layout for the alive items, or None if the bound is unlikely to remove any."""
+    limits, items = query.limits, np.flatnonzero(alive)
+    if limits.max_length > tuning.MAX_LENGTH_FOR_PAIRS or not len(items) or totals.support.max() >= _HALF_CELL:
+        return None
+    items = items[np.argsort(-totals.value[items], kind="stable")]
+    values = totals.value[items]
+    wanted = int((values >= tuning.SHARE_OF_PARTNER * limits.min_bound / limits.max_length).sum())
+    columns = min(wanted, tuning.MAX_PAIR_CELLS // len(items))
+    if not columns or (columns < len(items) and int(values[columns]) * (limits.max_length - 1) >= limits.min_bound):
+        return None
+    rows = np.full(len(alive), -1, np.int32)
+    rows[items] = np.arange(len(items))
+    shift = max(int(values[0]).bit_length() - _HALF_CELL.bit_length() + 1, 0)
+    return PairMatrix(rows, (len(items), columns), shift, columns < wanted)
+
+
+def promising(matrix: PairMatrix, sums: Int64Array, totals: ItemTotals, query: Query) -> BoolArray:
+    """Return which items pass. One that fails is no longer a partner of the others, so the test repeats."""
+    items, limits = np.flatnonzero(matrix.rows >= 0), query.limits
+    items = items[np.argsort(matrix.rows[items])]
+    values = -(-totals.value[items] >> matrix.shift)
+    is_alive, highest = np.ones(len(items), bool), np.empty(limits.max_length - 1, np.int64)
+    needed, items_repeat = limits.min_bound >> matrix.shift, not query.distinct_items
+    while _test_items(sums, values, needed, limits.min_support, items_repeat, highest, is_alive):
         check_time()
-        needed = limits.min_bound >> shift
-        rank = _test_items(
-            ranked, rank, needed, limits.min_support, not query.distinct_items, MAX_PASSES_IN_A_ROW, is_kept
-        )
-    alive[by_rank] = is_kept
+    passed = np.zeros(len(matrix.rows), bool)
+    passed[items[is_alive]] = True
+    return passed
 
 
 @kernel
-def _sort_by_rank(
-    lists: ItemLists, ranks: Int64Array, shift: int, cursors: Int64Array, utilities: IndexArray, ranked: _Lists
-) -> None:
-    """Fill `ranked` by two counting sorts: first by rank, and then by sequence."""
-    for seq in range(len(ranked.starts)):
-        for index in range(lists.offsets[seq], lists.offsets[seq + 1]):
-            rank = ranks[lists.items[unsigned(index)]]
-            if rank >= 0:
-                at = unsigned(cursors[unsigned(rank)])
-                ranked.holders[at] = seq
-                utilities[at] = (lists.best_utilities[unsigned(index)] + (1 << shift) - 1) >> shift
-                cursors[unsigned(rank)] += 1
-    for rank in range(len(cursors)):
-        for index in range(ranked.offsets[rank], ranked.offsets[rank + 1]):
-            seq = ranked.holders[unsigned(index)]
-            ranked.entries[unsigned(ranked.ends[seq])] = np.int64(utilities[unsigned(index)]) << 32 | rank
-            ranked.ends[seq] += 1
+def _add_pairs(
+    lists: ItemLists, seq: int, rows: Int32Array, shift: int, columns: Int64Array, amounts: Int64Array, sums: Int64Array
+) -> int:
+    """Add the sequences from this one on, and return the next after a while. Two arrays list a sequence's partners."""
+    work, width = 0, sums.shape[1]
+    while seq < len(lists.offsets) - 1 and work < _WORK_BETWEEN_PAUSES:
+        start, end, partners = lists.offsets[seq], lists.offsets[seq + 1], 0
+        for index in range(start, end):
+            columns[unsigned(partners)] = column = rows[lists.items[unsigned(index)]]
+            amounts[unsigned(partners)] = (lists.best_utilities[unsigned(index)] + (1 << shift) - 1) >> shift << 32 | 1
+            partners += column < width
+        for index in range(start, end):
+            row = unsigned(rows[lists.items[unsigned(index)]])
+            for nth in range(partners):
+                sums[row, unsigned(columns[unsigned(nth)])] += amounts[unsigned(nth)]
+        seq, work = seq + 1, work + (end - start) * partners + 1
+    return seq
 
 
 @kernel
 def _test_items(
-    lists: _Lists, rank: int, needed: int, min_support: int, items_repeat: bool, max_passes: int, is_kept: BoolArray
-) -> int:
-    """Test the items from this rank down to 0. Return the next rank after a while, or -1 when the test is over."""
-    work = passes = 0
-    while rank >= 0 and passes < max_passes:
-        if work > _WORK_BETWEEN_PAUSES and passes == 0:
-            return rank
-        holders, read = lists.holders[lists.offsets[rank] : lists.offsets[rank + 1]], 0
-        for seq in holders:
-            read += lists.ends[seq] - lists.starts[seq]
-            for index in range(lists.starts[seq], lists.ends[seq]):
-                entry = lists.entries[unsigned(index)]
-                lists.sums[unsigned(entry & _LOW)] += entry & ~_LOW | 1
-        is_kept[rank] = _take_bound(lists, rank, holders, read, min_support, items_repeat) >= needed
-        if not is_kept[rank]:
-            _remove(lists, rank, holders)
-        work, passes, rank = work + read, (passes + 1) * is_kept[rank], rank - 1
-    return -1
-
-
-@inline_kernel
-def _take_bound(lists: _Lists, rank: int, holders: IndexArray, read: int, min_support: int, items_repeat: bool) -> int:
-    """Return the item's bound, or -1 if it has no partner, and clear the sums."""
-    bound, highest = lists.sums[rank] >> 32, lists.highest
-    lists.sums[rank] *= items_repeat
-    for place in range(len(highest)):
-        highest[place] = -1
-    if len(lists.sums) <= read:
-        for other in range(len(lists.sums)):
-            _take_sum(lists, other, min_support)
-    else:
-        for seq in holders:
-            for index in range(lists.starts[seq], lists.ends[seq]):
-                _take_sum(lists, lists.entries[unsigned(index)] & _LOW, min_support)
-    for place in range(len(highest)):
-        bound += max(highest[0 if items_repeat else place], 0)
-    return bound if highest[0] >= 0 else -1
-
-
-@inline_kernel
-def _take_sum(lists: _Lists, rank: int, min_support: int) -> None:
-    both, highest = lists.sums[unsigned(rank)], lists.highest
-    value, lists.sums[unsigned(rank)] = both >> 32, 0
-    if (value > highest[len(highest) - 1]) & (both & _LOW >= min_support):
+    sums: Int64Array,
+    values: Int64Array,
+    needed: int,
+    min_support: int,
+    items_repeat: bool,
+    highest: Int64Array,
+    is_alive: BoolArray,
+) -> bool:
+    """Test the rows from the least valuable up, and return whether that could have lowered the bound of another."""
+    width, has_lost_partner = sums.shape[1], False
+    first_other = width
+    while first_other < len(values) and not is_alive[first_other]:
+        first_other += 1
+    for row in range(len(values) - 1, -1, -1):
+        if not is_alive[row]:
+            continue
         for place in range(len(highest)):
-            highest[place], value = max(highest[place], value), min(highest[place], value)
-
-
-@inline_kernel
-def _remove(lists: _Lists, rank: int, holders: IndexArray) -> None:
-    """Take the item out of its sequences. Only the items that have passed come after it there."""
-    for seq in holders:
-        lists.ends[seq] = index = lists.ends[seq] - 1
-        moving = lists.entries[unsigned(index)]
-        while moving & _LOW != rank:
-            index -= 1
-            moving, lists.entries[unsigned(index)] = lists.entries[unsigned(index)], moving
+            highest[place] = values[first_other] if first_other < len(values) else -1
+        for column in range(width):
+            value, support = sums[row, column] >> 32, sums[row, column] & _SUPPORT_MASK
+            is_partner = is_alive[column] & (support >= min_support) & ((column != row) | items_repeat)
+            if is_partner & (value > highest[len(highest) - 1]):
+                for place in range(len(highest)):
+                    highest[place], value = max(highest[place], value), min(highest[place], value)
+        bound = values[row]
+        for place in range(len(highest)):
+            bound += max(highest[0 if items_repeat else place], 0)
+        if highest[0] < 0 or bound < needed:
+            is_alive[row], has_lost_partner = False, has_lost_partner or row <= first_other
+    return has_lost_partner

@@ -1,4 +1,4 @@
-"""The sequence estimated utility, by which `item_pruning` removes items before the search (the paper's Strategy 2).
+"""The sequence estimated utility, by which items are removed before the search (the paper's Strategy 2).
 
 Here a sequence's utility is the sum of the best event of each of its items. The sequence estimated utility (SEU) of an
 item is the total utility of the sequences that hold it.
@@ -24,6 +24,8 @@ class ItemTotals(NamedTuple):
     support: Int64Array
     seu: Int64Array
     events: Int64Array
+    # An item's value is the sum, over the sequences, of its best event there.
+    value: Int64Array
 
     def promising(self, query: Query) -> BoolArray:
         """Return which items may still be in a rule.
@@ -46,30 +48,36 @@ class ItemLists(NamedTuple):
     usable_utilities: Int64Array
 
 
-def item_totals(ult: Ult, alive: BoolArray, distinct_items: bool = True) -> ItemTotals:
-    """Return the totals that the database would have with only the `alive` items."""
-    return totals_and_lists(ult, alive, distinct_items)[0]
-
-
-def totals_and_lists(ult: Ult, alive: BoolArray, distinct_items: bool) -> tuple[ItemTotals, ItemLists]:
-    totals, lists = (
-        ItemTotals(*np.zeros((3, len(alive)), np.int64)),
-        empty_lists(ult.sequences, ult.events, distinct_items),
-    )
-    _add_totals(ult, alive, not distinct_items, np.full(len(alive), -1, np.int64), lists, totals)
+def totals_and_lists(ult: Ult, items: int, distinct_items: bool) -> tuple[ItemTotals, ItemLists]:
+    totals = ItemTotals(*np.zeros((len(ItemTotals._fields), items), np.int64))
+    lists = _empty_lists(ult.sequences, ult.events, distinct_items)
+    _add_totals(ult, not distinct_items, np.full(items, -1, np.int64), lists, totals)
     return totals, lists
 
 
-def empty_lists(sequences: int, entries: int, distinct_items: bool) -> ItemLists:
+def narrowed(lists: ItemLists, alive: BoolArray) -> ItemLists:
+    """Return the entries of the alive items."""
+    kept = _empty_lists(len(lists.offsets) - 1, lists.offsets[-1], lists.usable_utilities is lists.best_utilities)
+    _copy_alive(lists, alive, kept)
+    return kept
+
+
+def item_bounds(lists: ItemLists, items: int, query: Query) -> Int64Array:
+    """Return each item's SEU, or a tighter bound if the query's rules are short."""
+    bounds = np.zeros(items, np.int64)
+    _add_bounds(lists, query.limits.max_length - 1 if query.uses_length_bounds else 0, not query.distinct_items, bounds)
+    return bounds
+
+
+def _empty_lists(sequences: int, entries: int, distinct_items: bool) -> ItemLists:
+    """The system gives memory only to the entries that are written."""
     best = np.empty(entries + 1, np.int64)
     usable = best if distinct_items else np.empty_like(best)
     return ItemLists(np.zeros(sequences + 1, np.int64), np.empty(entries + 1, np.uint32), best, usable)
 
 
 @kernel
-def _add_totals(
-    ult: Ult, alive: BoolArray, items_repeat: bool, best: Int64Array, lists: ItemLists, totals: ItemTotals
-) -> None:
+def _add_totals(ult: Ult, items_repeat: bool, best: Int64Array, lists: ItemLists, totals: ItemTotals) -> None:
     """Fill `lists` and `totals`. `best` is working space, and starts at -1.
 
     A rule of distinct items takes at most the best event of each item. If items may repeat, a rule can take each event
@@ -80,16 +88,16 @@ def _add_totals(
         first, sequence_utility = count, 0
         for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
             lists.items[unsigned(count)] = item = unsigned(ult.items[unsigned(event)])
-            count += (best[item] < 0) & alive[item]
+            count += best[item] < 0
             best[item] = larger(best[item], ult.utilities[unsigned(event)])
-            totals.events[item] += alive[item]
+            totals.events[item] += 1
         for index in range(first, count):
             lists.best_utilities[unsigned(index)] = best[lists.items[unsigned(index)]]
         if items_repeat:
             for index in range(first, count):
                 best[lists.items[unsigned(index)]] = 0
             for event in range(ult.offsets[seq], ult.offsets[seq + 1]):
-                best[unsigned(ult.items[unsigned(event)])] += ult.utilities[unsigned(event)] * alive[ult.items[event]]
+                best[unsigned(ult.items[unsigned(event)])] += ult.utilities[unsigned(event)]
         for index in range(first, count):
             item = lists.items[unsigned(index)]
             sequence_utility += best[item]
@@ -97,48 +105,42 @@ def _add_totals(
         for index in range(first, count):
             totals.support[lists.items[unsigned(index)]] += 1
             totals.seu[lists.items[unsigned(index)]] += sequence_utility
+            totals.value[lists.items[unsigned(index)]] += lists.best_utilities[unsigned(index)]
         lists.offsets[seq + 1] = count
 
 
 @kernel
-def sweep(
-    source: ItemLists, alive: BoolArray, others: int, items_repeat: bool, kept: ItemLists, bounds: Int64Array
-) -> None:
-    """Copy the entries of the alive items to `kept`, which may be `source`, and add up each item's bound.
-
-    That bound is its SEU. If `others` is not 0, a rule has at most that many items besides it, and so takes no more
-    from a sequence than that many of the best events.
-    """
-    count = end = 0
+def _copy_alive(source: ItemLists, alive: BoolArray, kept: ItemLists) -> None:
+    count = 0
     for seq in range(len(source.offsets) - 1):
-        start, end, first, sequence_utility = end, source.offsets[seq + 1], count, 0
-        for index in range(start, end):
-            item, best = source.items[unsigned(index)], source.best_utilities[unsigned(index)]
-            usable = source.usable_utilities[unsigned(index)]
-            kept.items[unsigned(count)], kept.best_utilities[unsigned(count)] = item, best
-            kept.usable_utilities[unsigned(count)] = usable
-            count, sequence_utility = count + alive[item], sequence_utility + usable * alive[item]
-        kept.offsets[seq + 1], rest = count, sequence_utility
-        if others:
-            highest = second = 0
-            for index in range(first, count):
-                best = kept.best_utilities[unsigned(index)]
-                highest, second = larger(highest, best), larger(second, smaller(highest, best))
-            each = min(highest if items_repeat else second, sequence_utility // max(others - 1, 1) + 1)
-            rest = min(highest + each * (others - 1), sequence_utility)
-        for index in range(first, count):
-            bound = smaller(kept.best_utilities[unsigned(index)] + rest, sequence_utility)
-            bounds[kept.items[unsigned(index)]] += bound
-
-
-def item_values(lists: ItemLists, items: int) -> Int64Array:
-    """Return, for each item, the sum over the sequences of its best event there."""
-    values = np.zeros(items, np.int64)
-    _add_values(lists, values)
-    return values
+        for index in range(source.offsets[seq], source.offsets[seq + 1]):
+            kept.items[unsigned(count)] = item = source.items[unsigned(index)]
+            kept.best_utilities[unsigned(count)] = source.best_utilities[unsigned(index)]
+            kept.usable_utilities[unsigned(count)] = source.usable_utilities[unsigned(index)]
+            count += alive[item]
+        kept.offsets[seq + 1] = count
 
 
 @kernel
-def _add_values(lists: ItemLists, values: Int64Array) -> None:
-    for index in range(lists.offsets[len(lists.offsets) - 1]):
-        values[lists.items[unsigned(index)]] += lists.best_utilities[unsigned(index)]
+def _add_bounds(lists: ItemLists, others: int, items_repeat: bool, bounds: Int64Array) -> None:
+    """Add up each item's SEU.
+
+    If `others` is not 0, a rule has at most that many items besides it, and so takes no more from a sequence than that
+    many of the best events.
+    """
+    for seq in range(len(lists.offsets) - 1):
+        start, end, sequence_utility = lists.offsets[seq], lists.offsets[seq + 1], 0
+        for index in range(start, end):
+            sequence_utility += lists.usable_utilities[unsigned(index)]
+        rest = sequence_utility
+        if others:
+            highest = second = 0
+            for index in range(start, end):
+                best = lists.best_utilities[unsigned(index)]
+                highest, second = larger(highest, best), larger(second, smaller(highest, best))
+            each = min(highest if items_repeat else second, sequence_utility // max(others - 1, 1) + 1)
+            rest = min(highest + each * (others - 1), sequence_utility)
+        for index in range(start, end):
+            bounds[lists.items[unsigned(index)]] += smaller(
+                lists.best_utilities[unsigned(index)] + rest, sequence_utility
+            )

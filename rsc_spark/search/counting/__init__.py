@@ -5,8 +5,8 @@ for a frontier of prefixes, and only what passes the thresholds goes on to the n
 subtrees where that is estimated to be cheaper than more rounds.
 
 - `frontier` holds the nodes of a round, and flattens them for the kernel.
-- `block_scan` runs the kernel over one block.
+- `block_scan` runs the kernel in `frontier_scan` over one block.
 - `partial_sums` adds up the blocks' sums and tests them.
 - `shipping` estimates when to move data, and packs the projected databases that move.
-- `rounds` drives all this. It leaves the moving itself to an engine.
+- `rounds` decides what each round does. `pipeline/counting.py` runs the rounds.
 """

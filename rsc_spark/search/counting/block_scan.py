@@ -19,12 +19,12 @@ from rsc_spark.search.query import Query
 class BlockScan:
     """Owns the kernel's buffers for one block and one round."""
 
-    def __init__(self, block: Ult, query: Query, current: Round) -> None:
+    def __init__(self, block: Ult, query: Query, frontier: Frontier, current: Round) -> None:
         self._block = block = block.without_empty_sequences()
         self._root = root = Root(block, query, expand=False)
         # The variants differ in how a task prunes. Sums that are shared always use the tightest bounds.
         self._limits = query.limits._replace(remaining_bound=TIGHTEST)
-        nodes, items, is_child = current.frontier
+        nodes, items, is_child = frontier
         # The last entry serves the root's own item, which is -1.
         local = np.full(max(root.items.max(initial=0), items.max(initial=0)) + 2, -1, np.int32)
         local[root.items] = np.arange(len(root.items))
@@ -39,8 +39,7 @@ class BlockScan:
         self._states = np.zeros(1, SCAN_STATE)
         self._output = ScanOutput(
             np.empty((min(present, current.measured.starts[-1]), len(MEASURES)), np.int64),
-            np.zeros(current.voted.starts[-1], np.uint8),
-            np.zeros(current.voted.starts[-1], np.uint8),
+            np.zeros((current.vote_sums, current.voted.starts[-1]), np.uint8),
             np.empty(events, np.uint32),
             np.zeros(events, bool),
         )

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
-from rsc_spark.search.counting.frontier_scan import FRONTIER_NODE, MEASURE, OPEN, VOTE, Frontier
+from rsc_spark.search.counting.frontier_scan import FRONTIER_NODE, MEASURE, OPEN, VOTE, VOTES, Frontier
 from rsc_spark.search.ordered.depth_first import Prefix
 from rsc_spark.search.ordered.layout import Limits
-
-# Votes are rounded so coarsely that all blocks together can lose one part in this many of a threshold. Nearly all of
-# them then round to zero, and take no room once compressed. The test makes up for the loss, so no rule is lost.
-VOTE_RESOLUTION = 8
 
 
 class PendingNode(NamedTuple):
@@ -27,18 +24,16 @@ class PendingNode(NamedTuple):
     supports: tuple[int, ...]
     # Only these items, in ascending order, can occur in a rule below the prefix.
     items: Int32Array
-    # This marks the items that may be children. Under VOTE and SELECT, it marks the children that are meant.
+    # This marks the items that may be children, or those of them that this node is about.
     is_child: BoolArray
-    # Under VOTE, these are the supports of the marked children.
-    child_supports: Int64Array = np.empty(0, np.int64)
 
     @property
     def vote_cells(self) -> int:
-        return len(self.items) * len(self.child_supports)
+        return len(self.items) * int(np.count_nonzero(self.is_child))
 
 
 class Cells(NamedTuple):
-    """What the cells of one kind are tested against. Run r of the cells starts at starts[r]."""
+    """What the cells of one kind are tested against. Each node has a run of them, which starts at starts[run]."""
 
     # The last entry is the number of cells.
     starts: Int64Array
@@ -47,47 +42,49 @@ class Cells(NamedTuple):
 
 
 class Round(NamedTuple):
-    """All that the blocks and the reducers need for one round. Its size is bounded, whatever the size of the search."""
+    """What the sums of one round are. Its size is bounded, whatever the size of the search."""
 
-    frontier: Frontier
-    # There is a run of cells for each MEASURE node, and one for each child of a VOTE node.
     measured: Cells
     voted: Cells
+    min_bound: int
     bound_shift: int
+    column_shift: int
+    # A cell of votes has this many of the sums VOTES.
+    vote_sums: int
 
 
-def min_support_below(supports: tuple[int, ...], limits: Limits) -> int:
-    """Return the support that a pattern below this prefix needs. It is the same as in `kernel.expansion`."""
+def min_support_below(supports: tuple[Any, ...], limits: Limits) -> Any:
+    """Return the support that a pattern below this prefix needs, as in `ordered.expansion`. It works on arrays too."""
     if len(supports) < limits.max_antecedent:
         return limits.min_support
     needed = supports[limits.max_antecedent - 1] * limits.confidence_numerator
-    return max(limits.min_support, -(-needed // limits.confidence_denominator))
+    return np.maximum(limits.min_support, -(-needed // limits.confidence_denominator))
 
 
-def build_round(nodes: Sequence[PendingNode], limits: Limits, blocks: int) -> Round:
+def build_round(nodes: Sequence[PendingNode], limits: Limits, blocks: int) -> tuple[Frontier, Round]:
     """Flatten nodes that are sorted by prefix. Their cells are numbered in that order."""
-    bound_shift = _shift(limits.min_bound, blocks)
+    bound_shift = _shift(limits.min_bound, tuning.VOTE_RESOLUTION * blocks)
+    column_shift = _shift(limits.min_bound, tuning.COLUMN_RESOLUTION * blocks)
     measured, voted = _CellRuns(), _CellRuns()
     flat = list(_with_ancestors(nodes))
     records, first_entry = np.zeros(len(flat), FRONTIER_NODE), 0
     for index, node in enumerate(flat):
-        first_cell = support_shift = 0
-        if node.action == MEASURE:
-            first_cell = measured.add(len(node.items), [min_support_below(node.supports, limits)], 0)
-        elif node.action == VOTE:
-            needed = [min_support_below((*node.supports, each), limits) for each in node.child_supports.tolist()]
-            support_shift = _shift(min(needed), blocks)
-            first_cell = voted.add(len(node.items), needed, support_shift)
+        min_support = int(min_support_below(node.supports, limits))
+        shifts = (bound_shift, _shift(min_support, tuning.VOTE_RESOLUTION * blocks), column_shift)
+        first_cell = measured.add(len(node.items), min_support, 0) if node.action in (MEASURE, VOTE) else 0
+        first_vote = voted.add(node.vote_cells, min_support, shifts[1]) if node.action == VOTE else 0
         item, entries = node.prefix[-1] if node.prefix else -1, (first_entry, first_entry + len(node.items))
-        records[index] = (len(node.prefix), item, node.action, *entries, first_cell, bound_shift, support_shift)
+        records[index] = (len(node.prefix), item, node.action, *entries, first_cell, first_vote, *shifts)
         first_entry = entries[1]
     items = np.concatenate([np.empty(0, np.int32), *(node.items for node in flat)], dtype=np.int32)
     is_child = np.concatenate([np.empty(0, bool), *(node.is_child for node in flat)])
-    return Round(Frontier(records, items, is_child), measured.cells(), voted.cells(), bound_shift)
+    vote_sums = len(VOTES) if limits.max_length <= tuning.MAX_LENGTH_FOR_PAIRS else 2
+    sums = Round(measured.cells(), voted.cells(), limits.min_bound, bound_shift, column_shift, vote_sums)
+    return Frontier(records, items, is_child), sums
 
 
-def _shift(threshold: int, blocks: int) -> int:
-    return max((threshold // (VOTE_RESOLUTION * blocks)).bit_length() - 1, 0)
+def _shift(threshold: int, parts: int) -> int:
+    return max((threshold // parts).bit_length() - 1, 0)
 
 
 def _with_ancestors(nodes: Sequence[PendingNode]) -> Iterator[PendingNode]:
@@ -110,13 +107,12 @@ class _CellRuns:
     def __init__(self) -> None:
         self._starts, self._min_supports, self._shifts = [0], list[int](), list[int]()
 
-    def add(self, width: int, min_supports: list[int], shift: int) -> int:
-        """Add a run of `width` cells for each minimum support, and return the first cell."""
-        first = self._starts[-1]
-        self._starts += [first + width * run for run in range(1, len(min_supports) + 1)]
-        self._min_supports += min_supports
-        self._shifts += [shift] * len(min_supports)
-        return first
+    def add(self, cells: int, min_support: int, shift: int) -> int:
+        """Add a run, and return its first cell."""
+        self._starts.append(self._starts[-1] + cells)
+        self._min_supports.append(min_support)
+        self._shifts.append(shift)
+        return self._starts[-2]
 
     def cells(self) -> Cells:
         return Cells(*(np.array(values, np.int64) for values in (self._starts, self._min_supports, self._shifts)))

@@ -1,7 +1,7 @@
-"""Runs the passes of SRTGrowth over one block of the database, for nodes that the caller chooses.
+"""Runs the scans of SRTGrowth over one block of the database, for nodes that the caller chooses.
 
 A block cannot prune, because it sees only its own part of every sum. So the caller says which items are alive at each
-node, and the kernel reports the block's sums. `count_distribution` adds them up and makes the decisions.
+node, and the kernel reports the block's sums. `rounds` adds them up and makes the decisions.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
-from rsc_spark.jit.branchless import copy_record
+from rsc_spark.jit.branchless import copy_record, larger, select
 from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.search.ordered.bounds import bound_children, bound_items
 from rsc_spark.search.ordered.children import list_children
@@ -43,7 +43,8 @@ from rsc_spark.search.ordered.pruning import clear_item_sums
 from rsc_spark.search.ordered.sieve import add_votes
 
 # What to do at a node. OPEN only projects it, for the nodes below. MEASURE reports the sums of each alive item. VOTE
-# reports the sieve's votes of each child for each alive item. SELECT lists the events that the children's search needs.
+# reports those too, and the sieve's votes of each child for each alive item. SELECT lists the events that the search
+# below the children needs.
 OPEN, MEASURE, VOTE, SELECT = 0, 1, 2, 3
 
 FRONTIER_NODE = record_type(
@@ -54,16 +55,22 @@ FRONTIER_NODE = record_type(
     # The node's alive items are entries first_entry:end_entry of `Frontier.items`, in ascending order.
     first_entry="i8",
     end_entry="i8",
-    # A MEASURE node has a cell for each alive item. A VOTE node has a row of such cells for each child. The two kinds
-    # of cell are numbered separately, through the whole frontier.
+    # A MEASURE or VOTE node has a cell of measures for each alive item. A VOTE node also has a row of votes for each
+    # child, with a cell for each alive item. The two kinds of cell are numbered separately, through the whole frontier.
     first_cell="i8",
+    first_vote="i8",
     # Votes are reported in units of 2 ** shift, rounded down.
     bound_shift="i8",
     support_shift="i8",
+    column_shift="i8",
 )
-# The sums of one cell of a MEASURE node. The four after `cell` are the item's as a child, as in CHILD. The last three
+# The sums of one cell of measures. The four after `cell` are the item's as a child, as in CHILD. The last three
 # are those of `bound_items`, for the patterns that contain the item anywhere.
 MEASURES = ("cell", "support", "utility", "bound", "size", "item_support", "item_bound", "events")
+# The sums of one cell of votes, over the suffixes in which the item follows the child. They are the child's bound, the
+# number of the suffixes, the utility of the child and the item together, and the item's utility. The last two make the
+# bound by column of `fine_sieve`, and are left out unless rules are short.
+VOTES = ("bound", "support", "with_child", "column")
 # A vote of this many units stands for any larger one too.
 SATURATED = 255
 SCAN_STATE = record_type(node="i8", measured="i8", selected="i8", work="i8")
@@ -81,9 +88,8 @@ class Frontier(NamedTuple):
 class ScanOutput(NamedTuple):
     # The first `state.measured` rows are filled, one for each cell whose item the block has at that node.
     measures: Int64Array
-    # These start as zeros, and have an entry for each cell of the VOTE nodes.
-    bound_votes: NDArray[np.uint8]
-    support_votes: NDArray[np.uint8]
+    # This starts as zeros, and has a row for each of VOTES that is wanted.
+    votes: NDArray[np.uint8]
     # selected[:state.selected] are the indices in the root's arena of the events that `is_selected` marks, in no order.
     selected: IndexArray
     is_selected: BoolArray
@@ -134,13 +140,13 @@ def scan_frontier(
             fill_reach_ends(node, data, extensions, arena)
         if spec.action != SELECT:
             list_children(node, row, data, scratch, arena, children)
-        if spec.action == MEASURE or spec.action == SELECT:
+        if spec.action != OPEN:
             clear_item_sums(node, scratch)
             bound_items(node, arena.events, data, True, scratch)
-        if spec.action == MEASURE:
+        if spec.action == MEASURE or spec.action == VOTE:
             _report_measures(spec, row, frontier, children, scratch, output, state)
-        elif spec.action == VOTE:
-            _report_votes(spec, row, frontier, children, data, scratch, arena, output, state)
+        if spec.action == VOTE:
+            _report_votes(spec, node, row, frontier, children, data, scratch, arena, output.votes, state)
         elif spec.action == SELECT:
             _select_events(node, spec.depth, srt, offsets, data, scratch, arena, output, state)
         _set_roles(spec, frontier, DELETED, scratch)
@@ -237,20 +243,25 @@ def _report_measures(
 @inline_kernel
 def _report_votes(
     spec: Record,
+    node: Node,
     row: Record,
     frontier: Frontier,
     children: Records,
     data: Data,
     scratch: Scratch,
     arena: Arena,
-    output: ScanOutput,
+    reported: NDArray[np.uint8],
     state: Record,
 ) -> None:
-    # The node's passes are over, so `seen` is free to hold each item's column.
+    by_column = len(reported) == len(VOTES)
+    if by_column:
+        _list_best_utilities(node, scratch, arena)
+    # The node's scans are over, so an item's sums are free to hold its column and its votes.
     for entry in range(spec.first_entry, spec.end_entry):
         if frontier.items[entry] >= 0:
-            scratch.item_sums[frontier.items[entry]].seen = entry - spec.first_entry
-    first_cell = spec.first_cell
+            sums = scratch.item_sums[frontier.items[entry]]
+            sums.seen, sums.best_bound, sums.best_utility = entry - spec.first_entry, 0, 0
+    first_cell = spec.first_vote
     for entry in range(spec.first_entry, spec.end_entry):
         if not frontier.is_child[entry]:
             continue
@@ -258,14 +269,50 @@ def _report_votes(
         if index >= 0:
             child = children[index]
             state.work += child.size
+            if by_column:
+                _add_columns(child, scratch, arena)
             for nth in range(add_votes(child.first_occurrence, child.end_occurrence, arena, scratch)):
                 item = scratch.items[unsigned(nth)]
-                votes, scratch.votes[item] = scratch.votes[item], 0
+                sums, votes, scratch.votes[item] = scratch.item_sums[item], scratch.votes[item], 0
                 bound, support = votes >> data.count_bits << data.bound_shift, votes & ((1 << data.count_bits) - 1)
-                cell = unsigned(first_cell + scratch.item_sums[item].seen)
-                output.bound_votes[cell] = min(bound >> spec.bound_shift, SATURATED)
-                output.support_votes[cell] = min(support >> spec.support_shift, SATURATED)
+                cell = unsigned(first_cell + sums.seen)
+                reported[0, cell] = min(bound >> spec.bound_shift, SATURATED)
+                reported[1, cell] = min(support >> spec.support_shift, SATURATED)
+                if by_column:
+                    reported[2, cell] = min((sums.best_bound + sums.best_utility) >> spec.column_shift, SATURATED)
+                    reported[3, cell] = min(sums.best_utility >> spec.column_shift, SATURATED)
+                    sums.best_bound = sums.best_utility = 0
         first_cell += spec.end_entry - spec.first_entry
+
+
+@inline_kernel
+def _list_best_utilities(node: Node, scratch: Scratch, arena: Arena) -> None:
+    """Beside each entry of the item lists, put that item's best utility in the suffix into `scratch.gains`."""
+    clear_item_sums(node, scratch)
+    start = node.start
+    for index in range(node.start, node.end):
+        event = arena.events[unsigned(index)]
+        sums = scratch.item_sums[event.item]
+        sums.best_utility = larger(select(sums.seen == event.seq, sums.best_utility, 0), event.utility)
+        sums.seen = event.seq
+        if index + 1 == node.end or arena.events[unsigned(index + 1)].seq != event.seq:
+            for position in range(start, index + 1):
+                scratch.gains[unsigned(position)] = scratch.item_sums[
+                    arena.suffix_items[unsigned(position)]
+                ].best_utility
+            start = index + 1
+
+
+@inline_kernel
+def _add_columns(child: Record, scratch: Scratch, arena: Arena) -> None:
+    """For each item after the child, add up the child's utility in `best_bound` and its own in `best_utility`."""
+    for index in range(child.first_occurrence, child.end_occurrence):
+        occurrence = arena.occurrences[unsigned(index)]
+        utility = occurrence.utility
+        for position in range(occurrence.followers, occurrence.end if occurrence.vote else 0):
+            sums = scratch.item_sums[arena.suffix_items[unsigned(position)]]
+            sums.best_bound += utility
+            sums.best_utility += scratch.gains[unsigned(position)]
 
 
 @inline_kernel

@@ -1,175 +1,194 @@
-"""The driver of count distribution.
+"""What each round of count distribution does.
 
-A node is first measured, which finds its children and deletes the items that no rule below it can use. That is
-repeated while it pays. Then each child is either shipped to a task, or voted on, which finds the items alive below the
-child and makes it a node to be measured. These are the steps of `kernel.expansion`, with a round for each.
+A node is measured, which finds its children and deletes the items that no rule below it can use. It is also voted on,
+which finds the items alive below each child, and so makes the child a node for the next round. These are the steps of
+`ordered.expansion`. A node of few items gets both in one round. Any other is first only measured, for as long as that
+shrinks it. After each round, a child may instead be shipped to a task.
 """
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int64Array
-from rsc_spark.search.counting.frontier import PendingNode, Round, build_round
-from rsc_spark.search.counting.frontier_scan import MEASURE, VOTE
-from rsc_spark.search.counting.partial_sums import Survivors
-from rsc_spark.search.counting.shipping import NO_DATABASE, MeasuredNode, Spread, children_to_ship, pack
-from rsc_spark.search.ordered.depth_first import Branch
-from rsc_spark.search.ordered.layout import CHILD
-from rsc_spark.search.planning.planner import PlanSettings
-from rsc_spark.search.planning.tasks import Task
+from rsc_spark import tuning
+from rsc_spark.data.arrays import Int32Array
+from rsc_spark.search.counting.frontier import PendingNode, Round, build_round, min_support_below
+from rsc_spark.search.counting.frontier_scan import MEASURE, VOTE, Frontier
+from rsc_spark.search.counting.partial_sums import ENOUGH, Measured, Voted
+from rsc_spark.search.counting.shipping import NO_DATABASE, MeasuredNode, Spread, children_to_ship
+from rsc_spark.search.ordered.depth_first import Branch, Prefix
+from rsc_spark.search.ordered.layout import CHILD, Records
 from rsc_spark.search.query import Query
 
-# A round has at most this many nodes, alive items and cells of votes, unless it is a single node. The deepest nodes go
-# first, so these limits also bound what waits on the driver, by about one round's survivors for each level.
-MAX_NODES, MAX_ITEMS, MAX_VOTE_CELLS = 2**15, 2**20, 2**25
-# Tasks are run as soon as this many children and alive items wait for them.
-MAX_WAITING = 2**20
-# A node is measured again if the last round left at most this share of its items, or of its children.
-SHARE_WORTH_REPEATING = 0.6
-
-
-class BlockRunner(Protocol):
-    """What count distribution needs from an engine that holds the blocks."""
-
-    @property
-    def query(self) -> Query:
-        """The query, with its thresholds raised by the rules found so far under top_k."""
-
-    @property
-    def work(self) -> int: ...
-
-    def count(self, current: Round) -> Survivors:
-        """Scan every block, add up the sums, and return the cells that pass."""
-
-    def search_projected(self, selection: Round, nodes_of_each: Int64Array, tasks: list[Task], max_work: float) -> bool:
-        """Build the projected databases and run the tasks on them. Return whether they finished within `max_work`."""
+# Scans every block, adds up the sums, and returns the cells that pass.
+Count = Callable[[Frontier, Round], tuple[Measured, Voted]]
+# For each child, these are the items that are alive below it. A child that has none is absent.
+_Followers = dict[int, Int32Array]
 
 
 class CountDistribution:
-    """One pass of the search. Call `prune_root`, and then `search` unless what is left fits a single task."""
+    """The nodes that wait for a round, and the branches that wait for tasks. The caller takes the latter away."""
 
-    def __init__(self, runner: BlockRunner, spread: Spread, settings: PlanSettings) -> None:
-        self._runner, self._spread, self._settings = runner, spread, settings
-        self._pending: list[PendingNode] = []
-        self._to_ship: list[MeasuredNode] = []
+    def __init__(self, query: Query, items: Int32Array, spread: Spread) -> None:
+        """The blocks have only these items, in ascending order."""
+        self._query, self._spread = query, spread
+        self.pending: list[PendingNode] = []
+        self.to_ship: list[MeasuredNode] = []
         # These children need no further search, but their own rules have still to be produced.
-        self._finished: list[Branch] = []
-        self._waiting = 0
-
-    def prune_root(self, items: int) -> MeasuredNode:
-        """Find the first symbols, and all that any rule can use. The database has this many items."""
-        query = self._runner.query
-        symbols = np.arange(items << query.symbol_shift, dtype=np.int32)
+        self.finished: list[Branch] = []
+        # These count the children and alive items of those two lists.
+        self._shipped_size = self._finished_size = 0
+        # This is true until anything has been decided about the root's children.
+        self.is_at_root = True
+        symbols = ((items[:, None] << query.symbol_shift) + np.arange(1 << query.symbol_shift)).ravel().astype(np.int32)
         # With itemsets, any item of the first set may be the start, which the tasks check.
-        may_start = np.ones(len(symbols), bool) if query.starts is None or query.itemsets else query.starts
-        node = PendingNode(MEASURE, (), (), symbols, may_start)
-        while True:
-            ((root, has_shrunk),) = self._count([node])
-            if not has_shrunk or root.events <= self._spread.capacity:
-                return root
-            node = root.pending(MEASURE)
+        may_start = np.ones(len(symbols), bool) if query.starts is None or query.itemsets else query.starts[symbols]
+        self._queue(PendingNode(MEASURE, (), (), symbols, may_start), spread.events)
 
-    def search(self, root: MeasuredNode, max_work: float) -> bool:
-        """Search everything below the root, and return whether that was done before the work reached `max_work`."""
-        self._dispatch(root, self._spread.level_cost)
-        while self._pending and self._runner.work < max_work:
-            measured = self._count(self._next_nodes())
-            level_share = self._spread.level_cost / max(sum(len(node.items) > 0 for node, _ in measured), 1)
-            for node, has_shrunk in measured:
-                if has_shrunk and node.events > level_share:
-                    self._pending.append(node.pending(MEASURE))
-                else:
-                    self._dispatch(node, level_share)
-            if self._waiting >= MAX_WAITING and not self._run_tasks(max_work):
-                return False
-        return self._run_tasks(max_work) and not self._pending
+    @property
+    def waiting(self) -> int:
+        return self._shipped_size + self._finished_size
+
+    def take_shipped(self) -> list[MeasuredNode]:
+        taken, self.to_ship, self._shipped_size = self.to_ship, [], 0
+        return taken
+
+    def take_finished(self) -> list[Branch]:
+        taken, self.finished, self._finished_size = self.finished, [], 0
+        return taken
+
+    def run_round(self, query: Query, count: Count) -> list[MeasuredNode]:
+        """Return the nodes that were measured. `query` may have higher thresholds than in the round before."""
+        self._query, nodes = query, self._next_nodes()
+        frontier, current = build_round(nodes, query.limits, self._spread.blocks)
+        measured, voted = count(frontier, current)
+        results = [
+            _measured_node(node, measured, start) for node, start in zip(nodes, current.measured.starts, strict=False)
+        ]
+        level_share = self._spread.level_cost / max(sum(len(result.items) > 0 for result in results), 1)
+        runs = iter(range(len(current.voted.starts)))
+        for node, result in zip(nodes, results, strict=True):
+            if node.action == VOTE:
+                self._dispatch(result, level_share, self._followers(node, result, voted, current, next(runs)))
+            elif self._has_shrunk(node, result) and result.events > level_share:
+                self._queue(result.pending(MEASURE), result.events)
+            else:
+                self._dispatch(result, level_share, None)
+        return results
+
+    def _queue(self, node: PendingNode, events: int) -> None:
+        """Queue a node of about this many events. It is voted on at once if that beats projecting it again."""
+        has_grandchildren = len(node.prefix) + 1 < self._query.limits.max_length
+        max_cells = min(tuning.EAGER_VOTE_CELLS_PER_EVENT * events / self._spread.blocks, tuning.MAX_VOTE_CELLS)
+        self.pending.append(node._replace(action=VOTE) if has_grandchildren and node.vote_cells <= max_cells else node)
 
     def _next_nodes(self) -> list[PendingNode]:
         nodes: list[PendingNode] = []
         items = cells = 0
-        while self._pending and len(nodes) < MAX_NODES:
-            node = self._pending[-1]
+        while self.pending and len(nodes) < tuning.MAX_NODES_PER_ROUND:
+            node = self.pending[-1]
             items, cells = items + len(node.items), cells + node.vote_cells * (node.action == VOTE)
-            if nodes and (items > MAX_ITEMS or cells > MAX_VOTE_CELLS):
+            if nodes and (items > tuning.MAX_ITEMS_PER_ROUND or cells > tuning.MAX_VOTE_CELLS):
                 break
-            nodes.append(self._pending.pop())
+            nodes.append(self.pending.pop())
         return sorted(nodes, key=lambda node: node.prefix)
 
-    def _count(self, nodes: list[PendingNode]) -> list[tuple[MeasuredNode, bool]]:
-        """Run a round. Queue the children that pass their vote, and return each measured node and whether it shrank."""
-        current = build_round(nodes, self._runner.query.limits, self._spread.blocks)
-        survivors = self._runner.count(current)
-        self._queue_voted([node for node in nodes if node.action == VOTE], current.voted.starts, survivors.voted)
-        starts, measured = current.measured.starts, []
-        ends = np.searchsorted(survivors.cell, starts).tolist()
-        for run, node in enumerate(node for node in nodes if node.action == MEASURE):
-            own = slice(ends[run], ends[run + 1])
-            items, is_child = node.items[survivors.cell[own] - starts[run]], survivors.support[own] > 0
-            children = np.zeros(np.count_nonzero(is_child), CHILD)
-            children["item"] = items[is_child]
-            for name in ("support", "utility", "bound", "size"):
-                children[name] = getattr(survivors, name)[own][is_child]
-            if not len(children):
-                items = items[:0]
-            events = int(survivors.events[own].sum()) if len(children) else 0
-            result = MeasuredNode(Branch(node.prefix, node.supports, children), items, events)
-            measured.append((result, self._has_shrunk(node, result)))
-        return measured
-
     def _has_shrunk(self, before: PendingNode, after: MeasuredNode) -> bool:
-        if not len(after.items) or len(before.prefix) + 1 >= self._runner.query.limits.max_length:
+        if not len(after.items) or len(before.prefix) + 1 >= self._query.limits.max_length:
             return False
         shares = (len(after.items) / len(before.items), len(after.branch.children) / before.is_child.sum())
-        return bool(min(shares) <= SHARE_WORTH_REPEATING)
+        return bool(min(shares) <= tuning.SHARE_WORTH_MEASURING_AGAIN)
 
-    def _queue_voted(self, nodes: list[PendingNode], starts: Int64Array, passed: Int64Array) -> None:
-        query, ends, run = self._runner.query, np.searchsorted(passed, starts), 0
-        shift = query.symbol_shift
-        for node in nodes:
-            children = node.items[node.is_child]
-            only_targets = query.targets if len(node.prefix) + 1 >= query.limits.max_antecedent else None
-            for index in np.flatnonzero(np.diff(ends[run : run + len(children) + 1])).tolist():
-                items = node.items[passed[ends[run + index] : ends[run + index + 1]] - starts[run + index]]
-                if query.distinct_items:
-                    items = items[items >> shift != children[index] >> shift]
-                items = items if only_targets is None else items[only_targets[items >> shift]]
-                if len(items):
-                    prefix = (*node.prefix, int(children[index]))
-                    supports = (*node.supports, int(node.child_supports[index]))
-                    self._pending.append(PendingNode(MEASURE, prefix, supports, items, np.ones(len(items), bool)))
-            run += len(children)
+    def _followers(self, node: PendingNode, result: MeasuredNode, voted: Voted, current: Round, run: int) -> _Followers:
+        """Apply the tests that need the node's measures to the cells that passed its vote, all children at once."""
+        query, shift, children = self._query, self._query.symbol_shift, result.branch.children
+        own = slice(*np.searchsorted(voted.cell, current.voted.starts[run : run + 2]))
+        rows, columns = np.divmod(voted.cell[own] - current.voted.starts[run], len(node.items))
+        child, item, limits = (
+            node.items[node.is_child][rows],
+            node.items[columns],
+            voted.limits[:, own].astype(np.int64),
+        )
+        keep = np.isin(child, children["item"]) & np.isin(item, result.items)
+        if query.distinct_items:
+            keep &= item >> shift != child >> shift
+        if query.targets is not None and len(node.prefix) + 1 >= query.limits.max_antecedent:
+            keep &= query.targets[item >> shift]
+        child, item, limits = child[keep], item[keep], limits[:, keep]
+        supports = children["support"][np.searchsorted(children["item"], child)]
+        needed = min_support_below((*node.supports, supports), query.limits)
+        keep = limits[0] > np.minimum(needed >> current.voted.support_shifts[run], ENOUGH)
+        child, item, limits = child[keep], item[keep], limits[:, keep]
+        if len(limits) > 1 and len(child):
+            others = query.limits.max_length - len(node.prefix) - 2
+            bounds = limits[1] + _highest_of_others(child, limits[2], others, query.distinct_items)
+            keep = bounds > min(current.min_bound >> current.column_shift, ENOUGH)
+            child, item = child[keep], item[keep]
+        parents, firsts = np.unique(child, return_index=True)
+        return dict(zip(parents.tolist(), np.split(item, firsts[1:]), strict=False))
 
-    def _dispatch(self, node: MeasuredNode, level_share: float) -> None:
-        """Decide for each child whether it is finished, shipped or voted on."""
-        limits, children = self._runner.query.limits, node.branch.children
+    def _dispatch(self, node: MeasuredNode, level_share: float, followers: _Followers | None) -> None:
+        """Decide for each child whether it is finished or shipped, or goes on to another round."""
+        limits, children, self.is_at_root = self._query.limits, node.branch.children, False
         is_deep = (children["size"] > 0) & (len(node.branch.prefix) + 1 < limits.max_length)
+        if followers is not None:
+            is_deep &= np.isin(children["item"], list(followers))
         is_shipped = np.zeros(len(children), bool)
         if is_deep.any():
-            is_shipped[is_deep] = children_to_ship(
-                node.with_children(children[is_deep]), limits, self._spread, level_share
-            )
+            deep = node.with_children(children[is_deep])
+            is_shipped[is_deep] = children_to_ship(deep, limits, self._spread, level_share)
         if is_shipped.any():
-            self._to_ship.append(node.with_children(children[is_shipped]))
-            self._waiting += int(is_shipped.sum()) + len(node.items)
-        voted, step = children[is_deep & ~is_shipped], max(MAX_VOTE_CELLS // max(len(node.items), 1), 1)
-        self._pending += [node.with_children(voted[at : at + step]).pending(VOTE) for at in range(0, len(voted), step)]
-        finished = children[~is_shipped & (children["utility"] >= limits.min_utility)]
-        if node.branch.prefix and len(finished):
-            finished["size"] = 0
-            self._finished.append(node.branch._replace(children=finished, database=NO_DATABASE))
-            self._waiting += len(finished)
+            self.to_ship.append(node.with_children(children[is_shipped]))
+            self._shipped_size += int(is_shipped.sum()) + len(node.items)
+        counted = children[is_deep & ~is_shipped]
+        if followers is None:
+            # These children are measured once more with their votes, and their own rules are produced then.
+            self._finish(node.branch, children[~is_deep])
+            step = max(tuning.MAX_VOTE_CELLS // max(len(node.items), 1), 1)
+            parts = (node.with_children(counted[at : at + step]) for at in range(0, len(counted), step))
+            self.pending += [part.pending(VOTE) for part in parts]
+            return
+        self._finish(node.branch, children[~is_shipped])
+        for item, support, size in counted[["item", "support", "size"]].tolist():
+            prefix: Prefix = (*node.branch.prefix, item)
+            below = PendingNode(
+                MEASURE, prefix, (*node.branch.supports, support), followers[item], np.ones(len(followers[item]), bool)
+            )
+            self._queue(below, size * len(below.items) // len(node.items))
 
-    def _run_tasks(self, max_work: float) -> bool:
-        limits = self._runner.query.limits
-        databases, tasks = pack(self._to_ship, limits, self._spread.capacity, self._settings)
-        if self._finished:
-            tasks.append(sorted(self._finished, key=lambda branch: branch.prefix))
-        self._to_ship, self._finished, self._waiting = [], [], 0
-        if not tasks:
-            return True
-        selection = build_round([node for nodes in databases for node in nodes], limits, self._spread.blocks)
-        nodes_of_each = np.array(list(map(len, databases)), np.int64)
-        return self._runner.search_projected(selection, nodes_of_each, tasks, max(max_work - self._runner.work, 1))
+    def _finish(self, branch: Branch, children: Records) -> None:
+        children = children[children["utility"] >= self._query.limits.min_utility]
+        if branch.prefix and len(children):
+            children["size"] = 0
+            self.finished.append(branch._replace(children=children, database=NO_DATABASE))
+            self._finished_size += len(children)
+
+
+def _measured_node(node: PendingNode, measured: Measured, first_cell: int) -> MeasuredNode:
+    own = slice(*np.searchsorted(measured.cell, [first_cell, first_cell + len(node.items)]))
+    items, is_child = node.items[measured.cell[own] - first_cell], measured.support[own] > 0
+    children = np.zeros(np.count_nonzero(is_child), CHILD)
+    branch = Branch(node.prefix, node.supports, children)
+    if not len(children):
+        return MeasuredNode(branch, items[:0], 0)
+    children["item"] = items[is_child]
+    for name in ("support", "utility", "bound", "size"):
+        children[name] = getattr(measured, name)[own][is_child]
+    return MeasuredNode(branch, items, int(measured.events[own].sum()))
+
+
+def _highest_of_others(groups: Int32Array, values: np.ndarray, count: int, distinct_items: bool) -> np.ndarray:
+    """For each entry, return the most that `count` other entries of its group add up to. `groups` is ascending.
+
+    If items may repeat, the highest entry of the group counts each time, even for itself.
+    """
+    is_first = np.diff(groups, prepend=-1) != 0
+    firsts, group = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    if not distinct_items:
+        return count * np.maximum.reduceat(values, firsts)[group]
+    ranks = np.empty(len(values), np.int64)
+    ranks[np.lexsort((-values, groups))] = np.arange(len(values)) - firsts[group]
+    highest, with_one_more = (np.add.reduceat(values * (ranks < n), firsts)[group] for n in (count, count + 1))
+    return np.where(ranks < count, with_one_more - values, highest)

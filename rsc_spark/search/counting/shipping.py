@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
 from rsc_spark.search.counting.frontier import PendingNode
 from rsc_spark.search.counting.frontier_scan import SELECT
@@ -19,14 +20,6 @@ from rsc_spark.search.ordered.layout import Limits, Records
 from rsc_spark.search.planning.planner import PlanSettings, estimated_costs
 from rsc_spark.search.planning.tasks import Task
 
-# One block's votes for this many cells cost as much as one event.
-VOTE_CELLS_PER_EVENT = 16
-# Each child that is voted on costs this much on the driver.
-CHILD_COST = 64
-# The rounds of one level project a node several times. This is what that costs for each of its events.
-REPROJECTION_COST = 0.4
-# The rounds of one level cost this much however few nodes they have, and this much more for each event in the blocks.
-LEVEL_COST, LEVEL_COST_PER_EVENT = 2**20, 0.25
 # The `database` of branches whose children are not expanded, and so need no data.
 NO_DATABASE = -1
 
@@ -41,7 +34,7 @@ class Spread(NamedTuple):
 
     @property
     def level_cost(self) -> float:
-        return LEVEL_COST + LEVEL_COST_PER_EVENT * self.events
+        return tuning.LEVEL_COST + tuning.LEVEL_COST_PER_EVENT * self.events
 
 
 class MeasuredNode(NamedTuple):
@@ -57,7 +50,7 @@ class MeasuredNode(NamedTuple):
     def pending(self, action: int) -> PendingNode:
         children, is_child = self.branch.children, np.zeros(len(self.items), bool)
         is_child[np.searchsorted(self.items, children["item"])] = True
-        return PendingNode(action, self.branch.prefix, self.branch.supports, self.items, is_child, children["support"])
+        return PendingNode(action, self.branch.prefix, self.branch.supports, self.items, is_child)
 
     def events_by_child(self) -> Int64Array:
         """Return what a task must hold for each child: its suffixes, and the matches of the child and the prefix."""
@@ -72,11 +65,11 @@ class MeasuredNode(NamedTuple):
 def children_to_ship(node: MeasuredNode, limits: Limits, spread: Spread, level_share: float) -> BoolArray:
     """Mark the children whose data costs less than their sums. `level_share` is the node's part of a level's cost."""
     children, events = node.branch.children, node.events_to_ship()
-    cost_of_votes = spread.blocks * len(node.items) / VOTE_CELLS_PER_EVENT + CHILD_COST
+    cost_of_votes = spread.blocks * len(node.items) / tuning.VOTE_CELLS_PER_EVENT + tuning.CHILD_COST
     # Bounds and supports roughly halve from one level to the next, so the margin tells how many levels are left.
     margin = np.minimum(children["bound"] / max(limits.min_bound, 1), children["support"] / limits.min_support).max()
     levels = min(1 + math.log2(max(margin, 1)), limits.max_length - len(node.branch.prefix) - 1)
-    cost_of_sums = levels * (len(children) * cost_of_votes + REPROJECTION_COST * events + level_share)
+    cost_of_sums = levels * (len(children) * cost_of_votes + tuning.REPROJECTION_COST * events + level_share)
     if events <= min(spread.capacity, cost_of_sums):
         return np.ones(len(children), bool)
     # Most children end at the vote, so one child's data is weighed against that round alone. A child that occurs in

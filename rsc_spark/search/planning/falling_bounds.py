@@ -13,29 +13,15 @@ share a long pattern, the work can be a hundred times as high one per cent below
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Protocol
 
+from rsc_spark import tuning
 from rsc_spark.search.planning.top_k import TopKThreshold
 from rsc_spark.search.query import Query
 
-# The bounds are chosen so that each pass does about this many times the work of the one before.
-WORK_GROWTH = 4
-# The work is assumed to rise at least with this power of the factor by which the bound falls.
-MIN_EXPONENT = 2
-# A pass gives up when it has done this many times the work of the last finished pass.
-GIVE_UP_FACTOR = 6
-# If the k-th best utility is estimated to be within two steps, the next bound is a little below it. The margin grows
-# with the distance.
-MARGIN, MARGIN_EXPONENT = 0.92, 1.25
-# Each bound is the previous one times a factor in this range.
-MIN_STEP, MAX_STEP = 0.25, 0.998
-# Pruning and laying out the database for a pass costs about this much work for each event, and at least this much.
-OVERHEAD_PER_EVENT, MIN_OVERHEAD = 16, 2**16
-
 
 class Pass(Protocol):
-    """What `run_passes` needs to know about a pass that has ended."""
+    """What the choice of bounds depends on, of a pass that has ended."""
 
     @property
     def work(self) -> int: ...
@@ -45,9 +31,6 @@ class Pass(Protocol):
 
     @property
     def gave_up(self) -> bool: ...
-
-
-_P = TypeVar("_P", bound=Pass)
 
 
 def is_complete(query: Query, done: Pass) -> bool:
@@ -60,10 +43,10 @@ class FallingBounds:
     """Chooses the bound of each pass, and the work after which it gives up. No rule is above `max_utility`."""
 
     def __init__(self, max_utility: int, events: int) -> None:
-        self.overhead = OVERHEAD_PER_EVENT * events + MIN_OVERHEAD
+        self.overhead = tuning.PASS_WORK_PER_EVENT * events + tuning.MIN_PASS_WORK
         # The k-th best utility is below `ceiling`, which is the bound of the last finished pass.
         self.ceiling, self._last_work = max_utility + 1, 0
-        self._step, self._give_up_factor = MIN_STEP, GIVE_UP_FACTOR
+        self._step, self._give_up_factor = tuning.MIN_BOUND_STEP, tuning.GIVE_UP_FACTOR
         # These are the bound and the work of the last pass that gave up.
         self._too_low = self._work_too_low = 0
 
@@ -89,32 +72,22 @@ class FallingBounds:
         bound = max(bounded.limits.min_bound, 1)
         if done.gave_up:
             self._too_low, self._work_too_low = bound, done.work
-            self._give_up_factor *= 2 if self._step >= MAX_STEP or bound + 1 >= self.ceiling else 1
-            self._step = min(math.sqrt(max(self._step, bound / self.ceiling)), MAX_STEP)
+            self._give_up_factor *= 2 if self._step >= tuning.MAX_BOUND_STEP or bound + 1 >= self.ceiling else 1
+            self._step = min(math.sqrt(max(self._step, bound / self.ceiling)), tuning.MAX_BOUND_STEP)
             return
         if is_complete(bounded, done):
             return
-        # If the work follows a power law in the bound, the new step multiplies it by WORK_GROWTH.
+        # If the work follows a power law in the bound, the new step multiplies it by tuning.WORK_GROWTH.
         floor = self.overhead / 16
         work, last_work = done.work + floor, self._last_work + floor
-        exponent = max(math.log(work / last_work) / math.log(max(self.ceiling / bound, 1.001)), MIN_EXPONENT)
-        step = (work / (WORK_GROWTH * (done.work + self.overhead))) ** (1 / exponent) if done.work > floor else 0
-        self.ceiling, self._last_work, self._give_up_factor = bound, done.work, GIVE_UP_FACTOR
+        exponent = max(
+            math.log(work / last_work) / math.log(max(self.ceiling / bound, 1.001)), tuning.MIN_WORK_EXPONENT
+        )
+        step = (work / (tuning.WORK_GROWTH * (done.work + self.overhead))) ** (1 / exponent) if done.work > floor else 0
+        self.ceiling, self._last_work, self._give_up_factor = bound, done.work, tuning.GIVE_UP_FACTOR
         estimate = done.threshold.extrapolated(bound) if done.threshold else 0
-        if (step_to_estimate := MARGIN * (estimate / bound) ** MARGIN_EXPONENT) > step**2:
+        if (step_to_estimate := tuning.BOUND_MARGIN * (estimate / bound) ** tuning.BOUND_MARGIN_EXPONENT) > step**2:
             step = step_to_estimate
         if self._too_low < bound and self.max_work < 2 * self._work_too_low:
             step = max(step, math.sqrt(self._too_low / bound))
-        self._step = min(max(step, MIN_STEP), MAX_STEP)
-
-
-def run_passes(query: Query, max_utility: int, events: int, run_pass: Callable[[Query, float], _P]) -> _P:
-    """Run passes until one is complete, and return that pass. `run_pass` takes the work after which to give up."""
-    bounds = FallingBounds(max_utility, events)
-    while True:
-        bounded = bounds.next_query(query)
-        done = run_pass(bounded, bounds.max_work)
-        if done.threshold is None or is_complete(bounded, done):
-            return done
-        query = query.with_thresholds(done.threshold.value)
-        bounds.record(bounded, done)
+        self._step = min(max(step, tuning.MIN_BOUND_STEP), tuning.MAX_BOUND_STEP)

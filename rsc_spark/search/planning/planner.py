@@ -1,4 +1,4 @@
-"""Divides the search into tasks of even cost, round by round. Both engines use this one planner.
+"""Divides the search into tasks of even cost, round by round.
 
 First, a prefix is split by its next item if it looks too costly. Then all branches are packed into tasks. The estimates
 can be far off, so a task that does far more than its share hands back its unfinished branches, and those are
@@ -15,28 +15,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from rsc_spark import tuning
 from rsc_spark.data.arrays import offsets_of
 from rsc_spark.search.ordered.depth_first import Branch
 from rsc_spark.search.ordered.layout import Limits, Records
 from rsc_spark.search.planning.tasks import Task, TaskResult
-
-# Expanding a prefix scans its projected database about this many times.
-SCANS_TO_EXPAND = 8
-MAX_SPLITTING_ROUNDS = 6
-# A round of splitting takes every child that costs more than this many shares, or more than a core's work if less.
-SHARES_TO_SPLIT = 1.5
-# The planner does not know the cores. It assumes that this many tasks can run at once, and that beyond that number
-# each core runs several in turn, up to MAX_TASKS_PER_CORE.
-ASSUMED_CORES, MAX_TASKS_PER_CORE = 64, 4
-# A task hands back after this many shares of the estimated cost of its round.
-SHARES_PER_BUDGET = 2
-# Handing back is worth another round only after this much work, and after this many times `min_task_cost`.
-MIN_BUDGET, MIN_TASK_COSTS_PER_BUDGET = 2**23, 64
-# What is handed back has proved costlier than it looks. So it gets this many tasks for each task that handed back, or
-# for each budget's worth of its estimated cost if that gives more.
-TASKS_PER_LEFTOVER = 8
-# When the total work is limited, one task may use this many times its even share.
-UNEVENNESS = 4
 
 
 class PlanSettings(NamedTuple):
@@ -53,9 +36,7 @@ class PlanSettings(NamedTuple):
 
 
 class RoundRunner(Protocol):
-    """What the planner needs from an engine that holds a pruned database."""
-
-    def first_items(self) -> Records: ...
+    """What the planner needs in order to run tasks."""
 
     def list_children(self, tasks: list[Task]) -> list[Branch]:
         """Return each prefix of the tasks with all of its children."""
@@ -63,15 +44,10 @@ class RoundRunner(Protocol):
     def search(self, tasks: list[Task], work: float) -> list[TaskResult]: ...
 
 
-def search_all(runner: RoundRunner, limits: Limits, settings: PlanSettings, max_work: float = math.inf) -> bool:
-    """Run rounds of tasks, and return whether the search finished. It gives up once they have done `max_work`."""
-    return not run_rounds(runner, first_tasks(runner, limits, settings), limits, settings, max_work)
-
-
-def first_tasks(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[Task]:
+def first_tasks(runner: RoundRunner, first_items: Records, limits: Limits, settings: PlanSettings) -> list[Task]:
     if settings.partitions == 1:
-        return [[Branch((), (), first_items)]] if len(first_items := runner.first_items()) else []
-    return _pack(_split(runner, limits, settings), limits, settings.partitions, settings.min_task_cost)
+        return [[Branch((), (), first_items)]] if len(first_items) else []
+    return pack(_split(runner, first_items, limits, settings), limits, settings.partitions, settings.min_task_cost)
 
 
 def run_rounds(
@@ -82,11 +58,11 @@ def run_rounds(
     A task reads one database, so branches of different databases never share a task.
     """
     partitions, ceiling = settings.partitions, settings.first_budget
-    floor = max(MIN_BUDGET, MIN_TASK_COSTS_PER_BUDGET * settings.min_task_cost)
+    floor = max(tuning.MIN_BUDGET, tuning.MIN_TASK_COSTS_PER_BUDGET * settings.min_task_cost)
     budget = _budget([branch for task in tasks for branch in task], limits, partitions, floor, ceiling)
     work, growth = 0, 0.5
     while tasks and work < max_work:
-        results = runner.search(tasks, min(budget, (max_work - work) * min(1, UNEVENNESS / len(tasks))))
+        results = runner.search(tasks, min(budget, (max_work - work) * min(1, tuning.UNEVENNESS / len(tasks))))
         work += sum(result.work for result in results)
         leftovers = [branch for result in results for branch in result.unfinished]
         # The work done so far corrects an estimate that is too low. Doubling keeps the rounds few, whatever is left.
@@ -94,7 +70,7 @@ def run_rounds(
         least = min(max(floor, growth * max(floor, work / partitions)), ceiling)
         budget, growth = _budget(leftovers, limits, partitions, least, ceiling), 2 * growth
         mean_leftover = total_cost(leftovers, limits) / max(sum(bool(result.unfinished) for result in results), 1)
-        tasks = _pack(leftovers, limits, partitions, min(least, mean_leftover) / TASKS_PER_LEFTOVER)
+        tasks = pack(leftovers, limits, partitions, min(least, mean_leftover) / tuning.TASKS_PER_LEFTOVER)
     return tasks
 
 
@@ -121,18 +97,18 @@ def _budget(branches: list[Branch], limits: Limits, partitions: int, floor: floa
     """Return the work that each task may do in a round that searches these branches."""
     if partitions == 1:
         return ceiling
-    return min(max(SHARES_PER_BUDGET * total_cost(branches, limits) / partitions, floor), ceiling)
+    return min(max(tuning.SHARES_PER_BUDGET * total_cost(branches, limits) / partitions, floor), ceiling)
 
 
 def _tasks_per_core(tasks: int) -> float:
-    return min(max(tasks / ASSUMED_CORES, 1), MAX_TASKS_PER_CORE)
+    return min(max(tasks / tuning.CORES_WITH_ONE_TASK, 1), tuning.MAX_TASKS_PER_CORE)
 
 
-def _split(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[Branch]:
+def _split(runner: RoundRunner, first_items: Records, limits: Limits, settings: PlanSettings) -> list[Branch]:
     """Split the prefixes that are too costly, and return all the branches."""
-    branches = [Branch((), (), runner.first_items().copy())]
+    branches = [Branch((), (), first_items.copy())]
     tasks_per_core = _tasks_per_core(settings.partitions)
-    for _ in range(MAX_SPLITTING_ROUNDS):
+    for _ in range(tuning.MAX_SPLITTING_ROUNDS):
         costs = [estimated_costs(branch.children, limits) for branch in branches]
         share = max(sum(map(np.sum, costs)) / settings.partitions, settings.min_task_cost, 1)
         # All cores wait for a round of splitting, so it pays only if some child is more than one core's work.
@@ -141,7 +117,7 @@ def _split(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[
             break
         to_split = []
         for branch, own in zip(branches, costs, strict=True):
-            children, is_split = branch.children, own > min(SHARES_TO_SPLIT, tasks_per_core) * share
+            children, is_split = branch.children, own > min(tuning.SHARES_TO_SPLIT, tasks_per_core) * share
             to_split += [
                 Branch((*branch.prefix, item), (*branch.supports, support), children[:0], branch.database)
                 for item, support in children[is_split][["item", "support"]].tolist()
@@ -156,7 +132,7 @@ def _split(runner: RoundRunner, limits: Limits, settings: PlanSettings) -> list[
     return branches
 
 
-def _pack(branches: list[Branch], limits: Limits, partitions: int, min_task_cost: float) -> list[Task]:
+def pack(branches: list[Branch], limits: Limits, partitions: int, min_task_cost: float) -> list[Task]:
     """Pack the branches into tasks, the costliest first. There are at most `partitions`, plus one for each database."""
     by_database = defaultdict(list)
     for branch in branches:
@@ -197,5 +173,5 @@ def _divide(branches: list[Branch], limits: Limits, count: int) -> list[tuple[fl
 def _costs_with_prefix(branch: Branch, limits: Limits) -> NDArray[np.float64]:
     """Estimate each child's cost, with its part of the work of expanding the branch's prefix again."""
     # The prefix's projected database is at least as large as any child's.
-    expanding = SCANS_TO_EXPAND * int(branch.children["size"].max()) if branch.prefix else 0
+    expanding = tuning.SCANS_TO_EXPAND * int(branch.children["size"].max()) if branch.prefix else 0
     return estimated_costs(branch.children, limits) + expanding / len(branch.children)

@@ -1,4 +1,4 @@
-"""Runs one task, which is a list of branches. Both engines run their tasks through this module."""
+"""Runs one task, which is a list of branches."""
 
 from __future__ import annotations
 
@@ -53,9 +53,10 @@ class TaskRun:
         self._search, self._task, self._budget, self._threshold = search, task, budget, threshold
         self._rule_filter = rule_filter
         self._nodes, self._work, self._started = search.nodes, search.work, time.perf_counter()
-        self._rules = self._index = 0
+        self._rules, self._index, self._nodes_taken = 0, 0, search.nodes
         self._unfinished: list[Branch] = []
         search.forget_path()
+        self._follow_threshold()
 
     def __iter__(self) -> Iterator[Found]:
         search, stop_at = self._search, self._work + self._budget.work
@@ -76,6 +77,11 @@ class TaskRun:
     def remaining(self) -> list[Branch]:
         """Return the branches that are still to be searched. It may be called whenever something has been yielded."""
         return self._search.unfinished(self._task[self._index].database) + self._task[self._index + 1 :]
+
+    def take_new_nodes(self) -> int:
+        """Return the number of nodes visited since the last call."""
+        before, self._nodes_taken = self._nodes_taken, self._search.nodes
+        return self._nodes_taken - before
 
     def list_children(self) -> TaskResult:
         """Instead of searching, hand back each prefix with all its children."""

@@ -6,17 +6,12 @@ import threading
 
 import numpy as np
 
+from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
 from rsc_spark.search.ordered.layout import Records
 from rsc_spark.search.ordered.pattern_tree import Found, concat_trees, rule_batches
-
-# A threshold's sketch has at most this many entries.
-SKETCH_POINTS = 1024
-MIN_RULES_TO_EXTRAPOLATE = 10
-# `TopKRules` collects this many patterns beyond k before it drops the rules that are not among the best.
-PATTERNS_HELD = 2**18
 
 
 class TopKThreshold:
@@ -53,7 +48,7 @@ class TopKThreshold:
         """
         is_known = self._utilities >= max(bound, 1)
         utilities, counts = self._utilities[is_known], self._counts[is_known]
-        if (rules := int(counts.sum())) < MIN_RULES_TO_EXTRAPOLATE:
+        if (rules := int(counts.sum())) < tuning.MIN_RULES_TO_EXTRAPOLATE:
             return 0
         return float(bound * (rules / self.k) ** np.average(np.log(utilities / max(bound, 1)), weights=counts))
 
@@ -62,7 +57,7 @@ class TopKThreshold:
 
         The summary is small however large k is. It may understate a utility, but never overstates one.
         """
-        lasts = np.arange(len(self._counts))[:: -(len(self._counts) // SKETCH_POINTS + 1)][::-1]
+        lasts = np.arange(len(self._counts))[:: -(len(self._counts) // tuning.SKETCH_POINTS + 1)][::-1]
         return self._utilities[lasts], np.diff(np.cumsum(self._counts)[lasts], prepend=0)
 
 
@@ -83,7 +78,7 @@ class TopKRules:
             elif len(found):
                 self._trees.append(found)
             self._held += found.size  # That is the number of rules, or of patterns in a tree.
-            if self._held > PATTERNS_HELD + self._threshold.k:
+            if self._held > tuning.PATTERNS_HELD + self._threshold.k:
                 self.rules()
 
     def rules(self) -> Rules:

@@ -7,17 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from rsc_spark.engines.spark.blocks import from_block
 
 from rsc_spark import InputError, mine, read
 from rsc_spark.data.ult import OPEN_ENDED
-from rsc_spark.engines.spark.blocks import from_block
 from rsc_spark.ingest.columns.chunking import CHUNK_EVENTS
 from rsc_spark.ingest.columns.size_limits import MAX_SEQUENCE_EVENTS
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.pipeline.option_warnings import heaviest_long_sequence
 from tests.support.cases import RETAIL_COLUMNS, events_table, random_rows
-from tests.support.prepared import as_lists, prepared
+from tests.support.prepared import as_lists, prepare, prepared
 from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
 
 
@@ -239,6 +238,7 @@ def test_partitions_are_bounded_and_keep_the_cores_busy(spark, events, cores, pa
 )
 def test_equal_ids_share_a_bucket_and_rows_without_one_are_spread(spark, ids):
     from rsc_spark.engines.spark.grouping import _split_by_bucket
+
     from rsc_spark.ingest.columns.column_roles import ColumnRoles
 
     picks = [0, 1, 2] + [3] * 50

@@ -128,8 +128,9 @@ def test_a_block_that_is_not_counted_exactly_once_is_an_error(spark, monkeypatch
 
 
 def test_a_first_threshold_that_is_far_too_low_gives_way_to_falling_bounds(spark, monkeypatch):
-    from rsc_spark.engines.spark import mining
     from rsc_spark.engines.spark.first_threshold import FirstThreshold
+
+    from rsc_spark.engines.spark import mining
 
     monkeypatch.setattr(mining, "find_first_threshold", lambda database, _: FirstThreshold(0, 0, database.max_utility))
     result = rsc.mine(events_frame(spark, PAPER_ROWS), top_k=3, task_memory=160)

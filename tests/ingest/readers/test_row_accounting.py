@@ -14,12 +14,12 @@ import pytest
 
 from rsc_spark import InputError
 from rsc_spark.ingest.columns.row_counts import check_row_counts
-from rsc_spark.ingest.encode.prepare import prepare
 from rsc_spark.ingest.readers.read_options import ReadOptions
 from rsc_spark.ingest.readers.read_table import read_and_describe
 from rsc_spark.options.definitions import InputOptions
 from tests.support import file_forms as forms
 from tests.support.expected_warnings import may_warn
+from tests.support.prepared import prepare
 from tests.support.seeds import seeds
 
 pytestmark = may_warn("Read as Windows-1252", "date_order .* is unused")

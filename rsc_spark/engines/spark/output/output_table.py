@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 
+from rsc_spark.data import codec
 from rsc_spark.data.ranking import descending_keys
+from rsc_spark.engines.protocol import EXACT_UTILITY, Engine
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.output import output_files
 from rsc_spark.output import publishing, result_folder
@@ -18,11 +19,6 @@ from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
 
-if TYPE_CHECKING:
-    from rsc_spark.engines.spark.engine import SparkEngine
-
-# Freshly mined rules carry their integer utility in this hidden column, since two may round to the same double.
-EXACT_UTILITY = "exact_utility"
 MAX_LIMIT = 2**31 - 1  # the most rows that Spark's `limit` takes
 _TRIAL_TASKS = 4  # With several tasks, a trial is likely to notice executors that do not share the storage.
 
@@ -34,10 +30,14 @@ def best_first_columns(utility: str = "utility") -> list[Column]:
     return [*(key.desc() for key in keys), F.col("antecedent"), F.col("consequent")]
 
 
+def sort_columns(order: SortOrder) -> list[Column]:
+    return [F.desc(name) if direction == "descending" else F.asc(name) for name, direction in order]
+
+
 class SparkOutput:
     """A DataFrame, whose rows stay on the executors."""
 
-    def __init__(self, engine: SparkEngine, frame: DataFrame, *, is_rules: bool = False) -> None:
+    def __init__(self, engine: Engine, frame: DataFrame, *, is_rules: bool = False) -> None:
         """With `is_rules`, the rows are mined rules in any order, and are sorted best first whenever they are read."""
         self.engine, self._stored, self._is_rules = engine, frame, is_rules
         self._has_exact_utility = is_rules and EXACT_UTILITY in frame.columns
@@ -67,12 +67,12 @@ class SparkOutput:
         schema = _arrow_schema(frame)
 
         def serialize(batches: jobs.Batches) -> jobs.Batches:
-            return (jobs.binary_row(batch=jobs.to_ipc(pa.Table.from_batches([batch]))) for batch in batches)
+            return (pa.record_batch([[codec.encode(pa.Table.from_batches([batch]))]], ["batch"]) for batch in batches)
 
         def fetch() -> Iterator[pa.RecordBatch]:
             with jobs.job_description(frame.sparkSession, "fetch rules"):
                 for row in jobs.map_batches(frame, serialize, "batch binary").toLocalIterator():
-                    yield from jobs.from_ipc(row.batch).cast(schema).to_batches()
+                    yield from codec.decode(row.batch).cast(schema).to_batches()
 
         return pa.RecordBatchReader.from_batches(schema, fetch())
 
@@ -83,8 +83,7 @@ class SparkOutput:
         return _collect(self._best_first().limit(min(count, MAX_LIMIT)))
 
     def first(self, count: int, order: SortOrder) -> pa.Table:
-        keys = [F.desc(name) if direction == "descending" else F.asc(name) for name, direction in order]
-        return _collect(self.frame.orderBy(*keys).limit(min(count, MAX_LIMIT)))
+        return _collect(self.frame.orderBy(*sort_columns(order)).limit(min(count, MAX_LIMIT)))
 
     def sorted_by(self, order: SortOrder, count: int | None) -> pa.RecordBatchReader:
         keys = [
@@ -122,7 +121,7 @@ class SparkOutput:
         return self._stored.orderBy(*best_first_columns(utility)).drop(EXACT_UTILITY)
 
 
-def try_output(engine: SparkEngine, path: str, kind: str, overwrite: bool) -> None:
+def try_output(engine: Engine, path: str, kind: str, overwrite: bool) -> None:
     """Check, by having executors write a few rows beside it, that an output folder can be written."""
     trial = SparkOutput(engine, engine.session.range(0, _TRIAL_TASKS, 1, _TRIAL_TASKS))
     publishing.try_output(engine.file_access(path), path, kind, overwrite, trial.write_files, _TRIAL_TASKS)
