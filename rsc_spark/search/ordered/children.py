@@ -1,7 +1,4 @@
-"""Lists the children of a pruned node, with their exact supports and utilities and where each one occurs.
-
-Plain data has a pass of its own, without which mining SIGN, Leviathan or Syn10K takes 4 to 7% longer.
-"""
+"""Lists the children of a pruned node, with their exact supports and utilities and where each one occurs."""
 
 from __future__ import annotations
 

@@ -23,7 +23,13 @@ from rsc_spark.search.ordered.layout import (
     Scratch,
     unsigned,
 )
-from rsc_spark.search.ordered.projection import choose_events, project, project_extended, project_within_reach
+from rsc_spark.search.ordered.projection import (
+    choose_events,
+    project,
+    project_extended,
+    project_plain,
+    project_within_reach,
+)
 from rsc_spark.search.ordered.pruning import prune_node
 from rsc_spark.search.ordered.sieve import sieve
 
@@ -109,6 +115,8 @@ def _expand_events(
             end = project_within_reach(
                 row.item, (0, count, count), row.start, parent, data, None, scratch, arena.events
             )
+        elif data.is_plain:
+            end = project_plain(row, count, parent, scratch, arena.events)
         else:
             end = project(row, count, parent, scratch, arena.events)
         state.work += row.size

@@ -1,7 +1,7 @@
 """The passes of `bounds` for plain data, which has one event in each step and no item twice in a sequence.
 
 In such data every event is its item's best in its sequence, and RRU is simply the sum of the later events. So these
-passes have much less to track. Without them, mining SIGN or Leviathan takes 10 to 20% longer.
+passes have much less to track.
 """
 
 from __future__ import annotations

@@ -133,6 +133,21 @@ def project(row: Record, count: int, parent: Arena, scratch: Scratch, events: Re
 
 
 @inline_kernel
+def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, events: Records) -> int:
+    """Do the work of `project` on plain data, where the child occurs once in a suffix, at its start."""
+    child, written, base = row.item, row.start, NONE
+    for index in range(count):
+        position = scratch.positions[unsigned(index)]
+        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
+        source, is_copied = parent.events[position], parent.items[position] != child
+        base = select(is_copied, base, source.base + source.utility)
+        copy_record(source, events[unsigned(written)])
+        events[unsigned(written)].base = base
+        written += is_copied
+    return written
+
+
+@inline_kernel
 def project_within_reach(
     child: int,
     chosen: tuple[int, int, int],
