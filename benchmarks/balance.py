@@ -10,20 +10,21 @@ from collections import deque
 from typing import Any
 
 import pyarrow as pa
+from rsc_spark.search.bounds.item_pruning import ItemPruner
 
 import rsc_spark as rsc
 from benchmarks.measuring import RETAIL, data_path, heading, mined, row, simulated_makespan
-from tests.support.prepared import prepare
+from rsc_spark.data.arrays import Records
 from rsc_spark.options.definitions import Options
 from rsc_spark.output.manifest import TaskSummary
 from rsc_spark.pipeline.monitor import Monitor
 from rsc_spark.pipeline.run import Run, Sizes
-from rsc_spark.search.bounds.item_pruning import ItemPruner
-from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.ordered.layout import Records
+from rsc_spark.search.branches import Branch
+from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.ordered.root import Root
 from rsc_spark.search.planning.planner import PlanSettings, search_all
 from rsc_spark.search.planning.tasks import Budget, Task, TaskResult, TaskRun
+from tests.support.prepared import prepare
 
 LONG_SEARCH = RETAIL | {"min_utility": 10000, "min_confidence": 0.9, "min_support": 10}
 SIGN_THRESHOLDS = (9000, 9500, 10000, 11000)

@@ -53,7 +53,6 @@ WAVES_PER_ROUND = 2
 
 # ---- Pruning items
 
-
 # The paper removes items until none fails, which can take a round for each. Its variants do so here too, in process.
 # The default one stops when a round removes less than `Costs.share_worth_pruning`, because the search prunes again.
 # Beyond this length, the bounds from pairs of items rarely remove anything.
@@ -62,6 +61,69 @@ MAX_LENGTH_FOR_PAIRS = 12
 SHARE_OF_PARTNER = 0.5
 # The pair matrix takes at most 32 MB.
 MAX_PAIR_CELLS = 2**22
+# Its kernel returns to Python after it has added to this many cells.
+PAIR_CELLS_BETWEEN_PAUSES = 2**26
+
+# ---- The buffers of the ordered search
+
+# The kernel returns to Python after this much work, so that Ctrl-C and a raised threshold are noticed soon.
+WORK_BETWEEN_PAUSES = 2**23
+# The kernel returns when it has found about this many patterns.
+FOUND_BUFFER = 2**15
+# The arena starts with room for twice the events of the largest first item, up to this many. Only the part that is used
+# takes memory, and it grows when the kernel asks.
+FIRST_ARENA = 2**24
+# The nodes of a branch's prefix stay in the arena for the next branch. Past both of these, each overwrites its parent.
+DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
+# Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
+# chain of only children from filling the memory.
+OVERWRITE_PARENT_ABOVE = 2**18
+# Under max_span, a search may have room for this many events, some 3 GB, however small the database is.
+MAX_WINDOW_EVENTS = 2**25
+# A node that needs a larger matrix than this skips the fine sieve.
+MATRIX_CELLS = 2**21
+# An arena's table has this many cells. A node that finds no room there uses item lists instead.
+TABLE_CELLS = 2**23
+# The rules of one batch hold about this many items in all.
+BATCH_ITEMS = 2**21
+
+# ---- Expanding a node of the ordered search
+
+# Reading the votes of this many items takes as long as listing the item of one event.
+ITEMS_SCANNED_PER_EVENT = 16
+# Fewer events than this are quicker to copy than to put through the fine sieve.
+MIN_EVENTS_TO_REFINE = 64
+# A node takes the vertical form if that compares at most this many pairs of cells for each of its events.
+CELL_PAIRS_PER_EVENT = 200
+# Reach counts as short if it covers less than this share of the suffixes.
+SHORT_REACH = 0.25
+
+# The rest of this section is compiled into the kernels, so a change while a process runs has no effect.
+
+# With more cells than this for each event, a table costs more to fill than it saves.
+MAX_TABLE_CELLS_PER_EVENT = 16
+# With more cells than this for each event of the suffixes, the fine sieve's matrix costs more than it saves.
+MAX_MATRIX_CELLS_PER_EVENT = 32
+# The bound by column is used only if at most this many items may follow.
+MAX_LENGTH_BY_COLUMN = 8
+# Testing this many cells of that matrix takes about as long as scanning one event.
+CELLS_PER_WORK = 2
+# This many operations on vectors take about as long as scanning one event.
+VECTORS_PER_WORK = 2
+# The scans that read each cell of a vertical node once take as long as comparing this many more columns.
+COLUMNS_OF_OVERHEAD = 24
+# Apart from its scans, the sieve of a vertical node costs this much work.
+WORK_PER_VERTICAL_SIEVE = 40
+# Apart from its scans, a vertical node costs this much work.
+WORK_PER_VERTICAL_NODE = 80
+# Under top_k, this many children of a node are visited best first. The first few raise the threshold the most.
+SORTED_CHILDREN = 8
+# Loading a child's occurrence record starts this many records before it is written.
+OCCURRENCES_AHEAD = 3
+# Loading an event of the parent starts this many events before it is copied.
+EVENTS_AHEAD = 16
+# Loading a suffix starts this many suffixes before it is read.
+SUFFIXES_AHEAD = 6
 
 # ---- Planning tasks
 

@@ -1,4 +1,4 @@
-"""Names for NumPy arrays, and helpers for ranges that lie one after another in a flat array."""
+"""Names for NumPy arrays, helpers for ranges that lie one after another in a flat array, and a hash."""
 
 from __future__ import annotations
 
@@ -11,6 +11,17 @@ from numpy.typing import NDArray
 Int32Array = NDArray[Any]
 Int64Array = NDArray[Any]
 BoolArray = NDArray[np.bool_]
+IndexArray = NDArray[np.uint32]
+Hashes = NDArray[np.uint64]
+Records = NDArray[Any]
+Record = Any
+
+# Indexing with `unsigned(i)` saves Numba's test for a negative index.
+unsigned = np.uintp
+
+
+def record_type(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
 
 
 def offsets_of(lengths: NDArray[np.integer]) -> Int64Array:
@@ -24,3 +35,11 @@ def concat_ranges(starts: NDArray[np.integer], lengths: NDArray[np.integer]) -> 
     """Return the indices of the ranges starts[i]:starts[i] + lengths[i], one range after another."""
     offsets = offsets_of(lengths)
     return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def mix(values: Hashes) -> Hashes:
+    """The output function of SplitMix64."""
+    values = values + np.uint64(0x9E3779B97F4A7C15)
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))

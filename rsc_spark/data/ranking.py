@@ -56,7 +56,7 @@ class _Ties:
         self._drop_untied()
 
     def break_by(self, offsets: Int64Array, items: Int32Array) -> None:
-        """Sort each run by these item lists. One pass compares as many items as fit into a 62-bit key."""
+        """Sort each run by these item lists. Each sort compares as many items as fit into a 62-bit key."""
         bits = (int(items.max(initial=0)) + 1).bit_length()
         position = 0
         while len(self.positions):

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.arrays import Int64Array, concat_ranges, mix, offsets_of
 from rsc_spark.data.rules import ITEM_MASK
 from rsc_spark.data.ult import Ult
-from rsc_spark.discovery.splitting import Sample, mix
+from rsc_spark.discovery.splitting import Sample
 from rsc_spark.matching import chance_counts
 from rsc_spark.matching.chance_counts import Stretches
 from rsc_spark.matching.prefix_tree import Paths

@@ -8,14 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from rsc_spark.data.arrays import BoolArray, Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.arrays import BoolArray, Hashes, Int64Array, concat_ranges, mix, offsets_of
 from rsc_spark.data.sequence_database import SequenceDatabase
 from rsc_spark.data.ult import Ult
 from rsc_spark.ingest.readers.dataframes import item_codes
-
-Hashes = NDArray[np.uint64]
 
 # The leading bits of its hash put a sequence in a bin. The lower bins are the exploration half, and the rest held out.
 _BIN_BITS = 17
@@ -48,14 +45,6 @@ class Halves(NamedTuple):
     vocabulary: pa.Array
     exploration: Sample
     held_out: Sample
-
-
-def mix(values: Hashes) -> Hashes:
-    """The output function of SplitMix64."""
-    values = values + np.uint64(0x9E3779B97F4A7C15)
-    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return values ^ (values >> np.uint64(31))
 
 
 def hash_ids(ids: pa.Array, seed: int) -> Hashes:

@@ -45,8 +45,10 @@ class InterestFilter:
         rules = rules._replace(improvement=np.minimum.reduceat(gains / divisors, rules.antecedent_offsets[:-1]))
         if (min_improvement := self._interest.min_improvement) is None:
             return rules
-        passes = np.logical_and.reduceat(_is_at_least(gains, divisors, min_improvement), rules.antecedent_offsets[:-1])
-        return rules.take(np.flatnonzero(passes))
+        is_enough = np.logical_and.reduceat(
+            _is_at_least(gains, divisors, min_improvement), rules.antecedent_offsets[:-1]
+        )
+        return rules.take(np.flatnonzero(is_enough))
 
     def _supports(self, patterns: Paths) -> Int64Array:
         measurer = PatternMeasurer(patterns, self._item_count)
@@ -84,11 +86,11 @@ def _without(paths: Paths, places: Int64Array) -> Paths:
 def _is_at_least(numerators: Int64Array, denominators: Int64Array, threshold: Fraction) -> BoolArray:
     """Compare fractions exactly. Doubles decide all but the near ties."""
     values, limit = numerators / denominators, float(threshold)
-    passes = values >= limit
+    is_enough = values >= limit
     near = np.flatnonzero(np.abs(values - limit) <= 1e-9 * abs(limit))
     exact = (
         each[near].astype(object) * factor
         for each, factor in ((numerators, threshold.denominator), (denominators, threshold.numerator))
     )
-    passes[near] = np.greater_equal(*exact).astype(bool)
-    return passes
+    is_enough[near] = np.greater_equal(*exact).astype(bool)
+    return is_enough

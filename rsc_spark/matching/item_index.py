@@ -1,4 +1,4 @@
-"""An inverted index, for matching one pattern against all sequences. `occurrences` does it the other way round."""
+"""An inverted index, for matching one pattern against all sequences. `occurrences` does the reverse."""
 
 from __future__ import annotations
 

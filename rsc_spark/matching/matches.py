@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.arrays import Int64Array, Records, record_type
 from rsc_spark.data.rules import ITEM_MASK, JOINS_SET
 from rsc_spark.data.ult import OPEN_ENDED, Ult
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.matching.prefix_tree import NONE
-from rsc_spark.search.ordered.layout import Records, record_type
 
 MATCH = record_type(
     event="i8",

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int32Array
+from rsc_spark.data.arrays import Int32Array, Records, record_type
 from rsc_spark.data.rules import ITEM_MASK, JOINS_SET
 from rsc_spark.data.ult import OPEN_ENDED, Ult
 from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.matching.delays import DelayIndex, note_delays
 from rsc_spark.matching.matches import Matches, begin, best_match, extend, index_sequence, last_step_after, new_matches
 from rsc_spark.matching.prefix_tree import NONE, Tree, child_of
-from rsc_spark.search.ordered.layout import Records, record_type
 
 # A prefix that occurs in the current sequence.
 OCCURRING = record_type(

@@ -15,8 +15,7 @@ import pyarrow as pa
 
 from rsc_spark import tuning
 from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import Source, Table, Workers
+from rsc_spark.engines.protocol import Dataset, Source, Table, Workers
 from rsc_spark.errors import warn
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.chunking import events_per_row, split_into_chunks

@@ -15,10 +15,9 @@ from operator import itemgetter
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import Int32Array, Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.arrays import Int32Array, Int64Array, concat_ranges, mix, offsets_of
 from rsc_spark.data.rules import ITEM_MASK, Rules
-from rsc_spark.discovery.splitting import mix
-from rsc_spark.engines.dataset import Dataset
+from rsc_spark.engines.protocol import Dataset
 from rsc_spark.matching.closed import ClosedCandidates, closed_mask
 
 # A support and an item are hashed into one of this many slots, and a shard is a run of slots or a part of one.

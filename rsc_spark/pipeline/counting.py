@@ -17,8 +17,7 @@ import numpy as np
 from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.ult import Ult
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import Workers
+from rsc_spark.engines.protocol import Dataset, Workers
 from rsc_spark.errors import RscError, warn
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database

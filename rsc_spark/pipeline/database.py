@@ -12,8 +12,7 @@ import numpy as np
 from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.data.ult import Ult
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import Workers
+from rsc_spark.engines.protocol import Dataset, Workers
 from rsc_spark.matching.interest import InterestFilter
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.search.bounds.block import Block

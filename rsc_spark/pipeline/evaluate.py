@@ -19,8 +19,7 @@ from rsc_spark.discovery import baselines
 from rsc_spark.discovery.baselines import ChanceCounter, ChunkMap
 from rsc_spark.discovery.significance import with_significance
 from rsc_spark.discovery.splitting import Sample, sample_of
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import Engine, OutputTable, Table, Workers
+from rsc_spark.engines.protocol import Dataset, Engine, OutputTable, Table, Workers
 from rsc_spark.errors import InputError
 from rsc_spark.matching.encoded_rules import (
     DELAY_PERCENTILES,

@@ -8,9 +8,9 @@ import numpy as np
 
 from rsc_spark import tuning
 from rsc_spark.data.rules import Rules
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.search.ordered import pattern_tree
-from rsc_spark.search.ordered.pattern_tree import Found
+from rsc_spark.engines.protocol import Dataset
+from rsc_spark.search import pattern_tree
+from rsc_spark.search.pattern_tree import Found
 from rsc_spark.search.planning.tasks import RuleFilter
 from rsc_spark.search.planning.top_k import TopKRules, TopKThreshold
 from rsc_spark.search.query import Query

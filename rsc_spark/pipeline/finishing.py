@@ -11,8 +11,7 @@ import pyarrow as pa
 from rsc_spark import tuning
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import EXACT_UTILITY, OutputTable
+from rsc_spark.engines.protocol import EXACT_UTILITY, Dataset, OutputTable
 from rsc_spark.errors import RscError, warn
 from rsc_spark.matching.closed import closed_mask
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
@@ -22,8 +21,8 @@ from rsc_spark.pipeline.closed import keep_closed
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.run import Outcome
 from rsc_spark.pipeline.search_pass import Pass
-from rsc_spark.search.ordered import pattern_tree
-from rsc_spark.search.ordered.pattern_tree import Found
+from rsc_spark.search import pattern_tree
+from rsc_spark.search.pattern_tree import Found
 from rsc_spark.search.planning.top_k import TopKRules, TopKThreshold
 from rsc_spark.time_checks import checked
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rsc_spark import tuning
 from rsc_spark.data.arrays import offsets_of
-from rsc_spark.engines.dataset import Dataset
+from rsc_spark.engines.protocol import Dataset
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.chunking import events_per_row
 from rsc_spark.ingest.columns.column_roles import ColumnRoles

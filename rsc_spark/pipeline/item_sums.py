@@ -7,7 +7,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from rsc_spark.engines.dataset import Dataset, T
+from rsc_spark.engines.protocol import Dataset, T
 from rsc_spark.pipeline.grouping import split_by_hash
 
 

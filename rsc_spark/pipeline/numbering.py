@@ -14,10 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.arrays import Int64Array, mix
 from rsc_spark.data.sequence_database import SequenceDatabase, merged
 from rsc_spark.data.ult import Ult
-from rsc_spark.discovery.splitting import mix
 from rsc_spark.engines.protocol import Workers
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.readers.dataframes import item_codes

@@ -8,8 +8,7 @@ from rsc_spark.data.arrays import BoolArray
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database
 from rsc_spark.search.bounds import pair_bounds, seu
-from rsc_spark.search.ordered.layout import TIGHTEST
-from rsc_spark.search.query import Query
+from rsc_spark.search.query import TIGHTEST, Query
 
 
 def prune(database: Database, query: Query, context: SearchContext) -> Database:

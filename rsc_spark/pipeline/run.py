@@ -20,8 +20,15 @@ from rsc_spark.pipeline import option_warnings
 from rsc_spark.pipeline.cleaning import CleanedInput
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.monitor import Monitor
-from rsc_spark.search.ordered.layout import Limits
-from rsc_spark.search.query import UNLIMITED, VARIANTS, Interest, Query, smallest_fraction_at_least, utility_threshold
+from rsc_spark.search.query import (
+    UNLIMITED,
+    VARIANTS,
+    Interest,
+    Limits,
+    Query,
+    smallest_fraction_at_least,
+    utility_threshold,
+)
 
 
 @dataclass(frozen=True)

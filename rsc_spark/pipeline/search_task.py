@@ -13,8 +13,8 @@ from rsc_spark.data.ult import Ult
 from rsc_spark.matching.interest import filter_on
 from rsc_spark.pipeline.findings import Findings
 from rsc_spark.search.ordered.depth_first import DepthFirstSearch
-from rsc_spark.search.ordered.pattern_tree import Found, count_rules
 from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.pattern_tree import Found, count_rules
 from rsc_spark.search.planning.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
 from rsc_spark.search.planning.top_k import TopKThreshold
 from rsc_spark.search.query import Query

@@ -9,14 +9,13 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from rsc_spark import tuning
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import Workers
+from rsc_spark.engines.protocol import Dataset, Workers
 from rsc_spark.errors import RscError, warn
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.findings import Findings
 from rsc_spark.pipeline.search_task import Listener, TaskOutput, TaskReport, TaskSpec
-from rsc_spark.search.ordered.depth_first import Branch
-from rsc_spark.search.ordered.pattern_tree import Found
+from rsc_spark.search.branches import Branch
+from rsc_spark.search.pattern_tree import Found
 from rsc_spark.search.planning.planner import total_cost
 from rsc_spark.search.planning.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun
 

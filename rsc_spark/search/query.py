@@ -8,10 +8,32 @@ from typing import NamedTuple
 
 from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.data.ult import MAX_TOTAL_UTILITY
-from rsc_spark.search.ordered.layout import RRU, RU, TIGHTEST, Limits
 
 # No count of sequences, or of items in a pattern, exceeds this.
 UNLIMITED = 2**31 - 1
+# The upper bound on the utility that can follow an event. TIGHTEST is the smallest of those in `ordered/bounds.py`.
+TIGHTEST, RRU, RU = 0, 1, 2
+
+
+class Limits(NamedTuple):
+    """The thresholds as integers, and the pruning to use."""
+
+    # A rule needs at least this utility.
+    min_utility: int
+    # A pattern is visited only if its upper bound reaches this. It exceeds `min_utility` only while top_k is still
+    # looking for its threshold.
+    min_bound: int
+    min_support: int
+    confidence_numerator: int
+    confidence_denominator: int
+    min_length: int
+    max_length: int
+    max_antecedent: int
+    max_consequent: int
+    # This is TIGHTEST, RRU or RU. TIGHTEST also turns on the pruning of items at every node.
+    remaining_bound: int
+    # If this is false, a child is visited whatever its RRS, and the RRS only stops the search below it.
+    prunes_by_rrs: bool
 
 
 class Variant(NamedTuple):
@@ -49,7 +71,7 @@ class Query(NamedTuple):
     # allows every item.
     targets: BoolArray | None = None
     starts: BoolArray | None = None
-    # This says whether unpromising items are removed before the search; see `seu`.
+    # This says whether unpromising items are removed before the search; see `bounds/seu.py`.
     prunes_by_seu: bool = True
     top_k: int | None = None
     itemsets: bool = False

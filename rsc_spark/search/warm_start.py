@@ -15,7 +15,8 @@ from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.data.ult import Ult
 from rsc_spark.search.bounds.seu import ItemTotals
-from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.branches import Branch
+from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.ordered.root import Root
 from rsc_spark.search.planning.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun
 from rsc_spark.search.planning.top_k import TopKThreshold

@@ -6,12 +6,12 @@ import random
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark import tuning
 from rsc_spark.engines.local import threads
 from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.pipeline import monitor, time_budget
 from rsc_spark.pipeline.option_warnings import heaviest_long_sequence
 from rsc_spark.search.bounds import seu
-from rsc_spark.search.ordered import depth_first, root
 from tests.support import brute_force
 from tests.support.cases import PAPER_ROWS, events_frame, events_table, random_options, random_rows, rule_list
 from tests.support.prepared import prepare
@@ -183,7 +183,7 @@ def test_the_subsets_of_a_basket_that_nothing_follows_are_not_searched():
 
 
 def test_windows_of_a_span_that_would_fill_the_memory_are_refused(monkeypatch):
-    monkeypatch.setattr(root, "MAX_WINDOW_EVENTS", 2**17)
+    monkeypatch.setattr(tuning, "MAX_WINDOW_EVENTS", 2**17)
     rows = [(0, step, step % 3, 1) for step in range(3000)]
     with pytest.raises(rsc.InputError, match="windows of max_span"):
         rsc.mine(events_table(rows), max_span=1500, min_utility=1)
@@ -196,7 +196,7 @@ def test_a_threshold_too_large_for_a_double_is_refused():
 
 def test_progress_on_one_thread_is_a_rising_share(monkeypatch):
     monkeypatch.setattr(threads, "SECONDS_BETWEEN_ESTIMATES", -1)
-    monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", 500)
+    monkeypatch.setattr(tuning, "WORK_BETWEEN_PAUSES", 500)
     seen, advance = [], monitor.Monitor.advance
 
     def watched(self, **counts):

@@ -5,8 +5,8 @@ import random
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark import tuning
 from rsc_spark.search import warm_start
-from rsc_spark.search.ordered import buffers, depth_first, root
 from tests.search.test_vertical import dense_options, dense_rows
 from tests.support import brute_force, brute_force_baselines, brute_force_matching
 from tests.support.cases import events_table, random_options, random_rows, rule_list
@@ -16,14 +16,14 @@ from tests.support.seeds import seeds
 
 # With the usual settings, data this small would take few of the kernel's paths.
 SETTINGS = [
-    (root, "MIN_EVENTS_TO_REFINE", [0, 0, 64]),
-    (root, "SHORT_REACH", [0, 100]),
-    (root, "ITEMS_SCANNED_PER_EVENT", [0, 16]),
-    (root, "CELL_PAIRS_PER_EVENT", [0, 10**6]),
-    (root, "OVERWRITE_PARENT_ABOVE", [0, 2**18]),
-    (buffers, "TABLE_CELLS", [1, 2**16, 2**16]),
-    (depth_first, "FIRST_ARENA", [1, 2**12]),
-    (depth_first, "FOUND_BUFFER", [1, 2**10]),
+    (tuning, "MIN_EVENTS_TO_REFINE", [0, 0, 64]),
+    (tuning, "SHORT_REACH", [0, 100]),
+    (tuning, "ITEMS_SCANNED_PER_EVENT", [0, 16]),
+    (tuning, "CELL_PAIRS_PER_EVENT", [0, 10**6]),
+    (tuning, "OVERWRITE_PARENT_ABOVE", [0, 2**18]),
+    (tuning, "TABLE_CELLS", [1, 2**16, 2**16]),
+    (tuning, "FIRST_ARENA", [1, 2**12]),
+    (tuning, "FOUND_BUFFER", [1, 2**10]),
     (warm_start, "MIN_LENGTH_FOR_DIVING", [3]),
 ]
 

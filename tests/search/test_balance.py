@@ -7,7 +7,7 @@ import pytest
 import rsc_spark as rsc
 from benchmarks.balance import SIGN_THRESHOLDS, EmulatedBroadcast, emulated, root_of
 from benchmarks.measuring import simulated_makespan
-from rsc_spark.search.ordered.depth_first import Branch
+from rsc_spark.search.branches import Branch
 from rsc_spark.search.planning import planner
 from rsc_spark.search.planning.planner import PlanSettings, run_rounds
 

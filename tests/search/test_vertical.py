@@ -6,11 +6,12 @@ import pytest
 
 import rsc_spark as rsc
 from benchmarks.balance import root_of
+from rsc_spark import tuning
 from rsc_spark.engines.local import threads
-from rsc_spark.search.ordered import buffers, depth_first, root
-from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
+from rsc_spark.search.branches import Branch
+from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.ordered.layout import EXACT_MASK, MAX_KEY
-from rsc_spark.search.ordered.pattern_tree import count_rules
+from rsc_spark.search.pattern_tree import count_rules
 from rsc_spark.search.planning.tasks import Budget, TaskRun
 from tests.support import brute_force
 from tests.support.cases import events_table, rule_list
@@ -55,11 +56,11 @@ def test_dense_data_agrees_with_brute_force(monkeypatch, utilities):
         rng = random.Random(seed)
         rows = dense_rows(rng, utilities)
         options = dense_options(rng, rows)
-        monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([60, 200, 10**6]))
-        monkeypatch.setattr(buffers, "TABLE_CELLS", rng.choice([2**11, 2**16, 2**16]))
-        monkeypatch.setattr(root, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 2**18]))
-        monkeypatch.setattr(depth_first, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
-        monkeypatch.setattr(depth_first, "EVENTS_KEPT_OPEN", 0)
+        monkeypatch.setattr(tuning, "CELL_PAIRS_PER_EVENT", rng.choice([60, 200, 10**6]))
+        monkeypatch.setattr(tuning, "TABLE_CELLS", rng.choice([2**11, 2**16, 2**16]))
+        monkeypatch.setattr(tuning, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 2**18]))
+        monkeypatch.setattr(tuning, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
+        monkeypatch.setattr(tuning, "EVENTS_KEPT_OPEN", 0)
         monkeypatch.setattr(threads, "FIRST_BUDGET", rng.choice([300, 2**20]))
         found = rsc.mine(events_table(rows), threads=1, partitions=rng.choice([1, 20]), **options)
         assert rule_list(found) == brute_force.mine(rows, **options), (seed, options)

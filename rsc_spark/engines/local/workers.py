@@ -15,9 +15,18 @@ from typing import Any
 
 import pyarrow as pa
 
-from rsc_spark.engines.dataset import Dataset, T, U
 from rsc_spark.engines.local.output_table import ArrowOutput
-from rsc_spark.engines.protocol import EXACT_UTILITY, BatchSource, Checkpoint, Engine, OutputTable, Source
+from rsc_spark.engines.protocol import (
+    EXACT_UTILITY,
+    BatchSource,
+    Checkpoint,
+    Dataset,
+    Engine,
+    OutputTable,
+    Source,
+    T,
+    U,
+)
 from rsc_spark.errors import warn
 from rsc_spark.ingest.columns.column_roles import resolve_columns
 from rsc_spark.ingest.columns.table_probe import ArrowProbe

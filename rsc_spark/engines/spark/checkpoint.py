@@ -20,8 +20,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark import tuning
 from rsc_spark.data import codec
-from rsc_spark.engines.dataset import Dataset, T
-from rsc_spark.engines.protocol import Checkpoint
+from rsc_spark.engines.protocol import Checkpoint, Dataset, T
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.dataset import FrameDataset, read_values, summaries_of
 from rsc_spark.engines.spark.output import output_files

@@ -13,8 +13,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from rsc_spark.data import codec
-from rsc_spark.engines.dataset import Dataset, T, U
-from rsc_spark.engines.protocol import OutputTable, Workers
+from rsc_spark.engines.protocol import Dataset, OutputTable, T, U, Workers
 from rsc_spark.engines.spark import jobs, parcels
 from rsc_spark.engines.spark.jobs import Batches
 from rsc_spark.engines.spark.output.output_table import sort_columns

@@ -12,8 +12,7 @@ from pyspark.sql import DataFrame
 
 from rsc_spark import tuning
 from rsc_spark.data import codec
-from rsc_spark.engines.dataset import Dataset, T
-from rsc_spark.engines.protocol import BatchSource, Checkpoint, Engine, OutputTable, Source
+from rsc_spark.engines.protocol import BatchSource, Checkpoint, Dataset, Engine, OutputTable, Source, T
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.checkpoint import FolderCheckpoint
 from rsc_spark.engines.spark.dataset import FrameDataset

@@ -42,7 +42,7 @@ def parse_order(values: pa.Array, column_format: ColumnFormat, is_measured: bool
         times = read_times(values, column_format.date_order)
         readable = times.dated if column_format.kind == "dates" else times.timed & ~times.dated
         if times.nanoseconds.dtype != object and not (times.nanoseconds % 10**9).any():
-            return ParsedOrder(times.nanoseconds // 10**9, 0, readable)  # Smaller numbers sort in fewer passes.
+            return ParsedOrder(times.nanoseconds // 10**9, 0, readable)  # Smaller numbers sort faster.
         return ParsedOrder(times.nanoseconds, 9, readable)
     exact = numbers.to_decimals(values, column_format.mark)
     return ParsedOrder(*numbers.to_common_scale(exact), exact.readable)

@@ -14,6 +14,8 @@ from rsc_spark.options.keywords import with_flag
 MALFORMED_COLUMN = "_malformed_row"
 _MAX_NAMES_SHOWN = 40
 
+LEFT_OUT_KEY = b"rsc_spark.left_out"  # In a part's metadata, the names of the columns that it did not build.
+
 
 def normalized_name(name: str) -> str:
     """Return the name in lower case and with composed accents, without spaces and underscores."""

@@ -15,8 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from rsc_spark.ingest.readers.column_names import normalized_name, parent_names
-from rsc_spark.ingest.readers.schema_merging import LEFT_OUT_KEY
+from rsc_spark.ingest.readers.column_names import LEFT_OUT_KEY, normalized_name, parent_names
 from rsc_spark.ingest.readers.text_lines import BadLine, excerpt, split_lines
 
 _UNWRAP = " If the rows are a list inside one object, save that list alone, as jq .data does for a list called data."

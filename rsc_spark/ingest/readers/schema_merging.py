@@ -11,11 +11,9 @@ from collections.abc import Iterable, Sequence
 import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
-from rsc_spark.ingest.readers.column_names import normalized_name, parent_names, quoted_list
+from rsc_spark.ingest.readers.column_names import LEFT_OUT_KEY, normalized_name, parent_names, quoted_list
 from rsc_spark.ingest.readers.formats import Format
 from rsc_spark.ingest.readers.spmf import DECIMAL, NAMES_KEY, as_baskets, row_numbers
-
-LEFT_OUT_KEY = b"rsc_spark.left_out"  # In a part's metadata, the names of the columns that it did not build.
 
 
 def input_schema(parts: list[tuple[str, pa.Schema]], format: Format, source: str) -> pa.Schema:

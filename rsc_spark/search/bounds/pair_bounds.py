@@ -15,18 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array, unsigned
 from rsc_spark.jit.decorators import kernel
 from rsc_spark.search.bounds.seu import ItemLists, ItemTotals
-from rsc_spark.search.ordered.layout import unsigned
 from rsc_spark.search.query import Query
 from rsc_spark.time_checks import check_time
+from rsc_spark.tuning import PAIR_CELLS_BETWEEN_PAUSES
 
 # A cell of the matrix is `utility << 32 | support`, and each of the two must stay below this.
 _HALF_CELL = 2**30
 _SUPPORT_MASK = 2**32 - 1
-# The kernel returns to Python after it has added to this many cells.
-_WORK_BETWEEN_PAUSES = 2**26
 
 
 class PairMatrix(NamedTuple):
@@ -87,7 +85,7 @@ def _add_pairs(
 ) -> int:
     """Add the sequences from this one on, and return the next after a while. Two arrays list a sequence's partners."""
     work, width = 0, sums.shape[1]
-    while seq < len(lists.offsets) - 1 and work < _WORK_BETWEEN_PAUSES:
+    while seq < len(lists.offsets) - 1 and work < PAIR_CELLS_BETWEEN_PAUSES:
         start, end, partners = lists.offsets[seq], lists.offsets[seq + 1], 0
         for index in range(start, end):
             columns[unsigned(partners)] = column = rows[lists.items[unsigned(index)]]

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.arrays import BoolArray, IndexArray, Int64Array, unsigned
 from rsc_spark.data.ult import Ult
 from rsc_spark.jit.branchless import larger, smaller
 from rsc_spark.jit.decorators import kernel
-from rsc_spark.search.ordered.layout import IndexArray, unsigned
 from rsc_spark.search.query import Query
 
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.ult import Ult
+from rsc_spark.search.branches import CHILD
 from rsc_spark.search.counting.frontier import Round
 from rsc_spark.search.counting.frontier_scan import MEASURES, SCAN_STATE, SELECT, Frontier, ScanOutput, scan_frontier
 from rsc_spark.search.ordered.buffers import enlarged_arena, new_arena
-from rsc_spark.search.ordered.layout import CHILD, NEEDS_ROOM, SRT_ROW, STRIDE, TIGHTEST
+from rsc_spark.search.ordered.layout import NEEDS_ROOM, SRT_ROW, STRIDE
 from rsc_spark.search.ordered.root import Root
-from rsc_spark.search.query import Query
+from rsc_spark.search.query import TIGHTEST, Query
 
 
 class BlockScan:

@@ -10,9 +10,9 @@ import numpy as np
 
 from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.search.branches import Prefix
 from rsc_spark.search.counting.frontier_scan import FRONTIER_NODE, MEASURE, OPEN, VOTE, VOTES, Frontier
-from rsc_spark.search.ordered.depth_first import Prefix
-from rsc_spark.search.ordered.layout import Limits
+from rsc_spark.search.query import Limits
 
 
 class PendingNode(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.data.arrays import BoolArray, IndexArray, Int32Array, Int64Array, Record, Records, record_type, unsigned
 from rsc_spark.jit.branchless import copy_record, larger, select
 from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.search.ordered.bounds import bound_children, bound_items
@@ -29,18 +29,13 @@ from rsc_spark.search.ordered.layout import (
     Arena,
     Data,
     Extensions,
-    IndexArray,
-    Limits,
     Node,
-    Record,
-    Records,
     Scratch,
-    record_type,
-    unsigned,
 )
 from rsc_spark.search.ordered.projection import choose_events, project, project_extended, project_within_reach
 from rsc_spark.search.ordered.pruning import clear_item_sums
 from rsc_spark.search.ordered.sieve import add_votes
+from rsc_spark.search.query import Limits
 
 # What to do at a node. OPEN only projects it, for the nodes below. MEASURE reports the sums of each alive item. VOTE
 # reports those too, and the sieve's votes of each child for each alive item. SELECT lists the events that the search

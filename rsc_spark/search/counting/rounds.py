@@ -13,13 +13,12 @@ from collections.abc import Callable
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import Int32Array
+from rsc_spark.data.arrays import Int32Array, Records
+from rsc_spark.search.branches import CHILD, Branch, Prefix
 from rsc_spark.search.counting.frontier import PendingNode, Round, build_round, min_support_below
 from rsc_spark.search.counting.frontier_scan import MEASURE, VOTE, Frontier
 from rsc_spark.search.counting.partial_sums import ENOUGH, Measured, Voted
 from rsc_spark.search.counting.shipping import NO_DATABASE, MeasuredNode, Spread, children_to_ship
-from rsc_spark.search.ordered.depth_first import Branch, Prefix
-from rsc_spark.search.ordered.layout import CHILD, Records
 from rsc_spark.search.query import Query
 
 # Scans every block, adds up the sums, and returns the cells that pass.

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array, Records
+from rsc_spark.search.branches import Branch
 from rsc_spark.search.counting.frontier import PendingNode
 from rsc_spark.search.counting.frontier_scan import SELECT
-from rsc_spark.search.ordered.depth_first import Branch
-from rsc_spark.search.ordered.layout import Limits, Records
 from rsc_spark.search.planning.planner import PlanSettings, estimated_costs
 from rsc_spark.search.planning.tasks import Task
+from rsc_spark.search.query import Limits
 
 # The `database` of branches whose children are not expanded, and so need no data.
 NO_DATABASE = -1

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from rsc_spark.data.arrays import IndexArray, unsigned
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import store_offsets
-from rsc_spark.search.ordered.layout import STRIDE, IndexArray, unsigned
+from rsc_spark.search.ordered.layout import STRIDE
 
 # For each mask of STRIDE bits, these are the number of its set bits, and STRIDE bytes that start with their places.
 _BITS = np.arange(2**STRIDE)[:, None] >> np.arange(STRIDE) & 1

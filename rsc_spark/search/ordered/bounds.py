@@ -5,35 +5,24 @@ The reduced remaining utility (RRU) adds up only the best later event of each it
 the sequences, of the largest value of the prefix's utility plus the RRU at one of the child's events. No pattern that
 starts with the child has a higher utility.
 
-These passes work on any data, and `plain_bounds` has a quicker special case. `constrained` is a constant at each call,
+These scans work on any data, and `plain_bounds` has a quicker special case. `constrained` is a constant at each call,
 so a run without gaps, targets or a length limit gets loops that do not test for them.
 """
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, Records, unsigned
 from rsc_spark.jit.branchless import larger, select, smaller
 from rsc_spark.jit.decorators import inline_kernel
-from rsc_spark.search.ordered.layout import (
-    EXTENDS,
-    NONE,
-    RRU,
-    TIGHTEST,
-    UNUSABLE,
-    Data,
-    Limits,
-    Node,
-    Record,
-    Records,
-    Scratch,
-    unsigned,
-)
+from rsc_spark.search.ordered.layout import EXTENDS, NONE, UNUSABLE, Data, Node, Scratch
+from rsc_spark.search.query import RRU, TIGHTEST, Limits
 
 
 @inline_kernel
 def bound_children(
     node: Node, events: Records, data: Data, limits: Limits, constrained: bool, items_repeat: bool, scratch: Scratch
 ) -> None:
-    """Give each event its gain and each item its RRS, in one backward pass.
+    """Give each event its gain and each item its RRS, in one backward scan.
 
     An event's gain is its utility plus a bound on what can follow it in a pattern. That bound is the smallest of three,
     and each of them is safe:
@@ -88,7 +77,7 @@ def bound_children(
 
 @inline_kernel
 def bound_items(node: Node, events: Records, data: Data, constrained: bool, scratch: Scratch) -> None:
-    """Give each item an upper bound on the patterns below this node that hold it anywhere, in one forward pass.
+    """Give each item an upper bound on the patterns below this node that hold it anywhere, in one forward scan.
 
     Such a pattern extends the prefix at an event of a child. So its utility is at most the best bound of a child's
     event so far (`cap`). It is also at most the best utility of a run of steps from a child's event to this event

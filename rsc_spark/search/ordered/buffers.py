@@ -7,15 +7,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rsc_spark.search.ordered.layout import EVENT, OCCURRENCE, PADDING, Arena, Records
-
-# An arena's table has this many cells. A node that finds no room there uses item lists instead.
-TABLE_CELLS = 2**23
+from rsc_spark import tuning
+from rsc_spark.data.arrays import Records
+from rsc_spark.search.ordered.layout import EVENT, OCCURRENCE, PADDING, Arena
 
 
 def new_arena(events: int) -> Arena:
     items, suffix_items, reach_ends = np.zeros((3, events + PADDING), np.uint32)
-    table = aligned(TABLE_CELLS, np.uint32)
+    table = aligned(tuning.TABLE_CELLS, np.uint32)
     return Arena(aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table)
 
 

@@ -2,26 +2,12 @@
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, Records, unsigned
 from rsc_spark.jit.branchless import copy_record, larger, prefetch, select
 from rsc_spark.jit.decorators import inline_kernel
-from rsc_spark.search.ordered.layout import (
-    BEST_FIRST,
-    EXTENDS,
-    GREEDY,
-    NONE,
-    Arena,
-    Data,
-    Node,
-    Record,
-    Records,
-    Scratch,
-    unsigned,
-)
+from rsc_spark.search.ordered.layout import BEST_FIRST, EXTENDS, GREEDY, NONE, Arena, Data, Node, Scratch
 from rsc_spark.search.ordered.sieve import vote_of
-
-SORTED_CHILDREN = 8
-# Loading a child's occurrence record starts this many records before it is written.
-_OCCURRENCES_AHEAD = 3
+from rsc_spark.tuning import OCCURRENCES_AHEAD, SORTED_CHILDREN
 
 
 @inline_kernel
@@ -36,7 +22,7 @@ def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: 
         item = scratch.items[unsigned(index)]
         sums, is_child = scratch.item_sums[item], scratch.roles[item] == EXTENDS
         end += select(is_child, sums.events, 0)
-        # The pass treats all items alike. For an item that is not a child, it writes to a spare record at `node.end`.
+        # The scan treats all items alike. For an item that is not a child, it writes to a spare record at `node.end`.
         sums.seen, sums.occurrence, sums.stride = -1, select(is_child, end, node.end), is_child
         children[unsigned(count)].item, children[unsigned(count)].end_occurrence = item, end
         count += is_child
@@ -62,7 +48,7 @@ def list_children(node: Node, row: Record, data: Data, scratch: Scratch, arena: 
 
 @inline_kernel
 def list_leaves(node: Node, row: Record, scratch: Scratch, children: Records) -> None:
-    """List children that nothing can follow. Their bounds are then their exact utilities, so no pass is needed."""
+    """List children that nothing can follow. Their bounds are then their exact utilities, so no scan is needed."""
     count = row.next_child
     for index in range(node.items):
         item = scratch.items[unsigned(index)]
@@ -97,7 +83,7 @@ def order_children(row: Record, order: int, children: Records) -> None:
 def _find_occurrences(node: Node, scratch: Scratch, arena: Arena) -> None:
     """Write one occurrence for each child and each sequence that holds it, and fill `arena.items`.
 
-    The pass runs backward, so the last write for an item and a sequence describes its first event there.
+    The scan runs backward, so the last write for an item and a sequence describes its first event there.
     """
     last_seq = last_step = start = end = -1
     for index in range(node.end - 1, node.start - 1, -1):
@@ -112,7 +98,7 @@ def _find_occurrences(node: Node, scratch: Scratch, arena: Arena) -> None:
             bound = larger(select(is_new, NONE, sums.best_bound), event.base + scratch.gains[unsigned(index)])
             sums.best_utility, sums.best_bound = utility, bound
             sums.occurrence = position = sums.occurrence - (sums.stride & is_new)
-            prefetch(arena.occurrences, position - _OCCURRENCES_AHEAD)
+            prefetch(arena.occurrences, position - OCCURRENCES_AHEAD)
             occurrence = arena.occurrences[unsigned(position)]
             occurrence.event, occurrence.start, occurrence.end = index, start, end
             occurrence.followers, occurrence.utility, occurrence.vote = (
@@ -132,7 +118,7 @@ def _find_plain_occurrences(node: Node, scratch: Scratch, arena: Arena) -> None:
         utility, bound = event.base + event.utility, event.base + scratch.gains[unsigned(index)]
         sums, arena.items[unsigned(index)] = scratch.item_sums[event.item], event.item
         sums.occurrence = position = sums.occurrence - sums.stride
-        prefetch(arena.occurrences, position - _OCCURRENCES_AHEAD)
+        prefetch(arena.occurrences, position - OCCURRENCES_AHEAD)
         occurrence = arena.occurrences[unsigned(position)]
         occurrence.event, occurrence.start, occurrence.end = index, index + 1, end
         occurrence.followers, occurrence.utility, occurrence.vote = scratch.positions[unsigned(index)], utility, bound

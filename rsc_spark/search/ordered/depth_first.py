@@ -4,53 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from rsc_spark import tuning
+from rsc_spark.data.arrays import Records
+from rsc_spark.search.branches import CHILD, Branch, Prefix
 from rsc_spark.search.ordered.buffers import enlarged, enlarged_arena, new_arena
-from rsc_spark.search.ordered.layout import (
-    AS_LISTED,
-    BEST_FIRST,
-    CHILD,
-    DONE,
-    FOUND,
-    GREEDY,
-    NEEDS_ROOM,
-    SRT_ROW,
-    STATE,
-    STRIDE,
-    Records,
-)
+from rsc_spark.search.ordered.layout import AS_LISTED, BEST_FIRST, DONE, GREEDY, NEEDS_ROOM, SRT_ROW, STATE, STRIDE
 from rsc_spark.search.ordered.root import Root
 from rsc_spark.search.ordered.srt_growth import srt_growth
-
-# Work is counted in events scanned, so it does not depend on the machine.
-WORK_BETWEEN_PAUSES = 2**23
-# The kernel returns when it has found about this many patterns.
-FOUND_BUFFER = 2**15
-# The arena starts with room for twice the events of the largest first item, up to this many. Only the part that is used
-# takes memory, and it grows when the kernel asks.
-FIRST_ARENA = 2**24
-# The nodes of a branch's prefix stay in the arena for the next branch. Past both of these, each overwrites its parent.
-DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
-
-Prefix = tuple[int, ...]
-
-
-class Branch(NamedTuple):
-    """Some children of a prefix, together with all the patterns below them.
-
-    A branch carries the supports of its prefix. It can therefore be searched on any part of the data that holds the
-    children's projected databases.
-    """
-
-    prefix: Prefix
-    # These are the supports of prefix[:1], prefix[:2] and so on, in the whole database.
-    supports: tuple[int, ...]
-    children: Records
-    # On Spark there can be several projected databases, and this is the number of the one that holds the branch.
-    database: int = 0
+from rsc_spark.search.pattern_tree import FOUND
 
 
 class DepthFirstSearch:
@@ -64,7 +28,7 @@ class DepthFirstSearch:
         self.root, self.limits = root, root.query.limits
         # A pattern takes each event of a sequence at most once.
         depth = root.longest + 2
-        events = min(2 * int(root.children["size"].max(initial=0)) + 2 * STRIDE, FIRST_ARENA)
+        events = min(2 * int(root.children["size"].max(initial=0)) + 2 * STRIDE, tuning.FIRST_ARENA)
         self._arena = new_arena(events)
         self._scratch = root.new_scratch(events)
         self._data, self._extensions = root.with_room(events, root.data, root.extensions)
@@ -73,7 +37,7 @@ class DepthFirstSearch:
         self._states = np.zeros(1, STATE)
         self._state = self._states[0]
         self._state["child_order"] = GREEDY if greedy else BEST_FIRST if root.query.top_k else AS_LISTED
-        self._found = np.empty(FOUND_BUFFER + depth, FOUND)
+        self._found = np.empty(tuning.FOUND_BUFFER + depth, FOUND)
         self._srt["expanded"][0], self._srt["columns"][0] = True, root.columns
         # The arena holds the nodes of the prefix `_path`, and `_listed[d]` holds the children of its first d items.
         self._path: Prefix = ()
@@ -116,7 +80,7 @@ class DepthFirstSearch:
         while True:
             self._state["found"] = 0
             self._srt["found"][: self._state["depth"] + 1] = -1
-            status = self._resume(self.work + int(max(1, min(WORK_BETWEEN_PAUSES, stop_at - self.work))))
+            status = self._resume(self.work + int(max(1, min(tuning.WORK_BETWEEN_PAUSES, stop_at - self.work))))
             found = self._found[: self._state["found"]].view(np.uint8).copy().view(FOUND)
             found["item"] = self.root.rule_items[found["item"]]
             yield found
@@ -142,14 +106,14 @@ class DepthFirstSearch:
         """Expand the prefix's nodes that are not yet in the arena, and return the children of the last one."""
         if len(prefix) + 2 > len(self._srt):  # A part of the data may have no sequence as long as the prefix.
             self._srt = enlarged(self._srt, len(prefix) + 2)
-            self._found = np.empty(FOUND_BUFFER + len(self._srt), FOUND)
+            self._found = np.empty(tuning.FOUND_BUFFER + len(self._srt), FOUND)
         shared = 0
         while shared < min(len(prefix), len(self._path)) and prefix[shared] == self._path[shared]:
             shared += 1
         del self._listed[shared + 1 :]
         self._path = prefix
         for depth in range(shared + 1, len(prefix) + 1):
-            overwrites = depth > DEPTH_ALWAYS_KEPT and self._srt["end"][depth - 1] > EVENTS_KEPT_OPEN
+            overwrites = depth > tuning.DEPTH_ALWAYS_KEPT and self._srt["end"][depth - 1] > tuning.EVENTS_KEPT_OPEN
             if overwrites:
                 self._path = self._path[: depth - 2]
             item = int(np.searchsorted(self.root.items, prefix[depth - 1]))

@@ -5,24 +5,12 @@ This is the part of SRTGrowth (the paper's Algorithm 2) that scans for extension
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, Records, unsigned
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.search.ordered import vertical, vertical_pruning
 from rsc_spark.search.ordered.children import list_children, list_leaves, order_children
 from rsc_spark.search.ordered.indexing import fill_reach_ends, index_suffixes, sort_items
-from rsc_spark.search.ordered.layout import (
-    DELETED,
-    NONE,
-    TIGHTEST,
-    Arena,
-    Data,
-    Extensions,
-    Limits,
-    Node,
-    Record,
-    Records,
-    Scratch,
-    unsigned,
-)
+from rsc_spark.search.ordered.layout import DELETED, NONE, Arena, Data, Extensions, Node, Scratch
 from rsc_spark.search.ordered.projection import (
     choose_events,
     project,
@@ -32,6 +20,7 @@ from rsc_spark.search.ordered.projection import (
 )
 from rsc_spark.search.ordered.pruning import prune_node
 from rsc_spark.search.ordered.sieve import sieve
+from rsc_spark.search.query import TIGHTEST, Limits
 
 
 @inline_kernel

@@ -17,21 +17,16 @@ Utilities are scaled to 32 bits and rounded up (see `scaled`), so that a vector 
 
 from __future__ import annotations
 
-from rsc_spark.data.arrays import Int32Array
+from rsc_spark.data.arrays import Int32Array, Record, unsigned
 from rsc_spark.jit import vectors
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import WIDTH, add, filled, load, maximum, minimum
-from rsc_spark.search.ordered.layout import LOW_MASK, SCALED_TOTAL, Arena, Data, Record, Scratch, unsigned
+from rsc_spark.search.ordered.layout import LOW_MASK, SCALED_TOTAL, Arena, Data, Scratch
+from rsc_spark.tuning import MAX_LENGTH_BY_COLUMN, MAX_MATRIX_CELLS_PER_EVENT
 
 # The matrix starts with five columns of its own. They hold the child's utility, the child's bound, the bound from the
 # row's sum, and the child's utility plus r - 1 of the highest cells. The last takes the columns that are not wanted.
 _UTILITY, _BOUND, _WITH_SUM, _WITH_HIGHEST, _UNUSED, _OWN_COLUMNS = range(6)
-# With more cells than this for each event of the suffixes, the matrix costs more than it saves.
-MAX_CELLS_PER_EVENT = 32
-# Testing this many cells takes about as long as scanning one event, which is the unit of work.
-CELLS_PER_WORK = 2
-# The bound by column is used only if at most this many items may follow.
-_MAX_LENGTH_BY_COLUMN = 8
 
 
 @inline_kernel
@@ -53,7 +48,7 @@ def is_worth_refining(row: Record, count: int, data: Data, scratch: Scratch) -> 
     return (
         fits
         and row.size >= data.min_events_to_refine
-        and 0 < count * (height - WIDTH) <= MAX_CELLS_PER_EVENT * row.size
+        and 0 < count * (height - WIDTH) <= MAX_MATRIX_CELLS_PER_EVENT * row.size
     )
 
 
@@ -77,13 +72,13 @@ def refine(
     matrix, starts = scratch.matrix, scratch.column_starts
     needed = min(min_bound >> data.scale_down, SCALED_TOTAL >> data.scale_up) << data.scale_up
     # A length limit that is longer than the average suffix is not worth the time that it takes here.
-    is_short = remaining <= _MAX_LENGTH_BY_COLUMN or remaining * (row.end_occurrence - row.first_occurrence) < row.size
+    is_short = remaining <= MAX_LENGTH_BY_COLUMN or remaining * (row.end_occurrence - row.first_occurrence) < row.size
     while True:
         before, count = count, 0
         is_limited = (remaining < before and is_short) or items_repeat
         _bound_rows(before, height, remaining if is_limited else 0, items_repeat, starts, matrix)
         others = 2 * SCALED_TOTAL
-        if is_limited and remaining <= _MAX_LENGTH_BY_COLUMN:
+        if is_limited and remaining <= MAX_LENGTH_BY_COLUMN:
             others = _highest_column_sums(before, height, remaining - 1, items_repeat, scratch)
         for nth in range(before):
             start = starts[unsigned(nth)]

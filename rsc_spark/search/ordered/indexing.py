@@ -8,27 +8,14 @@ of its own part of `arena.suffix_items`: its distinct items, in the order of the
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, unsigned
 from rsc_spark.jit import vectors
 from rsc_spark.jit.branchless import larger, select, smaller
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import WIDTH
 from rsc_spark.search.ordered.fine_sieve import row_width, scaled
-from rsc_spark.search.ordered.layout import (
-    LOW_BITS,
-    LOW_MASK,
-    MAX_KEY,
-    PADDING,
-    Arena,
-    Data,
-    Extensions,
-    Node,
-    Record,
-    Scratch,
-    unsigned,
-)
-
-# With more cells than this for each event, a table costs more to fill than it saves.
-MAX_CELLS_PER_EVENT = 16
+from rsc_spark.search.ordered.layout import LOW_BITS, LOW_MASK, MAX_KEY, PADDING, Arena, Data, Extensions, Node, Scratch
+from rsc_spark.tuning import MAX_TABLE_CELLS_PER_EVENT
 
 
 @inline_kernel
@@ -36,7 +23,7 @@ def index_suffixes(node: Node, row: Record, data: Data, scratch: Scratch, arena:
     """Build the node's table or its item lists. Leave the `followers` of each event in `scratch.positions`."""
     rows = 1 + min(row.end_occurrence - row.first_occurrence, node.end - node.start)
     end_cell = row.first_cell + vectors.padded(rows * row_width(node.items))
-    is_dense = rows * node.items <= MAX_CELLS_PER_EVENT * (node.end - node.start)
+    is_dense = rows * node.items <= MAX_TABLE_CELLS_PER_EVENT * (node.end - node.start)
     has_table = is_dense and rows <= LOW_MASK and end_cell + PADDING <= len(arena.table)
     if has_table and node.is_root and node.items > WIDTH:
         sort_items(node.items, scratch)

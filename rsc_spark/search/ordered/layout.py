@@ -7,6 +7,7 @@
   in an `Arena`.
 - The *sequence record table* (SRT, the paper's Section 4.2) is the search's stack. It has a row for each node on
   the path.
+- A *scan* is one loop over a node's events or cells.
 - Data is *plain* when every step has one event and no sequence holds an item twice.
 
 `vertical` defines the other form of a projected database. `bounds` defines RU, RRU and RRS, and `sieve` defines votes.
@@ -15,21 +16,15 @@ docs/architecture.md shows these buffers for one node.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
+from rsc_spark.data.arrays import BoolArray, IndexArray, Int32Array, Int64Array, Records, record_type
 from rsc_spark.data.ult import MAX_TOTAL_UTILITY
 from rsc_spark.jit.vectors import WIDTH
-
-Records = NDArray[Any]
-Record = Any
-IndexArray = NDArray[np.uint32]
-
-# Indexing with `unsigned(i)` saves Numba's test for a negative index.
-unsigned = np.uintp
+from rsc_spark.search.branches import CHILD_FIELDS
 
 # This utility means that there is no occurrence. It stays negative whatever utilities are added to it.
 NONE = -MAX_TOTAL_UTILITY
@@ -43,10 +38,6 @@ LOW_MASK, MAX_KEY = 2**LOW_BITS - 1, 2 ** (32 - LOW_BITS) - 1
 # A cell of the `vertical` form has a position of at most MAX_POSITION above a utility of EXACT_BITS, and no sign.
 EXACT_BITS = 23
 EXACT_MASK, MAX_POSITION = 2**EXACT_BITS - 1, 2 ** (31 - EXACT_BITS) - 1
-
-
-def record_type(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
 
 
 # One event of a projected database. A node's events are sorted by sequence and then by step.
@@ -76,25 +67,11 @@ OCCURRENCE = record_type(
     # The vote packs the child's bound in the suffix and a count of one. It is 0 if no rule can use the occurrence.
     vote="i8",
 )
-_CHILD_FIELDS = {
-    "item": "i8",
-    # The support and the utility are exact, and are those of the prefix extended by the item.
-    "support": "i8",
-    "utility": "i8",
-    # The bound is the RRS: no pattern that starts with this one has a higher utility.
-    "bound": "i8",
-    # The size counts the events of the child's projected database before pruning. A child of size 0 yields its rules
-    # and is not expanded. Below a node of the `vertical` form, any other size is an estimate.
-    "size": "i8",
-    # The child owns occurrences[first_occurrence:end_occurrence] of its parent's arena, one for each sequence.
-    # Below a node of the `vertical` form, both are where the child's column starts.
-    "first_occurrence": "i8",
-    "end_occurrence": "i8",
-}
-CHILD = record_type(**_CHILD_FIELDS)
 # One row of the SRT. Row d is the path's prefix of d items, and row 0 is the root.
 SRT_ROW = record_type(
-    **_CHILD_FIELDS,
+    # Below a node of the `vertical` form, a child's size is an estimate, and `first_occurrence` and `end_occurrence`
+    # are both where its column starts.
+    **CHILD_FIELDS,
     # An antecedent needs at least this many items, so that it includes the last item that is not a target.
     min_cut="i8",
     # This is the row's index among the found patterns, or -1 if it is not among them.
@@ -114,11 +91,7 @@ SRT_ROW = record_type(
     next_child="i8",
     end_child="i8",
 )
-# A pattern that has rules, or a prefix of one. `parent` is the index of the pattern without its last item. It has a
-# rule for each of the last `cuts` places between two sets that have at most `last_cut` items before them. A mere prefix
-# has no cuts.
-FOUND = record_type(parent="i4", item="i4", support="i4", length="i4", cuts="i4", last_cut="i4", utility="i8")
-# What a pass over a node adds up for one item. Each pass resets the fields that it uses.
+# What a scan of a node adds up for one item. Each scan resets the fields that it uses.
 ITEM_SUMS = record_type(
     # `seen` is the last sequence that held the item, and the next two are the item's best values in that sequence.
     # While a table is filled, `seen` is the item's column instead.
@@ -156,37 +129,12 @@ STATE = record_type(
 STRIDE = WIDTH // 2
 # Beyond that, `Arena.items`, `Arena.table` and `Scratch.positions` end in this many entries that are read but unused.
 PADDING = 16
-# Loading a suffix starts this many suffixes before it is read.
-SUFFIXES_AHEAD = 6
 # An item's role in the node being expanded: it is absent, it stays for longer patterns only, or it is also a child.
 DELETED, KEPT, EXTENDS = 0, 1, 2
-# The upper bound on the utility that can follow an event. TIGHTEST is the smallest of those in `bounds`.
-TIGHTEST, RRU, RU = 0, 1, 2
 # The order in which a node's children are visited. GREEDY visits only the one with the highest bound.
 AS_LISTED, BEST_FIRST, GREEDY = 0, 1, 2
 # Why the kernel returned: it finished, it reached `pause_at`, `found` is full, or the arena or `children` must grow.
 DONE, PAUSED, FULL, NEEDS_ROOM = 0, 1, 2, 3
-
-
-class Limits(NamedTuple):
-    """The thresholds as integers, and the pruning to use."""
-
-    # A rule needs at least this utility.
-    min_utility: int
-    # A pattern is visited only if its upper bound reaches this. It exceeds `min_utility` only while top_k is still
-    # looking for its threshold.
-    min_bound: int
-    min_support: int
-    confidence_numerator: int
-    confidence_denominator: int
-    min_length: int
-    max_length: int
-    max_antecedent: int
-    max_consequent: int
-    # This is TIGHTEST, RRU or RU. TIGHTEST also turns on the pruning of items at every node.
-    remaining_bound: int
-    # If this is false, a child is visited whatever its RRS, and the RRS only stops the search below it.
-    prunes_by_rrs: bool
 
 
 class Arena(NamedTuple):
@@ -239,7 +187,7 @@ class Data(NamedTuple):
 
 
 class Extensions(NamedTuple):
-    """What itemsets, repeated items, min_gap and max_span need. A run that uses none of them passes None in its place.
+    """What itemsets, repeated items, min_gap and max_span need. A run that uses none of them has None in its place.
 
     Numba then compiles the kernel without the code for them. With any of them, the data counts as having gap limits, so
     an event's base may be NONE, and one projection serves them all.

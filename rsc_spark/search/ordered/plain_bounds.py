@@ -1,14 +1,15 @@
-"""The passes of `bounds` for plain data, which has one event in each step and no item twice in a sequence.
+"""The scans of `bounds` for plain data, which has one event in each step and no item twice in a sequence.
 
 In such data every event is its item's best in its sequence, and RRU is simply the sum of the later events. So these
-passes have much less to track.
+scans have much less to track.
 """
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Records, unsigned
 from rsc_spark.jit.branchless import larger, select, smaller
 from rsc_spark.jit.decorators import inline_kernel
-from rsc_spark.search.ordered.layout import EXTENDS, NONE, UNUSABLE, Data, Node, Records, Scratch, unsigned
+from rsc_spark.search.ordered.layout import EXTENDS, NONE, UNUSABLE, Data, Node, Scratch
 
 
 @inline_kernel

@@ -2,28 +2,14 @@
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, Records, unsigned
 from rsc_spark.jit.branchless import copy_record, larger, prefetch, select, smaller
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import WIDTH, first_equal
 from rsc_spark.search.ordered import spans
 from rsc_spark.search.ordered.bit_masks import append_chosen
-from rsc_spark.search.ordered.layout import (
-    DELETED,
-    KEPT,
-    NONE,
-    STRIDE,
-    SUFFIXES_AHEAD,
-    Arena,
-    Data,
-    Extensions,
-    Record,
-    Records,
-    Scratch,
-    unsigned,
-)
-
-# Loading an event of the parent starts this many events before it is copied.
-_EVENTS_AHEAD = 16
+from rsc_spark.search.ordered.layout import DELETED, KEPT, NONE, STRIDE, Arena, Data, Extensions, Scratch
+from rsc_spark.tuning import EVENTS_AHEAD, SUFFIXES_AHEAD
 
 
 @inline_kernel
@@ -120,7 +106,7 @@ def project(row: Record, count: int, parent: Arena, scratch: Scratch, events: Re
     last_seq, last_step, base, best = -1, -1, NONE, NONE
     for index in range(count):
         position = scratch.positions[unsigned(index)]
-        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
+        prefetch(parent.events, scratch.positions[unsigned(index + EVENTS_AHEAD)])
         source, is_copied = parent.events[position], parent.items[position] != child
         best = select(source.seq != last_seq, NONE, best)
         base = select(source.step != last_step, best, base)
@@ -138,7 +124,7 @@ def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, even
     child, written, base = row.item, row.start, NONE
     for index in range(count):
         position = scratch.positions[unsigned(index)]
-        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
+        prefetch(parent.events, scratch.positions[unsigned(index + EVENTS_AHEAD)])
         source, is_copied = parent.events[position], parent.items[position] != child
         base = select(is_copied, base, source.base + source.utility)
         copy_record(source, events[unsigned(written)])
@@ -175,7 +161,7 @@ def project_within_reach(
     basket_base, basket_start, basket_end = NONE, 0, 0
     for index in range(first, end):
         position = scratch.positions[unsigned(index)]
-        prefetch(parent.events, scratch.positions[unsigned(index + _EVENTS_AHEAD)])
+        prefetch(parent.events, scratch.positions[unsigned(index + EVENTS_AHEAD)])
         source, item = parent.events[position], parent.items[position]
         step = source.step
         if source.seq != last_seq:

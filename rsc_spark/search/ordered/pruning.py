@@ -2,24 +2,12 @@
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, Records, unsigned
 from rsc_spark.jit.branchless import copy_record, select
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.search.ordered import bounds, plain_bounds
-from rsc_spark.search.ordered.layout import (
-    DELETED,
-    EXTENDS,
-    KEPT,
-    TIGHTEST,
-    UNUSABLE,
-    Data,
-    Extensions,
-    Limits,
-    Node,
-    Record,
-    Records,
-    Scratch,
-    unsigned,
-)
+from rsc_spark.search.ordered.layout import DELETED, EXTENDS, KEPT, UNUSABLE, Data, Extensions, Node, Scratch
+from rsc_spark.search.query import TIGHTEST, Limits
 
 
 @inline_kernel
@@ -35,8 +23,8 @@ def prune_node(
 ) -> tuple[Node, bool]:
     """Return what is left of the node after pruning, and whether it has children.
 
-    Deleting items lowers the bounds, which may delete more items. So the passes repeat as long as each round removes at
-    least three tenths of the events. If the node has one item or no remaining length, the items' sums are left as
+    Deleting items lowers the bounds, which may delete more items. So the scans repeat as long as they remove at least
+    three tenths of the events. If the node has one item or no remaining length, the items' sums are left as
     `bound_children` made them.
     """
     # A length limit tightens the bounds only if the suffixes are longer than it.

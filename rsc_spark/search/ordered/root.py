@@ -6,16 +6,16 @@ from collections.abc import Collection
 
 import numpy as np
 
-from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark import tuning
+from rsc_spark.data.arrays import BoolArray, IndexArray, Int64Array, Records
 from rsc_spark.data.rules import JOINS_SET
 from rsc_spark.data.ult import MAX_TOTAL_UTILITY, OPEN_ENDED, Ult
 from rsc_spark.errors import InputError
 from rsc_spark.jit.vectors import WIDTH
+from rsc_spark.search.branches import CHILD
 from rsc_spark.search.ordered.buffers import aligned, new_arena
 from rsc_spark.search.ordered.layout import (
-    CHILD,
     EXACT_MASK,
-    FOUND,
     ITEM_SUMS,
     LOW_BITS,
     PADDING,
@@ -23,32 +23,14 @@ from rsc_spark.search.ordered.layout import (
     SRT_ROW,
     STATE,
     STRIDE,
-    TIGHTEST,
     Data,
     Extensions,
-    IndexArray,
-    Records,
     Scratch,
 )
 from rsc_spark.search.ordered.root_events import last_steps_within, lay_out_events
 from rsc_spark.search.ordered.srt_growth import srt_growth
-from rsc_spark.search.query import Query
-
-# A node that needs a larger matrix than this skips the fine sieve.
-MATRIX_CELLS = 2**21
-# Reading the votes of this many items takes as long as listing the item of one event.
-ITEMS_SCANNED_PER_EVENT = 16
-# Fewer events than this are quicker to copy than to put through the fine sieve.
-MIN_EVENTS_TO_REFINE = 64
-# A node takes the vertical form if that compares at most this many pairs of cells for each of its events.
-CELL_PAIRS_PER_EVENT = 200
-# Under max_span, a search may have room for this many events, some 3 GB, however small the database is.
-MAX_WINDOW_EVENTS = 2**25
-# Reach counts as short if it covers less than this share of the suffixes.
-SHORT_REACH = 0.25
-# Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
-# chain of only children from filling the memory.
-OVERWRITE_PARENT_ABOVE = 2**18
+from rsc_spark.search.pattern_tree import FOUND
+from rsc_spark.search.query import TIGHTEST, Query
 
 
 class Root:
@@ -110,12 +92,12 @@ class Root:
             max(0, bound_bits + count_bits - 63),
             max(spare_bits, 0),
             max(-spare_bits, 0),
-            ITEMS_SCANNED_PER_EVENT,
-            MIN_EVENTS_TO_REFINE if can_scale else MAX_TOTAL_UTILITY,
+            tuning.ITEMS_SCANNED_PER_EVENT,
+            tuning.MIN_EVENTS_TO_REFINE if can_scale else MAX_TOTAL_UTILITY,
             _max_vertical_height(ult) if allows_vertical else 0,
-            CELL_PAIRS_PER_EVENT,
+            tuning.CELL_PAIRS_PER_EVENT,
             _is_short(reach, ult.offsets << shift),
-            OVERWRITE_PARENT_ABOVE,
+            tuning.OVERWRITE_PARENT_ABOVE,
         )
         if expand:
             self.children = self._expand(ult)
@@ -138,7 +120,7 @@ class Root:
             roles=np.zeros(items, np.uint8),
             votes=aligned(items + WIDTH, np.int64, np.zeros),
             column_votes=aligned(items + 2 * WIDTH, np.int64),
-            matrix=aligned(MATRIX_CELLS, np.int32),
+            matrix=aligned(tuning.MATRIX_CELLS, np.int32),
             column_starts=np.empty(items + WIDTH, np.int32),
             item_sums=aligned(items, ITEM_SUMS),
             window=np.empty(3 * self.longest, np.int64),
@@ -152,7 +134,7 @@ class Root:
         if extensions is None or not len(extensions.span):
             return data, extensions
         steps = extensions.first_window_step + events
-        if steps >= 2**32 or events > max(MAX_WINDOW_EVENTS, 16 * extensions.first_window_step):
+        if steps >= 2**32 or events > max(tuning.MAX_WINDOW_EVENTS, 16 * extensions.first_window_step):
             raise InputError(
                 "The windows of max_span (--max-span) overlap so much that one item's do not fit in memory. Shorten "
                 "the span, or cut long sequences with session_gap (--session-gap)."
@@ -216,4 +198,4 @@ def _max_vertical_height(ult: Ult) -> int:
 
 def _is_short(reach: IndexArray, offsets: Int64Array) -> bool:
     in_reach = int(reach.sum(dtype=np.int64)) - len(reach) * (len(reach) - 1) // 2
-    return len(reach) > 0 and bool(in_reach < SHORT_REACH * (np.diff(offsets) ** 2.0).sum() / 2)
+    return len(reach) > 0 and bool(in_reach < tuning.SHORT_REACH * (np.diff(offsets) ** 2.0).sum() / 2)

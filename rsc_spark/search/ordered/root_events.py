@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int32Array, Int64Array
+from rsc_spark.data.arrays import IndexArray, Int32Array, Int64Array, Records
 from rsc_spark.data.ult import Ult
 from rsc_spark.jit.decorators import kernel
-from rsc_spark.search.ordered.layout import NONE, IndexArray, Records
+from rsc_spark.search.ordered.layout import NONE
 
 
 @kernel

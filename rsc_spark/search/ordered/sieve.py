@@ -11,27 +11,16 @@ tests the items that are left against tighter bounds.
 
 from __future__ import annotations
 
-from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.arrays import Int64Array, Record, unsigned
 from rsc_spark.jit import lanes
 from rsc_spark.jit.branchless import prefetch, select
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import WIDTH
 from rsc_spark.search.ordered import fine_sieve
 from rsc_spark.search.ordered.bit_masks import append_chosen
-from rsc_spark.search.ordered.layout import (
-    KEPT,
-    LOW_MASK,
-    STRIDE,
-    SUFFIXES_AHEAD,
-    TIGHTEST,
-    Arena,
-    Data,
-    Extensions,
-    Limits,
-    Record,
-    Scratch,
-    unsigned,
-)
+from rsc_spark.search.ordered.layout import KEPT, LOW_MASK, STRIDE, Arena, Data, Extensions, Scratch
+from rsc_spark.search.query import TIGHTEST, Limits
+from rsc_spark.tuning import CELLS_PER_WORK, SUFFIXES_AHEAD
 
 
 @inline_kernel
@@ -81,7 +70,7 @@ def sieve(
         item = parent.table[unsigned(parent_row.first_cell + entry)] if parent_row.columns else entry
         kept += (items_repeat | (item >> shift != row.item >> shift)) & (data.is_target[item] | (not only_targets))
     if prunes and parent_row.columns and fine_sieve.is_worth_refining(row, kept, data, scratch):
-        state.work += kept * (row.end_occurrence - row.first_occurrence) // fine_sieve.CELLS_PER_WORK
+        state.work += kept * (row.end_occurrence - row.first_occurrence) // CELLS_PER_WORK
         kept = fine_sieve.refine(
             row, parent_row, kept, remaining, items_repeat, limits.min_bound, parent, data, scratch
         )

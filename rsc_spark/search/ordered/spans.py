@@ -8,8 +8,9 @@ windows of a sequence keep its `seq`, so supports and utilities still count each
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Records
 from rsc_spark.jit.decorators import inline_kernel
-from rsc_spark.search.ordered.layout import Arena, Data, Extensions, Records, Scratch
+from rsc_spark.search.ordered.layout import Arena, Data, Extensions, Scratch
 
 
 @inline_kernel

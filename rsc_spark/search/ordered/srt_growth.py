@@ -5,22 +5,11 @@ The SRT is an explicit stack here, because recursive Numba functions can crash w
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import Record, Records
 from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.search.ordered.expansion import expand
-from rsc_spark.search.ordered.layout import (
-    DONE,
-    FULL,
-    NEEDS_ROOM,
-    PAUSED,
-    STRIDE,
-    Arena,
-    Data,
-    Extensions,
-    Limits,
-    Record,
-    Records,
-    Scratch,
-)
+from rsc_spark.search.ordered.layout import DONE, FULL, NEEDS_ROOM, PAUSED, STRIDE, Arena, Data, Extensions, Scratch
+from rsc_spark.search.query import Limits
 
 
 @kernel

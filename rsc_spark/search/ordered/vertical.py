@@ -2,7 +2,7 @@
 
 It is a matrix with a row for each suffix and a column for each item, stored by column. A cell holds the item's position
 in the suffix, counted from 1, above its exact utility, or 0 if the suffix lacks the item. So an item follows another in
-a suffix exactly if its cell is greater, and every pass works on WIDTH suffixes at once. Bounding the children compares
+a suffix exactly if its cell is greater, and every scan works on WIDTH suffixes at once. Bounding the children compares
 each pair of columns, so this pays only if the items are few and most suffixes have many of them.
 
 From `row.first_cell` on, the arena's table holds the prefix's utility in each suffix, and then the columns. A column
@@ -11,32 +11,15 @@ has `height` cells, then `height` bounds of the item as a child, and then a vect
 
 from __future__ import annotations
 
-from rsc_spark.data.arrays import Int32Array
+from rsc_spark.data.arrays import IndexArray, Int32Array, Record, unsigned
 from rsc_spark.jit import vectors
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import WIDTH, add, filled, load, padded, store, total, where_above
-from rsc_spark.search.ordered.layout import (
-    EXACT_BITS,
-    EXACT_MASK,
-    MAX_POSITION,
-    PADDING,
-    Arena,
-    Data,
-    IndexArray,
-    Node,
-    Record,
-    Scratch,
-    unsigned,
-)
+from rsc_spark.search.ordered.layout import EXACT_BITS, EXACT_MASK, MAX_POSITION, PADDING, Arena, Data, Node, Scratch
+from rsc_spark.tuning import COLUMNS_OF_OVERHEAD, VECTORS_PER_WORK, WORK_PER_VERTICAL_SIEVE
 
-# The passes that read each cell once take as long as comparing this many more columns.
-_COLUMNS_OF_OVERHEAD = 24
 # The vote reads this many columns at once.
 _COLUMNS_AT_ONCE = 4
-# This many operations on vectors take about as long as scanning one event, which is the unit of work.
-VECTORS_PER_WORK = 2
-# Apart from its passes, the sieve costs this much work.
-_WORK_PER_SIEVE = 40
 HIGHEST_CELL = 2**31 - 1
 
 
@@ -62,7 +45,7 @@ def suits(node: Node, row: Record, data: Data, scratch: Scratch, arena: Arena) -
     if not (
         height <= data.max_vertical_height
         and items <= MAX_POSITION
-        and items * (items + _COLUMNS_OF_OVERHEAD) * height <= data.cell_pairs_per_event * (node.end - node.start)
+        and items * (items + COLUMNS_OF_OVERHEAD) * height <= data.cell_pairs_per_event * (node.end - node.start)
         and node.remaining_length >= items - 1
         and 3 * height <= len(scratch.matrix)
     ):
@@ -101,7 +84,7 @@ def from_parent(
 ) -> None:
     """Give a child of a vertical node the columns that pass the sieve. It may be left with none."""
     count = _vote(row.first_occurrence, parent, min_bound, table, scratch)
-    state.work += _WORK_PER_SIEVE + parent.columns * parent.height // (2 * WIDTH * VECTORS_PER_WORK)
+    state.work += WORK_PER_VERTICAL_SIEVE + parent.columns * parent.height // (2 * WIDTH * VECTORS_PER_WORK)
     while count:
         state.work += 2 * count * parent.height // (WIDTH * VECTORS_PER_WORK)
         before, count = count, _refine(row.first_occurrence, count, parent, min_bound, min_support, table, scratch)
@@ -115,7 +98,7 @@ def from_parent(
 def _vote(own: int, parent: Record, min_bound: int, table: IndexArray, scratch: Scratch) -> int:
     """List where the columns start that pass the vote of `sieve`, and return how many there are.
 
-    The child's column starts at `own`. Its bound is 0 in the suffixes that lack it. The last round may read beyond the
+    The child's column starts at `own`. Its bound is 0 in the suffixes that lack it. The last group may read beyond the
     last column, for which `suits` has left room, and those votes are not used.
     """
     height, pitch, count = parent.height, pitch_of(parent.height), 0

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from rsc_spark.data.arrays import IndexArray, Record, Records, unsigned
 from rsc_spark.jit import vectors
 from rsc_spark.jit.decorators import inline_kernel
 from rsc_spark.jit.vectors import WIDTH, add, filled, load, maximum, minimum, store, total, where, where_above
-from rsc_spark.search.ordered.layout import IndexArray, Record, Records, Scratch, unsigned
-from rsc_spark.search.ordered.vertical import HIGHEST_CELL, VECTORS_PER_WORK, column_passes, pitch_of, utilities_of
-
-# Apart from its passes, a node costs this much work.
-_WORK_PER_NODE = 80
+from rsc_spark.search.ordered.layout import Scratch
+from rsc_spark.search.ordered.vertical import HIGHEST_CELL, column_passes, pitch_of, utilities_of
+from rsc_spark.tuning import VECTORS_PER_WORK, WORK_PER_VERTICAL_NODE
 
 
 @inline_kernel
@@ -25,7 +24,7 @@ def prune_and_list(
     """List the children. A child's `first_occurrence` is where its column starts, and its `size` is an estimate."""
     while True:
         columns = row.columns
-        state.work += _WORK_PER_NODE + columns * (columns + 8) * row.height // (WIDTH * VECTORS_PER_WORK)
+        state.work += WORK_PER_VERTICAL_NODE + columns * (columns + 8) * row.height // (WIDTH * VECTORS_PER_WORK)
         _bound_cells(row, table)
         _list_children(row, min_bound, min_support, table, children)
         if row.end_child == row.next_child or row.end_child - row.next_child == columns:

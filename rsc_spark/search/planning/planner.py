@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import offsets_of
-from rsc_spark.search.ordered.depth_first import Branch
-from rsc_spark.search.ordered.layout import Limits, Records
+from rsc_spark.data.arrays import Records, offsets_of
+from rsc_spark.search.branches import Branch
 from rsc_spark.search.planning.tasks import Task, TaskResult
+from rsc_spark.search.query import Limits
 
 
 class PlanSettings(NamedTuple):

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.arrays import Int64Array, Records
 from rsc_spark.data.rules import Rules
-from rsc_spark.search.ordered.depth_first import Branch, DepthFirstSearch
-from rsc_spark.search.ordered.layout import Records
-from rsc_spark.search.ordered.pattern_tree import Found, rule_batches, rule_counts
+from rsc_spark.search.branches import Branch, Searcher
+from rsc_spark.search.pattern_tree import Found, rule_batches, rule_counts
 from rsc_spark.search.planning.top_k import TopKThreshold
 
 Task = list[Branch]
@@ -44,7 +43,7 @@ class TaskRun:
 
     def __init__(
         self,
-        search: DepthFirstSearch,
+        search: Searcher,
         task: Task,
         budget: Budget,
         threshold: TopKThreshold | None = None,

@@ -7,11 +7,10 @@ import threading
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import Int64Array
+from rsc_spark.data.arrays import Int64Array, Records
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
-from rsc_spark.search.ordered.layout import Records
-from rsc_spark.search.ordered.pattern_tree import Found, concat_trees, rule_batches
+from rsc_spark.search.pattern_tree import Found, concat_trees, rule_batches
 
 
 class TopKThreshold:

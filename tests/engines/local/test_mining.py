@@ -5,10 +5,10 @@ import random
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark import tuning
 from rsc_spark.engines.local import mining, threads, top_k_search
 from rsc_spark.search import warm_start
 from rsc_spark.search.bounds import pair_bounds
-from rsc_spark.search.ordered import buffers, depth_first, pattern_tree, root
 from rsc_spark.search.planning import falling_bounds, top_k
 from tests.support import brute_force
 from tests.support.cases import (
@@ -71,11 +71,11 @@ def test_confidence_is_compared_as_the_decimal_written(min_confidence, rules):
 def test_any_combination_of_options_agrees_with_brute_force(monkeypatch, first_seed):
     for seed, rng, rows, options in cases(first_seed, 500):
         # Data this small would otherwise never take the fine sieve, and rarely count as having a short reach.
-        monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", rng.choice([0, 0, 64]))
-        monkeypatch.setattr(root, "SHORT_REACH", rng.choice([0, 100]))
-        monkeypatch.setattr(root, "ITEMS_SCANNED_PER_EVENT", 16 * (seed // 2 % 2))
-        monkeypatch.setattr(buffers, "TABLE_CELLS", 1 if seed % 3 == 0 else 2**16)
-        monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
+        monkeypatch.setattr(tuning, "MIN_EVENTS_TO_REFINE", rng.choice([0, 0, 64]))
+        monkeypatch.setattr(tuning, "SHORT_REACH", rng.choice([0, 100]))
+        monkeypatch.setattr(tuning, "ITEMS_SCANNED_PER_EVENT", 16 * (seed // 2 % 2))
+        monkeypatch.setattr(tuning, "TABLE_CELLS", 1 if seed % 3 == 0 else 2**16)
+        monkeypatch.setattr(tuning, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
 
@@ -83,7 +83,7 @@ def test_every_course_of_a_top_k_search_agrees_with_brute_force(monkeypatch):
     """With tiny turns the main search is stopped, pruned again and continued, and passes give up or finish first."""
     monkeypatch.setattr(falling_bounds, "MIN_OVERHEAD", 1)
     monkeypatch.setattr(warm_start, "MIN_LENGTH_FOR_DIVING", 3)
-    monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", 30)
+    monkeypatch.setattr(tuning, "WORK_BETWEEN_PAUSES", 30)
     for seed, rng, rows, options in cases(50_000, 500):
         for module, name, values in (
             (falling_bounds, "OVERHEAD_PER_EVENT", [0, 0.5, 16]),
@@ -113,7 +113,7 @@ def test_the_papers_variants_find_the_same_rules(variant):
 
 
 def test_thresholds_met_exactly_keep_the_rule(monkeypatch):
-    monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
+    monkeypatch.setattr(tuning, "MIN_EVENTS_TO_REFINE", 0)
     for seed, rng, rows, _ in cases(20_000, 400):
         shape = {"max_length": rng.choice([None, 2, 3, 4]), "itemsets": seed % 3 == 0, "distinct_items": seed % 4 > 0}
         everything = brute_force.mine(rows, min_utility=0, min_confidence=0, **shape)
@@ -127,19 +127,19 @@ def test_thresholds_met_exactly_keep_the_rule(monkeypatch):
 
 
 def test_threads_partitions_and_tiny_buffers_change_nothing(monkeypatch):
-    monkeypatch.setattr(depth_first, "FIRST_ARENA", 1)
-    monkeypatch.setattr(depth_first, "FOUND_BUFFER", 1)
-    monkeypatch.setattr(pattern_tree, "BATCH_ITEMS", 200)
+    monkeypatch.setattr(tuning, "FIRST_ARENA", 1)
+    monkeypatch.setattr(tuning, "FOUND_BUFFER", 1)
+    monkeypatch.setattr(tuning, "BATCH_ITEMS", 200)
     monkeypatch.setattr(top_k, "PATTERNS_HELD", 5)
     monkeypatch.setattr(mining, "ROWS_PER_BATCH", 20)
     for seed, rng, rows, options in cases(30_000, 400):
-        monkeypatch.setattr(depth_first, "WORK_BETWEEN_PAUSES", rng.choice([1, 50, 2**20]))
+        monkeypatch.setattr(tuning, "WORK_BETWEEN_PAUSES", rng.choice([1, 50, 2**20]))
         monkeypatch.setattr(threads, "FIRST_BUDGET", rng.choice([1, 30, 2**20]))
-        monkeypatch.setattr(buffers, "TABLE_CELLS", rng.choice([1, 80, 2**12]))
+        monkeypatch.setattr(tuning, "TABLE_CELLS", rng.choice([1, 80, 2**12]))
         monkeypatch.setattr(falling_bounds, "GIVE_UP_FACTOR", rng.choice([0.0001, 8]))
-        monkeypatch.setattr(root, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 20]))
-        monkeypatch.setattr(depth_first, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
-        monkeypatch.setattr(depth_first, "EVENTS_KEPT_OPEN", rng.choice([0, 10]))
+        monkeypatch.setattr(tuning, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 20]))
+        monkeypatch.setattr(tuning, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
+        monkeypatch.setattr(tuning, "EVENTS_KEPT_OPEN", rng.choice([0, 10]))
         found_rules = mined(rows, threads=rng.randint(1, 3), partitions=rng.randint(1, 40), **options)
         assert found_rules == brute_force.mine(rows, **options), (seed, options)
 
@@ -157,14 +157,14 @@ def test_long_sequences_of_many_items_agree_with_brute_force(monkeypatch, is_pla
         options = random_options(rng, rows) | {"closed": False, "min_confidence": rng.choice([0, 0.3])}
         options = {name: value for name, value in options.items() if not name.startswith("min_utility")}
         options |= {"min_utility": rng.randint(25, 70)} | rng.choice([{}, {"max_length": 4}])
-        monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
-        monkeypatch.setattr(buffers, "TABLE_CELLS", rng.choice([1, 2**16, 2**16]))
-        monkeypatch.setattr(root, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
+        monkeypatch.setattr(tuning, "MIN_EVENTS_TO_REFINE", 0)
+        monkeypatch.setattr(tuning, "TABLE_CELLS", rng.choice([1, 2**16, 2**16]))
+        monkeypatch.setattr(tuning, "CELL_PAIRS_PER_EVENT", rng.choice([0, 10**6]))
         assert mined(rows, threads=1, **options) == brute_force.mine(rows, **options), (seed, options)
 
 
 def test_utilities_near_the_limit_stay_exact(monkeypatch):
-    monkeypatch.setattr(root, "MIN_EVENTS_TO_REFINE", 0)
+    monkeypatch.setattr(tuning, "MIN_EVENTS_TO_REFINE", 0)
     for seed, _, rows, options in cases(40_000, 200):
         rows = [(s, order, item, round(utility)) for s, order, item, utility in rows]
         factor = (2**61 - 1) // max(1, sum(row[3] for row in rows)) // 2

@@ -14,8 +14,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 
-from rsc_spark.engines.dataset import Dataset
-from rsc_spark.engines.protocol import Source
+from rsc_spark.engines.protocol import Dataset, Source
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.arrow_scan import Scan, scan_files
 from rsc_spark.engines.spark.input.read_frame import read_lookup

@@ -10,15 +10,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rsc_spark.data.arrays import Int64Array, offsets_of
+from rsc_spark import tuning
+from rsc_spark.data.arrays import Int64Array, Records, offsets_of, record_type
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import JOINS_SET, Rules
 from rsc_spark.jit.decorators import kernel
-from rsc_spark.search.ordered.layout import FOUND, Records
 
-# The rules of one batch hold about this many items in all.
-BATCH_ITEMS = 2**21
-
+# A pattern that has rules, or a prefix of one. `parent` is the index of the pattern without its last item. It has a
+# rule for each of the last `cuts` places between two sets that have at most `last_cut` items before them. A mere prefix
+# has no cuts.
+FOUND = record_type(parent="i4", item="i4", support="i4", length="i4", cuts="i4", last_cut="i4", utility="i8")
 # What a task yields: a tree of patterns, or rules if they have been through a filter.
 Found = Records | Rules
 
@@ -89,7 +90,7 @@ def rule_batches_best_first(found: Records) -> Iterator[Rules]:
 
 def _batch_starts(found: Records, patterns: Int64Array) -> Int64Array:
     items = np.cumsum((rule_counts(found) * found["length"])[patterns])
-    return np.searchsorted(items, np.arange(BATCH_ITEMS, items[-1] if len(items) else 0, BATCH_ITEMS))
+    return np.searchsorted(items, np.arange(tuning.BATCH_ITEMS, items[-1] if len(items) else 0, tuning.BATCH_ITEMS))
 
 
 @kernel
