@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, SupportsFloat
+from typing import SupportsFloat
 
 # Control codes, and the Unicode marks that break a line or change its direction.
 _CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -25,20 +24,6 @@ def format_count(number: int, noun: str) -> str:
 def format_amount(number: SupportsFloat) -> str:
     value = float(number)
     return f"{value:g}" if 0 < value < 1e-6 else f"{round(value, 6):,}".removesuffix(".0")
-
-
-def format_side(side: Sequence[Any], names: Mapping[str, str]) -> str:
-    """An antecedent or a consequent, as in `{mat, tent}, stove`. Each of its steps is an item or a list of items."""
-
-    def step(items: Any) -> str:
-        texts = [names.get(str(item), str(item)) for item in (items if isinstance(items, list) else [items])]
-        return texts[0] if len(texts) == 1 else "{" + ", ".join(texts) + "}"
-
-    return ", ".join(map(step, side))
-
-
-def format_rule(antecedent: Sequence[Any], consequent: Sequence[Any], names: Mapping[str, str]) -> str:
-    return f"{format_side(antecedent, names)} -> {format_side(consequent, names)}"
 
 
 def format_figure(column: str, value: float | None, delay_unit: str | None = None) -> str:

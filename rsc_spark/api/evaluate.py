@@ -15,7 +15,7 @@ from rsc_spark.options import validators
 from rsc_spark.options.definitions import BASELINES, MatchOptions
 from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
 from rsc_spark.options.typed_keywords import MatchKeywords
-from rsc_spark.pipeline import evaluate as pipeline
+from rsc_spark.pipeline.applying import evaluate as pipeline
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 if TYPE_CHECKING:
@@ -61,4 +61,4 @@ def evaluate_on(
     table = engine.accept(table)
     options = match_options(inherited_options(result, given, engine.columns(table)), given)
     warn_of_options_of_other_engine(options, engine.name)
-    return pipeline.evaluate(engine, result._output, table, options, settings)
+    return pipeline.evaluate(engine, result._kind, result._output, table, options, settings)

@@ -16,7 +16,7 @@ from rsc_spark.options import validators
 from rsc_spark.options.definitions import MatchOptions
 from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
 from rsc_spark.options.typed_keywords import Items, MatchKeywords
-from rsc_spark.pipeline import evaluate as pipeline
+from rsc_spark.pipeline.applying import evaluate as pipeline
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 if TYPE_CHECKING:

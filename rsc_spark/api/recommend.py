@@ -18,7 +18,7 @@ from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions, MatchOptions
 from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
 from rsc_spark.options.typed_keywords import MatchKeywords
-from rsc_spark.pipeline import recommend as pipeline
+from rsc_spark.pipeline.applying import recommend as pipeline
 from rsc_spark.pipeline.option_warnings import warn_of_options_of_other_engine
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def recommend_on(
     warn_of_options_of_other_engine(options, engine.name)
     if settings.live and all(limit is None for limit in (options.max_gap, options.max_step_gap, options.max_span)):
         options.warn_unused("live", "there is no max_gap, max_step_gap or max_span that could run out")
-    return pipeline.recommend(engine, result._output, table, options, settings)
+    return pipeline.recommend(engine, result._kind, result._output, table, options, settings)
 
 
 def recommend_options(result: Result, given: Mapping[str, Any], columns: Mapping[str, bool]) -> MatchOptions:

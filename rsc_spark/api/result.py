@@ -13,6 +13,7 @@ import pyarrow as pa
 from rsc_spark.engines.choice import as_rule_table, write_catalog_table
 from rsc_spark.errors import InputError
 from rsc_spark.formatting import format_count
+from rsc_spark.kinds import RuleKind, kind_of
 from rsc_spark.options.typed_keywords import PathLike
 from rsc_spark.output.description import Description
 from rsc_spark.output.manifest import RULES, Manifest, Summary
@@ -87,6 +88,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         return notebook_table(Description.of_summary(self.summary), self._output.best(_RULES_IN_NOTEBOOK))
+
+    @property
+    def _kind(self) -> RuleKind:
+        return kind_of(self.summary.options)
 
     def _write(self, path: PathLike, overwrite: bool) -> Manifest:
         started = time.perf_counter()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import csv
 import json
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ import click
 from rsc_spark.cli import engine_choice, flags, input_output, row_table, terminal
 from rsc_spark.cli.flags import Flag, Flags
 from rsc_spark.errors import InputError, warn
-from rsc_spark.formatting import escape_control_characters, format_amount, format_count, format_rule
+from rsc_spark.formatting import escape_control_characters, format_amount, format_count
 
 if TYPE_CHECKING:
     from rsc_spark.api.result import Result
@@ -65,7 +64,7 @@ def explain(given: Flags) -> None:
             shown = answer.first(
                 support if given["json"] else given["top"], [("utility", "descending"), ("sequence", "ascending")]
             )
-    if not support and not _has_itemsets(result) and any(map(_is_in_braces, given["antecedent"] + given["consequent"])):
+    if not support and given["antecedent"] and any(map(_is_item_in_braces, sides[0] + sides[1])):
         warn("Braces were read as part of an item, since these rules were mined without --itemsets.")
     if given["json"]:
         columns = [terminal.plain_values(column) for column in shown.columns]
@@ -73,8 +72,8 @@ def explain(given: Flags) -> None:
         rule = {"antecedent": sides[0], "consequent": sides[1], "support": support, "utility": utility}
         click.echo(json.dumps(rule | {"occurrences": rows}, indent=2, default=str))
         return
-    rule_text = format_rule(*sides, result.summary.item_names | names)
-    row_table.print_rows(shown, {})
+    rule_text = result._kind.format_rule(*sides, result.summary.item_names | names)
+    row_table.print_rows(shown, result._kind, {})
     terminal.say(
         ("\n" if len(shown) else "")
         + f"{escape_control_characters(rule_text)} occurs in {format_count(support, 'sequence')}, "
@@ -86,7 +85,7 @@ def explain(given: Flags) -> None:
 
 def _chosen_rule(given: Flags, result: Result) -> tuple[list[Any], list[Any]]:
     if given["antecedent"]:
-        step = _parse_set if _has_itemsets(result) else str
+        step = result._kind.parse_step
         return list(map(step, given["antecedent"])), list(map(step, given["consequent"]))
     nth = given["rule"] or 1
     if nth > result.summary.rules:
@@ -98,26 +97,5 @@ def _chosen_rule(given: Flags, result: Result) -> tuple[list[Any], list[Any]]:
     return rule["antecedent"], rule["consequent"]
 
 
-def _has_itemsets(result: Result) -> bool:
-    return bool(result.summary.options.get("itemsets"))
-
-
-def _is_in_braces(text: str) -> bool:
-    return text.startswith("{") and text.endswith("}")
-
-
-def _parse_set(text: str) -> list[str]:
-    """The items of `{tent, mat}`, or one item. Inside the braces, items are quoted as in CSV."""
-    if _is_in_braces(text):
-        try:
-            items = next(csv.reader([text[1:-1].strip()], skipinitialspace=True, strict=True))
-        except csv.Error:
-            items = []
-        if items and all(items):
-            return [item if f'{item}"' in text else item.rstrip() for item in items]
-    elif not text.startswith("{"):
-        return [text]
-    raise InputError(
-        f"Cannot read the set {text}. Write it as '{{tent, mat}}', in quotes for the shell. An item that has a comma "
-        """or starts with a brace goes in double quotes, as in '{"nuts, salted", beer}'."""
-    )
+def _is_item_in_braces(step: str | list[str]) -> bool:
+    return isinstance(step, str) and step.startswith("{") and step.endswith("}")

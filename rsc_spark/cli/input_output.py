@@ -102,6 +102,7 @@ def _destinations(given: Flags) -> str:
 
 def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dict[str, str]) -> None:
     """Print the first rows and what there is to say about them, or with `--json` the manifest."""
+    from rsc_spark.kinds import kind_of_table
     from rsc_spark.output.manifest import dumps
 
     description, sort = listing.description, given.get("sort")
@@ -111,7 +112,8 @@ def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dic
         click.echo(dumps(manifest), nl=False)
         return
     rows = listing.first(sort, given["top"])
-    row_table.print_rows(rows, description.item_names | names, description.delay_unit, sort)
+    kind = kind_of_table(rows, description.settings)
+    row_table.print_rows(rows, kind, description.item_names | names, description.delay_unit, sort)
     terminal.say(("\n" if len(rows) else "") + description.headline(len(rows), sort))
     for sentence in description.caveats():
         terminal.say(sentence)

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from rsc_spark.cli import terminal
-from rsc_spark.formatting import format_amount, format_figure, format_rule
+from rsc_spark.formatting import format_amount, format_figure
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+    from rsc_spark.kinds import RuleKind
 
 _ONLY_IF_SORTED_BY = ("antecedent_support", "consequent_support", "expected_support", "p_value")
 _LEFT_OUT_FIRST = ("p90_delay", "improvement", "lift", "median_delay", "q_value")
@@ -18,7 +20,7 @@ _GAP = 2
 
 
 def print_rows(
-    table: pa.Table, names: Mapping[str, str], delay_unit: str | None = None, sort: str | None = None
+    table: pa.Table, kind: RuleKind, names: Mapping[str, str], delay_unit: str | None = None, sort: str | None = None
 ) -> None:
     """Print a few rows. An antecedent and its consequent share one column."""
     import pyarrow as pa
@@ -29,7 +31,7 @@ def print_rows(
     for name in table.column_names:
         if name == "antecedent":
             sides = zip(table[name].to_pylist(), table["consequent"].to_pylist(), strict=True)
-            columns["rule"] = [format_rule(*rule, names) for rule in sides]
+            columns["rule"] = [kind.format_rule(*rule, names) for rule in sides]
         elif name != "consequent" and (name == sort or name not in _ONLY_IF_SORTED_BY):
             columns[name] = _cells(name, terminal.plain_values(table[name]), names, delay_unit)
     numeric = [

@@ -15,6 +15,9 @@ from rsc_spark.data.arrays import Int32Array, Int64Array, concat_ranges, offsets
 JOINS_SET = 2**25
 ITEM_MASK = JOINS_SET - 1
 
+# One pattern, as ascending sets of item numbers. Without itemsets, each set has one item.
+Sets = tuple[tuple[int, ...], ...]
+
 
 class Rules(NamedTuple):
     """Rule r's antecedent is antecedent_items[antecedent_offsets[r]:antecedent_offsets[r + 1]].

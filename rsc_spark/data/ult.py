@@ -117,8 +117,3 @@ def _list_events_of(
             events[np.uintp(count)] = index
             count += kept[np.uintp(items[np.uintp(index)])]
         new_offsets[seq + 1] = count
-
-
-def bytes_per_event(distance_arrays: int, itemsets: bool) -> int:
-    """Return what one event counts for against `task_memory`. With itemsets the search holds each event twice."""
-    return (16 + 4 * distance_arrays) * (2 if itemsets else 1)

@@ -1,4 +1,4 @@
-"""What chance is: groups of peers, or shuffled copies of each sequence."""
+"""The two models of chance: groups of peers, and shuffled copies of each sequence."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from rsc_spark.matching.prefix_tree import Paths
 
 GROUP_SIZE = 33
 SHUFFLES = 16
-# `evaluate` has no option `seed`.
+# `evaluate` has no option `seed`, so it always uses this one.
 EVALUATION_SEED = 0
 # A large table is divided by hash into panels, and peers are sought within a panel, which one task can hold.
 PANEL_EVENTS, MIN_PANEL_SEQUENCES = 2_000_000, 1000

@@ -1,4 +1,4 @@
-"""Chooses the rules to test, on the exploration half. It starts from all frequent pairs, and grows the surprising."""
+"""Chooses the rules to test, on the exploration half. It starts from all frequent pairs, and grows surprising ones."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsc_spark.discovery.patterns import Sets, items_of, with_item
+from rsc_spark.data.rules import Sets
+from rsc_spark.discovery.patterns import items_of
 from rsc_spark.discovery.rule_tester import RuleTester
 from rsc_spark.discovery.screening import Monitor, Screen, Wanted, choose
 from rsc_spark.discovery.significance import Evidence
@@ -18,7 +19,7 @@ from rsc_spark.discovery.significance import Evidence
 # On the exploration half, a rule must reach the first p-value against the baseline to be tested or grown. The second is
 # enough for its item to be added to other rules. The third is against the shorter rules, which is the weaker test.
 _STRICT_LOG_P, _LOOSE_LOG_P, _LOG_P_AGAINST_SHORTER = math.log(0.005), math.log(0.05), math.log(0.15)
-# For each length, the screening passes on this many rules for each candidate that is wanted.
+# For each length, the screening keeps this many rules for each candidate that is wanted.
 _PAIRS_PER_CANDIDATE, _LONGER_PER_CANDIDATE = 8, 3
 # The items of the rules that are tested at one length have at most this many events, added up over the rules.
 _MAX_TEST_WORK = 2**27
@@ -96,7 +97,8 @@ def _grown(rule: Sets, partners: list[int], wanted: Wanted) -> Iterator[Sets]:
     yield rule
     for item in partners:
         if not wanted.distinct_items or item not in items_of(rule):
-            yield from with_item(rule[:-1], item, wanted.itemsets)
+            for place in range(len(rule)):
+                yield from wanted.kind.with_item(rule[:-1], place, item)
 
 
 def _first_distinct(patterns: Iterator[Sets], count: int) -> list[Sets]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 
-from rsc_spark.discovery.patterns import Sets, contains, items_of
+from rsc_spark.data.rules import Sets
+from rsc_spark.discovery.patterns import contains, items_of
 from rsc_spark.discovery.significance import Evidence
 
 # A longer rule replaces one inside it if it has this share of that rule's support beyond what was expected. Less will

@@ -7,11 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rsc_spark.data.arrays import Int32Array, offsets_of
-from rsc_spark.data.rules import JOINS_SET
+from rsc_spark.data.rules import JOINS_SET, Sets
 from rsc_spark.matching.prefix_tree import Paths
-
-# Ascending sets of item numbers. Without itemsets, each set has one item.
-Sets = tuple[tuple[int, ...], ...]
 
 
 def items_of(pattern: Sets) -> list[int]:
@@ -37,14 +34,6 @@ def with_one_item_fewer(pattern: Sets) -> Iterator[Sets]:
         for item in items:
             rest = tuple(other for other in items if other != item)
             yield (*pattern[:place], *([rest] if rest else []), *pattern[place + 1 :])
-
-
-def with_item(pattern: Sets, item: int, itemsets: bool) -> Iterator[Sets]:
-    """Yield the pattern with the item added at each possible place."""
-    for place in range(len(pattern) + 1):
-        yield (*pattern[:place], (item,), *pattern[place:])
-        if itemsets and place < len(pattern) and item not in pattern[place]:
-            yield (*pattern[:place], tuple(sorted((*pattern[place], item))), *pattern[place + 1 :])
 
 
 def contains(longer: Sets, shorter: Sets) -> bool:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from rsc_spark.data.rules import Sets
 from rsc_spark.discovery.baselines import ChanceCounter, ChunkMap
-from rsc_spark.discovery.patterns import Sets, items_of, sides_of, with_one_item_fewer
+from rsc_spark.discovery.patterns import items_of, sides_of, with_one_item_fewer
 from rsc_spark.discovery.significance import Evidence, evidence_of, log_binomial_tail, log_hypergeometric_tail, q_values
 from rsc_spark.discovery.splitting import Sample
 
@@ -49,7 +50,7 @@ class RuleTester:
         return {rule: each for rule, each in passing.items() if rule not in failing}
 
     def _shorter_rules(self, rule: Sets) -> list[Sets]:
-        """These lack one item of the antecedent, or all but one."""
+        """The shorter rules lack one item of the antecedent, or all but one."""
         antecedent, items = rule[:-1], items_of(rule[:-1])
         if len(items) == 1:
             return []

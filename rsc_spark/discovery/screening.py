@@ -11,9 +11,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.rules import Sets
 from rsc_spark.discovery.baselines import shuffled
-from rsc_spark.discovery.patterns import Sets, encoded, items_of
+from rsc_spark.discovery.patterns import encoded, items_of
 from rsc_spark.discovery.splitting import Sample
+from rsc_spark.kinds import RuleKind
 from rsc_spark.matching.followers import FollowerCounter, Followers
 
 MAX_ITEMS = 20_000
@@ -43,7 +45,7 @@ class Wanted(NamedTuple):
     starts: BoolArray
     targets: BoolArray
     distinct_items: bool
-    itemsets: bool
+    kind: RuleKind
 
     def may_start(self, pattern: Sets) -> bool:
         return any(self.starts[item] for item in pattern[0])
@@ -129,7 +131,7 @@ class Screen:
 
 
 def choose(surprise: Any, value: Any, quota: int) -> Int64Array:
-    """Take the most surprising and the most valuable in turn. A negative value rules out the second way."""
+    """Take the most surprising and the most valuable in turn. A negative value is never taken as valuable."""
     by_surprise, by_value = _highest(surprise, quota), _highest(value, quota)
     by_value = by_value[value[by_value] >= 0]
     turns = np.argsort(np.concatenate([np.arange(len(by_surprise)), np.arange(len(by_value))]), kind="stable")

@@ -32,7 +32,18 @@ from rsc_spark.source_hash import hash_sources
 # A process that is suspended keeps its lock, so the others wait no longer than this.
 MAX_WAIT_SECONDS = 120
 # Editing these folders keeps the compiled code. Editing any other file of the package discards it.
-FOLDERS_WITHOUT_KERNELS = ("api", "cli", "discovery", "engines", "ingest", "ml", "options", "output", "pipeline")
+FOLDERS_WITHOUT_KERNELS = (
+    "api",
+    "cli",
+    "discovery",
+    "engines",
+    "ingest",
+    "kinds",
+    "ml",
+    "options",
+    "output",
+    "pipeline",
+)
 _SOURCES = hash_sources("rsc_spark", FOLDERS_WITHOUT_KERNELS)
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 _DIGEST_BYTES = 32

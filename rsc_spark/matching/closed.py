@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rsc_spark.data.arrays import BoolArray, Int64Array
+from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.rules import Rules
 from rsc_spark.matching.covering import RulePaths, initial_state, mark_covered
 from rsc_spark.matching.prefix_tree import NONE, Paths, prefix_tree
@@ -20,13 +20,6 @@ from rsc_spark.time_checks import check_time
 
 # Compiled code does not notice Ctrl-C, so it returns to Python after this many rules.
 _RULES_PER_CALL = 20_000
-
-
-def closed_mask(rules: Rules) -> BoolArray:
-    """Return which of these distinct rules are not covered by any of the others."""
-    candidates = ClosedCandidates(rules)
-    candidates.mark_covered_by_each_other()
-    return candidates.uncovered()
 
 
 class ClosedCandidates:
@@ -39,18 +32,19 @@ class ClosedCandidates:
         self._ends = nodes[self._candidates.paths.offsets[1:] - 1]
         self._state = initial_state(self._tree, self._ends, self._candidates.utility)
 
-    def uncovered(self) -> BoolArray:
-        return ~self._state.covered[self._ends]
+    def uncovered(self) -> Int64Array:
+        return np.flatnonzero(~self._state.covered[self._ends])
 
-    def mark_covered_by_each_other(self) -> None:
-        """Try the candidates as covers of one another, the longest first.
+    def closed(self) -> Int64Array:
+        """Return the indices of the candidates that no other one covers. They must be distinct.
 
-        Covering is transitive, so a rule that is already covered need not be tried as a cover.
+        The longest are tried as covers first. Covering is transitive, so one that is already covered is not tried.
         """
         lengths = np.diff(self._candidates.paths.offsets)
         for length in np.unique(lengths)[:0:-1]:
             which = np.flatnonzero(lengths == length)
             self._mark_covered(self._candidates, which[~self._state.covered[self._ends[which]]])
+        return self.uncovered()
 
     def mark_covered_by(self, others: Rules) -> None:
         """Try other rules as covers. Only those with the support of some candidate can be one."""

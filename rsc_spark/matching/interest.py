@@ -13,7 +13,6 @@ import numpy as np
 
 from rsc_spark.data.arrays import BoolArray, Int64Array, offsets_of
 from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
-from rsc_spark.data.ult import Ult
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.search.query import Interest
@@ -66,13 +65,6 @@ class InterestFilter:
             both = self._supports(antecedents.followed_by(Paths(*chosen[2:4])).concat(antecedents))
             supports[dropped], antecedent_supports[dropped] = np.split(both, 2)
         return owners, supports, antecedent_supports
-
-
-def filter_on(ult: Ult, interest: Interest | None) -> InterestFilter | None:
-    """Return the filter for a database that one process holds. It must have every event of the rules' items."""
-    return interest and InterestFilter(
-        interest, int(ult.items.max(initial=0)) + 1, lambda measurer: measurer.measure(ult)
-    )
 
 
 def _without(paths: Paths, places: Int64Array) -> Paths:

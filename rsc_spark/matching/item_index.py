@@ -68,7 +68,7 @@ def look_up(index: ItemIndex, pattern: Int32Array, seq: int) -> int:
 def complete(ult: Ult, pattern: Int32Array, last_step: int, matches: Matches) -> tuple[int, int]:
     """Extend level 1 to the whole pattern. Return the range of its matches, which is empty if there are none.
 
-    Within a sequence, level 1 must start later at each call, so that the events before it can be passed for good.
+    Within a sequence, level 1 must start later at each call, so that the events before it can be skipped for good.
     """
     first_step = ult.steps[matches.records[0].event]
     for length in range(2, len(pattern) + 1):

@@ -9,7 +9,7 @@ from typing import Any
 from rsc_spark._version import __version__
 from rsc_spark.errors import InputError
 
-# This is the latest version. Only output that has itemsets needs it, and all other output is written as version 1.
+# This is the latest version. Output is written in the earliest one that can hold its kind of rule.
 FORMAT_VERSION = 2
 MANIFEST = "_manifest.json"
 RULES, EVALUATION, RECOMMENDATIONS = "rules", "evaluation", "recommendations"  # the values of a manifest's `kind`
@@ -101,10 +101,6 @@ class Summary:
             return _from_known_keys(cls, manifest | nested)
         except (KeyError, TypeError) as error:
             raise _damaged(folder_name, str(error)) from None
-
-
-def format_version(has_itemsets: bool) -> int:
-    return 2 if has_itemsets else 1
 
 
 def new_manifest(kind: str, version: int = 1) -> Manifest:

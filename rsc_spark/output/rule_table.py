@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rsc_spark.data.arrays import Int32Array, Int64Array, offsets_of
+from rsc_spark.data.arrays import Int32Array, Int64Array
 from rsc_spark.data.ranking import best_first_order
-from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
+from rsc_spark.data.rules import Rules
+from rsc_spark.kinds import TOTAL_ORDER, RuleKind, kind_of_table
 
 # Every result has these columns, in this order. Some have more.
 COLUMNS = ["antecedent", "consequent", "utility", "support", "antecedent_support", "confidence"]
@@ -24,27 +25,18 @@ class Decoding(NamedTuple):
 
     # Utilities are integers in units of 10 ** -scale.
     scale: int
-    sequences: int = 0
-    itemsets: bool = False
-    measures: bool = False
+    sequences: int
+    kind: RuleKind
+    measures: bool
 
     def schema(self, item_type: pa.DataType) -> pa.Schema:
-        return schema(item_type, itemsets=self.itemsets, measures=self.measures)
+        return schema(item_type, self.kind, measures=self.measures)
 
 
-def schema(item_type: pa.DataType, *, itemsets: bool = False, measures: bool = False) -> pa.Schema:
-    items = pa.list_(pa.list_(item_type) if itemsets else item_type)
+def schema(item_type: pa.DataType, kind: RuleKind = TOTAL_ORDER, *, measures: bool = False) -> pa.Schema:
+    items = kind.side_type(item_type)
     types = [items, items, pa.float64(), pa.int64(), pa.int64(), pa.float64()]
     return pa.schema(dict(zip(COLUMNS, types, strict=True)) | (_MEASURES if measures else {}))
-
-
-def has_itemsets(table: pa.Table | pa.RecordBatch) -> bool:
-    return bool(pa.types.is_nested(table.schema.field("antecedent").type.value_type))
-
-
-def item_type(table: pa.Table) -> pa.DataType:
-    inner = table.schema.field("antecedent").type.value_type
-    return inner.value_type if has_itemsets(table) else inner
 
 
 def lift(support: Int64Array, antecedent_support: Int64Array, consequent_support: Int64Array, sequences: int) -> Any:
@@ -67,8 +59,8 @@ def to_floats(utilities: Int64Array, scale: int) -> NDArray[np.float64]:
 def decode(rules: Rules, vocabulary: pa.Array, decoding: Decoding) -> pa.RecordBatch:
     """Rules in the output columns, with items in place of item numbers and utilities in the input's own units."""
     columns = [
-        decode_items(rules.antecedent_offsets, rules.antecedent_items, vocabulary, decoding.itemsets),
-        decode_items(rules.consequent_offsets, rules.consequent_items, vocabulary, decoding.itemsets),
+        decoding.kind.decode(rules.antecedent_offsets, rules.antecedent_items, vocabulary),
+        decoding.kind.decode(rules.consequent_offsets, rules.consequent_items, vocabulary),
         to_floats(rules.utility, decoding.scale),
         rules.support,
         rules.antecedent_support,
@@ -80,41 +72,16 @@ def decode(rules: Rules, vocabulary: pa.Array, decoding: Decoding) -> pa.RecordB
     return pa.record_batch(columns, schema=decoding.schema(vocabulary.type))
 
 
-def decode_items(offsets: Int64Array, items: Int32Array, vocabulary: pa.Array, itemsets: bool) -> pa.Array:
-    """One side of some rules, as lists of items or as lists of sets."""
-    if not itemsets:
-        return list_array(offsets, vocabulary.take(items))
-    set_starts = np.append(np.flatnonzero(items < JOINS_SET), len(items))
-    return list_array(np.searchsorted(set_starts, offsets), list_array(set_starts, vocabulary.take(items & ITEM_MASK)))
-
-
-def encode_items(table: pa.Table) -> tuple[pa.Array, list[tuple[Int64Array, Int32Array]]]:
+def encode_items(table: pa.Table, kind: RuleKind) -> tuple[pa.Array, list[tuple[Int64Array, Int32Array]]]:
     """Return the ascending items of a table of rules, and the offsets and item numbers of both sides, as in `Rules`."""
-    lists = [pc.list_flatten(table[side]) for side in COLUMNS[:2]]
-    flat = [pc.list_flatten(sets) for sets in lists] if has_itemsets(table) else lists
-    vocabulary, sides = pc.unique(pa.concat_arrays([pc.unique(items) for items in flat])).sort(), []
-    for side, sets, items in zip(COLUMNS, lists, flat, strict=False):
-        offsets, numbers = _offsets(table[side]), np.asarray(pc.index_in(items, vocabulary)).astype(np.int32)
-        if has_itemsets(table):
-            set_offsets = _offsets(sets)
-            numbers += JOINS_SET
-            numbers[set_offsets[:-1]] -= JOINS_SET
-            offsets = set_offsets[offsets]
-        sides.append((offsets, numbers))
-    return vocabulary, sides
-
-
-def list_array(offsets: Int64Array, values: pa.Array) -> pa.Array:
-    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), values)
+    sides = [table[name] for name in COLUMNS[:2]]
+    vocabulary = pc.unique(pa.concat_arrays([pc.unique(kind.items_of(side)) for side in sides])).sort()
+    return vocabulary, [(kind.item_offsets(side), kind.encode(side, vocabulary)) for side in sides]
 
 
 def best_first(table: pa.Table) -> pa.Table:
     """Sort a table of decoded rules in best-first order."""
     if not len(table):
         return table
-    antecedents, consequents = encode_items(table)[1]
+    antecedents, consequents = encode_items(table, kind_of_table(table))[1]
     return table.take(best_first_order(Rules(*antecedents, *consequents, *map(np.asarray, table.columns[2:5]))))
-
-
-def _offsets(lists: pa.Array | pa.ChunkedArray) -> Int64Array:
-    return offsets_of(np.asarray(pc.list_value_length(lists), np.int64))

@@ -19,6 +19,7 @@ from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.ult import Ult
 from rsc_spark.engines.protocol import Dataset, Workers
 from rsc_spark.errors import RscError, warn
+from rsc_spark.kinds import KINDS
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database
 from rsc_spark.pipeline.findings import Findings
@@ -26,7 +27,6 @@ from rsc_spark.pipeline.search_task import TaskDatabase, TaskOutput, TaskSpec, r
 from rsc_spark.pipeline.task_rounds import Placement, Progress, TaskRounds
 from rsc_spark.search.bounds.block import Block
 from rsc_spark.search.counting import partial_sums, shipping
-from rsc_spark.search.counting.block_scan import BlockScan
 from rsc_spark.search.counting.frontier import Round, build_round
 from rsc_spark.search.counting.frontier_scan import Frontier
 from rsc_spark.search.counting.partial_sums import Chunk, Measured, Voted
@@ -137,7 +137,7 @@ class CountingSearch:
         if finished:
             tasks.append(sorted(finished, key=lambda branch: branch.prefix))
         output_of = partial(self._on_projected, workers, parts)
-        placement = Placement(workers, output_of, self.plan, self.database.rule_filter(query.interest))
+        placement = Placement(workers, output_of, self.plan, self.database.rule_filter(query))
         runner = TaskRounds(context, self._findings, placement, Progress(self._findings, lambda share: None))
         self._unfinished.append((runner, tasks))
 
@@ -165,7 +165,7 @@ def _scan(
 ) -> Iterator[tuple[int, Any]]:
     """Yield the block's sums for each chunk, and last its work. Each comes with the block's size, as a check."""
     started, ult = time.perf_counter(), block.ult()
-    scan = BlockScan(ult, query, *shared)
+    scan = KINDS[query.kind].block_scan(ult, query, *shared)
     for number, arrays in enumerate(partial_sums.split_into_chunks(scan.sums(), chunks)):
         yield number, (ult.events, arrays)
     yield len(chunks), (ult.events, (scan.work, time.perf_counter() - started))
@@ -189,7 +189,7 @@ def _reduce(current: Round, chunks: Sequence[Chunk], number: int, parts: Iterato
 def _select_parts(
     query: Query, nodes_of_each: Int64Array, selection: tuple[Frontier, Round], block: Block
 ) -> Iterator[tuple[int, Ult]]:
-    parts = BlockScan(block.ult(), query, *selection).projected_databases(nodes_of_each)
+    parts = KINDS[query.kind].block_scan(block.ult(), query, *selection).projected_databases(nodes_of_each)
     return ((database, part) for database, part in enumerate(parts) if part.events)
 
 

@@ -13,11 +13,12 @@ from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.data.ult import Ult
 from rsc_spark.engines.protocol import Dataset, Workers
-from rsc_spark.matching.interest import InterestFilter
+from rsc_spark.kinds import KINDS
 from rsc_spark.matching.measuring import PatternMeasurer
 from rsc_spark.search.bounds.block import Block
 from rsc_spark.search.bounds.seu import ItemTotals
-from rsc_spark.search.query import Interest
+from rsc_spark.search.planning.tasks import RuleFilter
+from rsc_spark.search.query import Query
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,9 @@ class Database:
         used = measurer.used_items(self.items)
         return self.sum(lambda block: measurer.measure(block.ult(used)), measurer.shape)
 
-    def rule_filter(self, interest: Interest | None) -> InterestFilter | None:
+    def rule_filter(self, query: Query) -> RuleFilter | None:
         """Return the filter for rules that are on the driver. Each call of it runs one or two rounds."""
-        return interest and InterestFilter(interest, self.items, self.measure)
+        return query.interest and KINDS[query.kind].interest_filter(query.interest, self.items, self.measure)
 
 
 def _regrouped(max_events: int, blocks: Iterator[Block]) -> Iterator[Block]:

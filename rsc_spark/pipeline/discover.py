@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from rsc_spark.data.ranking import best_first_order
-from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules
+from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules, Sets
 from rsc_spark.discovery import splitting
 from rsc_spark.discovery.candidates import Candidates, choose_candidates
 from rsc_spark.discovery.near_copies import without_near_copies
-from rsc_spark.discovery.patterns import Sets, sides_of
+from rsc_spark.discovery.patterns import sides_of
 from rsc_spark.discovery.rule_tester import RuleTester
 from rsc_spark.discovery.screening import Screen, Wanted
 from rsc_spark.discovery.significance import significance_table, with_columns
@@ -25,17 +25,15 @@ from rsc_spark.engines.protocol import EXACT_UTILITY, Engine, OutputTable, Table
 from rsc_spark.errors import warn
 from rsc_spark.formatting import format_count
 from rsc_spark.ingest.readers.dataframes import item_codes
-from rsc_spark.matching.closed import closed_mask
-from rsc_spark.matching.encoded_rules import EncodedRules
-from rsc_spark.matching.interest import InterestFilter
-from rsc_spark.matching.measuring import RuleMeasurer
+from rsc_spark.kinds import kind_of
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.options.definitions import DiscoverOptions
 from rsc_spark.output import rule_table
 from rsc_spark.output.manifest import Summary
+from rsc_spark.pipeline.applying.encoded_rules import EncodedRules
+from rsc_spark.pipeline.applying.evaluate import chunk_map, delays_on, totals_on
 from rsc_spark.pipeline.cleaning import CleanedInput, clean_input
 from rsc_spark.pipeline.context import driver_of
-from rsc_spark.pipeline.evaluate import chunk_map, delays_on, totals_on
 from rsc_spark.pipeline.item_sums import sum_by_item
 from rsc_spark.pipeline.monitor import Monitor, monitored
 from rsc_spark.pipeline.run import input_summary, interest_of, item_mask, min_utility_of
@@ -90,7 +88,7 @@ def _discover(
         distinct = without_near_copies({rule: confirmed[rule] for rule in patterns})
         rules = rules.take(np.flatnonzero([rule in distinct for rule in patterns]))
         if options.closed:
-            rules = rules.take(np.flatnonzero(closed_mask(rules)))
+            rules = rules.take(kind_of(vars(options)).closed_filter(rules).closed())
         rules = rules.take(best_first_order(rules)[: min(options.top_k, rules.size)])
         monitor.check_rules(rules.size)
         rows = {rule: row for row, rule in enumerate(candidates.rules)}
@@ -164,7 +162,7 @@ def _candidates(
         starts | (options.starts is None),
         targets | (options.targets is None),
         options.distinct_items,
-        options.itemsets,
+        kind_of(vars(options)),
     )
     longest = min(thresholds.max_length, (options.max_antecedent or thresholds.max_length) + 1)
     longest = min(longest, int(np.diff(sample.ult.offsets).max()))
@@ -195,19 +193,17 @@ def _measured(
     if not patterns:
         return Rules.concat([])
     antecedents, consequents = sides_of(patterns)
-    measurer, totals_of = (
-        RuleMeasurer(antecedents, consequents, len(vocabulary)),
-        partial(totals_on, data, vocabulary),
-    )
+    kind, totals_of = kind_of(vars(options)), partial(totals_on, data, vocabulary)
+    measurer = kind.measurer(antecedents, consequents, len(vocabulary))
     rules = Rules(*antecedents, *consequents, *measurer.rule_measures(totals_of(measurer))[:3])
-    passes = [
+    is_kept = [
         utility >= min_utility
         and support >= max(thresholds.min_support, thresholds.min_confidence * antecedent_support)
         for utility, support, antecedent_support in np.column_stack(rules[4:7]).tolist()
     ]
-    rules = rules.take(np.flatnonzero(passes))
+    rules = rules.take(np.flatnonzero(is_kept))
     interest = interest_of(options, data.sequences)
-    return InterestFilter(interest, len(vocabulary), totals_of)(rules) if interest else rules
+    return kind.interest_filter(interest, len(vocabulary), totals_of)(rules) if interest else rules
 
 
 def _patterns(rules: Rules) -> list[Sets]:
@@ -221,9 +217,9 @@ def _patterns(rules: Rules) -> list[Sets]:
 def _rule_table(
     data: CleanedInput, vocabulary: pa.Array, rules: Rules, significance: pa.Table, options: DiscoverOptions
 ) -> pa.Table:
-    decoding = rule_table.Decoding(data.facts.scale, data.sequences, options.itemsets, options.has_measures)
+    decoding = rule_table.Decoding(data.facts.scale, data.sequences, kind_of(vars(options)), options.has_measures)
     table = pa.Table.from_batches([rule_table.decode(rules, vocabulary, decoding)])
-    delays = delays_on(data, EncodedRules(table), rules.support)
+    delays = delays_on(data, EncodedRules(decoding.kind, table), rules.support)
     return with_columns(with_columns(table, significance), delays)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-import numpy as np
 import pyarrow as pa
 
 from rsc_spark import tuning
@@ -13,7 +12,6 @@ from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
 from rsc_spark.engines.protocol import EXACT_UTILITY, Dataset, OutputTable
 from rsc_spark.errors import RscError, warn
-from rsc_spark.matching.closed import closed_mask
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.rule_table import Decoding
@@ -63,7 +61,7 @@ class Finisher:
             kth_utility = int(rules.utility[-1]) if count == k else 0
         if self._options.closed:
             rules = Rules.concat(list(checked(batches())))
-            batches = partial(iter, [rules := rules.take(np.flatnonzero(closed_mask(rules)))])
+            batches = partial(iter, [rules := rules.take(self._decoding.kind.closed_filter(rules).closed())])
             count = rules.size
         schema, decode = self._schema, partial(_decode, self._decoding, self._vocabulary)
 
@@ -86,7 +84,7 @@ class Finisher:
                     "computed again whenever the DataFrame is read. To use it again, write it and read it back."
                 )
         if options.closed:
-            rules = keep_closed(rules, options.task_memory or DEFAULT_TASK_MEMORY)
+            rules = keep_closed(self._decoding.kind, rules, options.task_memory or DEFAULT_TASK_MEMORY)
         tables = rules.map(partial(_decode_table, self._decoding), workers.share(self._vocabulary))
         output = tables.to_output(self._schema, is_rules=True)
         if options.closed:

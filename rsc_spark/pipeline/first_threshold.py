@@ -14,14 +14,14 @@ import numpy as np
 from rsc_spark import tuning
 from rsc_spark.data.rules import Rules
 from rsc_spark.data.ult import Ult
-from rsc_spark.matching.measuring import RuleMeasurer
+from rsc_spark.kinds import KINDS
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database
 from rsc_spark.pipeline.numbering import sampling_step
 from rsc_spark.pipeline.top_k import try_top_k, warm_threshold
+from rsc_spark.pipeline.warm_start import FirstThreshold
 from rsc_spark.search.query import Query
-from rsc_spark.search.warm_start import FirstThreshold
 
 
 def first_threshold(context: SearchContext, database: Database, sample: Ult | None, query: Query) -> FirstThreshold:
@@ -65,11 +65,11 @@ def _kth_utility(candidates: Rules, database: Database, query: Query) -> int:
     k, limits = query.top_k or 1, query.limits
     if candidates.size < k:
         return 0
-    measurer = RuleMeasurer(Paths(*candidates[:2]), Paths(*candidates[2:4]), database.items)
+    measurer = KINDS[query.kind].measurer(Paths(*candidates[:2]), Paths(*candidates[2:4]), database.items)
     utility, support, antecedent_support, _ = measurer.rule_measures(database.measure(measurer))
     is_confident = support * limits.confidence_denominator >= antecedent_support * limits.confidence_numerator
     rules = Rules(*candidates[:4], utility, support, antecedent_support)
     rules = rules.take(np.flatnonzero(is_confident & (support >= limits.min_support)))
-    rule_filter = database.rule_filter(query.interest)
+    rule_filter = database.rule_filter(query)
     utilities = np.sort((rule_filter(rules) if rule_filter else rules).utility)
     return int(utilities[-k]) if len(utilities) >= k else 0

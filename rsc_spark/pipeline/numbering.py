@@ -19,10 +19,10 @@ from rsc_spark.data.sequence_database import SequenceDatabase, merged
 from rsc_spark.data.ult import Ult
 from rsc_spark.engines.protocol import Workers
 from rsc_spark.ingest.columns import size_limits
+from rsc_spark.ingest.encode.renumbering import renumbered
 from rsc_spark.ingest.readers.dataframes import item_codes
-from rsc_spark.matching.encoded_rules import renumbered
+from rsc_spark.kinds import kind_of
 from rsc_spark.options.definitions import Item, Options
-from rsc_spark.pipeline import option_warnings
 from rsc_spark.pipeline.cleaning import CleanedInput
 from rsc_spark.pipeline.database import Database
 from rsc_spark.pipeline.item_sums import added_up, sum_by_item
@@ -54,7 +54,7 @@ class Numbered(NamedTuple):
 def preview_block(
     options: Options, capacity: float, block: SequenceDatabase, events: int, partitions: int
 ) -> BlockPreview:
-    heaviest = option_warnings.heaviest_long_sequence(block.ult, options.itemsets)
+    heaviest = kind_of(vars(options)).heaviest_long_sequence(block.ult)
     if events <= capacity:
         return BlockPreview(heaviest)
     is_small = len(block.vocabulary) * partitions <= tuning.MAX_PREVIEWED_ITEMS

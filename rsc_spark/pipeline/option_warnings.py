@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-import numpy as np
-
-from rsc_spark.data.ult import Ult
 from rsc_spark.errors import warn
 from rsc_spark.formatting import format_amount
 from rsc_spark.options.definitions import Item, MatchOptions, Options
 
-# A sequence holds a thousand patterns if it has this many steps, or with itemsets this many events.
-LONG_SEQUENCE = 10
 SAFE_LENGTH = 4
 LARGE_INPUT = 1000
 _NARROWING_OPTIONS = (
@@ -29,23 +24,6 @@ _NARROWING_OPTIONS = (
 )
 
 
-def heaviest_long_sequence(ult: Ult, itemsets: bool = False) -> int:
-    """The most that a pattern could be worth in one long sequence alone, or -1 if none is long.
-
-    A pattern has one event of each step, or with itemsets all of them. Events that repeat an item count too, so the
-    figure is exact for distinct_items=False, and otherwise an upper bound.
-    """
-    if not ult.events:
-        return -1
-    starts_step = ult.step_starts()
-    steps = np.add.reduceat(starts_step, ult.offsets[:-1], dtype=np.int64)
-    if itemsets:
-        is_long = (np.diff(ult.offsets) >= LONG_SEQUENCE) & (steps > 1)
-        return int(np.add.reduceat(ult.utilities, ult.offsets[:-1])[is_long].max(initial=-1))
-    bests = ult.utilities if starts_step.all() else np.maximum.reduceat(ult.utilities, np.flatnonzero(starts_step))
-    return int(np.add.reduceat(bests, np.cumsum(steps) - steps)[steps >= LONG_SEQUENCE].max(initial=-1))
-
-
 def warn_if_min_utility_looks_like_a_ratio(options: Options, total_utility: Fraction, events: int) -> None:
     minimum = options.min_utility
     if minimum and minimum < 1 and events >= LARGE_INPUT and Fraction(minimum) * events < total_utility:
@@ -57,7 +35,7 @@ def warn_if_min_utility_looks_like_a_ratio(options: Options, total_utility: Frac
 
 
 def warn_if_one_sequence_can_qualify(options: Options, threshold: Fraction, heaviest: Fraction) -> bool:
-    """`heaviest` is what `heaviest_long_sequence` gave. Return whether a warning was given."""
+    """`heaviest` is the kind's `heaviest_long_sequence`. Return whether a warning was given."""
     sides = options.max_antecedent and options.max_consequent and options.max_antecedent + options.max_consequent
     is_short = any(limit and limit <= SAFE_LENGTH for limit in (options.max_length, sides))
     if heaviest < threshold or options.min_support > 1 or is_short or options.time_budget:

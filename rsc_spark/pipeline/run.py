@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from rsc_spark.data.arrays import BoolArray
-from rsc_spark.data.ult import bytes_per_event
 from rsc_spark.engines.protocol import OutputTable
 from rsc_spark.ingest.readers.dataframes import item_codes
+from rsc_spark.kinds import kind_of
 from rsc_spark.options.definitions import Item, Options
-from rsc_spark.output.manifest import Seconds, Summary, format_version
+from rsc_spark.output.manifest import Seconds, Summary
 from rsc_spark.output.rule_table import Decoding
 from rsc_spark.pipeline import option_warnings
 from rsc_spark.pipeline.cleaning import CleanedInput
@@ -52,7 +52,8 @@ class Run:
         self._options, self._data, self._unit = options, data, Fraction(1, 10**data.facts.scale)
         self._min_utility = min_utility_of(options, data.total_utility * self._unit)
         self._has_warned = False
-        self.decoding = Decoding(data.facts.scale, data.sequences, options.itemsets, options.has_measures)
+        kind = kind_of(vars(options))
+        self.decoding = Decoding(data.facts.scale, data.sequences, kind, options.has_measures)
         top_k = options.top_k and min(options.top_k, 2**62)
         if top_k and top_k > (options.max_rules or top_k):
             # A run that is to succeed has fewer than k rules, so it lists them all, and max_rules can stop it early.
@@ -61,7 +62,8 @@ class Run:
             limits=limits_of(options, utility_threshold(self._min_utility / self._unit)),
             prunes_by_seu=VARIANTS[options.variant].prunes_by_seu,
             top_k=top_k,
-            itemsets=options.itemsets,
+            kind=kind.name,
+            symbol_shift=kind.symbol_shift,
             distinct_items=options.distinct_items,
             interest=interest_of(options, data.sequences),
         )
@@ -105,7 +107,7 @@ class Run:
 def input_summary(data: CleanedInput, options: Options, monitor: Monitor) -> dict[str, Any]:
     """Return the fields of the summary that `mine` and `discover` fill alike."""
     return {
-        "format_version": format_version(options.itemsets),
+        "format_version": kind_of(vars(options)).format_version,
         "sequences": data.sequences,
         "events": data.events,
         "total_utility": float(Fraction(data.total_utility, 10**data.facts.scale)),
@@ -152,7 +154,8 @@ def limits_of(options: Options, min_utility: int) -> Limits:
 
 def event_bytes(options: Options) -> int:
     has_reach = options.max_gap is not None or options.max_step_gap is not None
-    return bytes_per_event(has_reach + (options.min_gap is not None) + (options.max_span is not None), options.itemsets)
+    distance_arrays = has_reach + (options.min_gap is not None) + (options.max_span is not None)
+    return kind_of(vars(options)).event_bytes(distance_arrays)
 
 
 def item_mask(option: str, items: tuple[Item, ...] | None, vocabulary: pa.Array) -> BoolArray | None:

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.ult import Ult
-from rsc_spark.matching.interest import filter_on
+from rsc_spark.kinds import KINDS
 from rsc_spark.pipeline.findings import Findings
-from rsc_spark.search.ordered.depth_first import DepthFirstSearch
-from rsc_spark.search.ordered.root import Root
+from rsc_spark.search.branches import Searcher
 from rsc_spark.search.pattern_tree import Found, count_rules
 from rsc_spark.search.planning.tasks import Budget, Task, TaskResult, TaskRun, items_in_task
 from rsc_spark.search.planning.top_k import TopKThreshold
@@ -27,11 +26,14 @@ class TaskDatabase:
     def __init__(
         self, ult: Ult, query: Query, also_items: Collection[int], only_first: Collection[int] | None = None
     ) -> None:
-        """`Root` explains the last two arguments."""
+        """`Root` explains the last two arguments. The ULT must have every event of the rules' items."""
         self._arguments, self.ult = (ult, query, also_items, only_first), ult
-        self.root = Root(ult, query, also_items, only_first=only_first)
-        self.rule_filter = filter_on(ult, query.interest)
-        self._idle: queue.SimpleQueue[DepthFirstSearch] = queue.SimpleQueue()
+        self.kind = kind = KINDS[query.kind]
+        self.root = kind.root(ult, query, also_items, only_first)
+        self.rule_filter = query.interest and kind.interest_filter(
+            query.interest, int(ult.items.max(initial=0)) + 1, lambda measurer: measurer.measure(ult)
+        )
+        self._idle: queue.SimpleQueue[Searcher] = queue.SimpleQueue()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TaskDatabase, self._arguments
@@ -43,11 +45,11 @@ class TaskDatabase:
         return TaskDatabase(Ult.concat(parts), query, items_in_task(task), firsts)
 
     @contextlib.contextmanager
-    def searcher(self) -> Iterator[DepthFirstSearch]:
+    def searcher(self) -> Iterator[Searcher]:
         try:
             search = self._idle.get_nowait()
         except queue.Empty:
-            search = DepthFirstSearch(self.root)
+            search = self.kind.searcher(self.root)
         yield search
         self._idle.put(search)
 

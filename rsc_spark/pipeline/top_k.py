@@ -16,14 +16,13 @@ from typing import NamedTuple
 
 from rsc_spark import tuning
 from rsc_spark.data.rules import Rules
-from rsc_spark.matching.interest import filter_on
+from rsc_spark.pipeline import warm_start
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database
 from rsc_spark.pipeline.search_pass import Pass
-from rsc_spark.search import warm_start
+from rsc_spark.pipeline.warm_start import FirstThreshold
 from rsc_spark.search.planning.falling_bounds import FallingBounds, is_complete
 from rsc_spark.search.query import Query
-from rsc_spark.search.warm_start import FirstThreshold
 
 
 class Trial(NamedTuple):
@@ -47,7 +46,7 @@ def try_top_k(context: SearchContext, database: Database, query: Query, max_work
 
 
 def warm_threshold(context: SearchContext, database: Database, query: Query) -> FirstThreshold:
-    first, results = warm_start.among_valuable_items(database.whole(), database.totals, query, filter_on)
+    first, results = warm_start.among_valuable_items(database.whole(), database.totals, query)
     context.add_round(results)
     return first
 
@@ -142,6 +141,6 @@ class _TopKSearch:
         if current.broadcast and not self._has_dived:
             self._has_dived = True
             with self._context.monitor.phase("search"):
-                threshold, results = warm_start.by_diving(current.broadcast.root, current.broadcast.rule_filter)
+                threshold, results = warm_start.by_diving(current.broadcast)
             self._query = self._query.with_thresholds(threshold)
             self._context.add_round(results)

@@ -1,16 +1,10 @@
 """The search for rules. It uses NumPy and Numba alone, and knows nothing of tables, files or Spark.
 
-- `ult` holds the database as flat arrays, and `query` says which rules are wanted.
-- `item_pruning` removes unpromising items before the search, by the bounds of `seu` and `pair_bounds`.
-- `root` puts the database in the kernel's layout and lists the first items.
-- `planner` divides the search into tasks, and `tasks` runs one task within a budget.
-- `depth_first` owns one thread's `buffers` and calls the compiled search in `kernel`.
-- `count_distribution` searches a database that is too large for one task.
-- `top_k` keeps the k best rules, whose threshold `warm_start` and `falling_bounds` look for. `trial` does that within
-  a fixed amount of work.
-- `pattern_tree` turns found patterns into `rules`, and `ranking` puts those in best-first order.
-- `jit` sets Numba's options and its cache.
+- `query` says which rules are wanted, `branches` what a search offers, and `pattern_tree` holds what it has found.
+- `bounds` removes unpromising items before the search.
+- `ordered` is the depth-first search for rules in total order, with or without itemsets.
+- `planning` divides a search into tasks, and steers the threshold of top_k.
+- `counting` searches a database that is too large for one task.
 
-docs/architecture.md follows a small example through these modules. Sections, algorithms and bounds cited here are those
-of the RSC paper, which docs/meaning.md names.
+Sections, algorithms and bounds cited here are those of the RSC paper, which docs/meaning.md names.
 """

@@ -74,18 +74,13 @@ class Query(NamedTuple):
     # This says whether unpromising items are removed before the search; see `bounds/seu.py`.
     prunes_by_seu: bool = True
     top_k: int | None = None
-    itemsets: bool = False
+    # This is the name of the kind of rule, which also gives the next field.
+    kind: str = "total"
+    # The search extends a prefix by a *symbol*, whose item is `symbol >> symbol_shift`. The shift is 0, except with
+    # itemsets. There symbol 2i opens a new set with item i, and symbol 2i + 1 adds item i to the last set.
+    symbol_shift: int = 0
     distinct_items: bool = True
     interest: Interest | None = None
-
-    @property
-    def symbol_shift(self) -> int:
-        """The search extends a prefix by a *symbol*, and `symbol >> symbol_shift` is that symbol's item.
-
-        Without itemsets a symbol is an item. With itemsets, symbol 2i opens a new set with item i, and symbol 2i + 1
-        adds item i to the last set.
-        """
-        return int(self.itemsets)
 
     @property
     def uses_length_bounds(self) -> bool:

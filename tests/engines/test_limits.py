@@ -8,9 +8,9 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark import tuning
 from rsc_spark.engines.local import threads
+from rsc_spark.kinds import ITEMSETS, TOTAL_ORDER
 from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.pipeline import monitor, time_budget
-from rsc_spark.pipeline.option_warnings import heaviest_long_sequence
 from rsc_spark.search.bounds import seu
 from tests.support import brute_force
 from tests.support.cases import PAPER_ROWS, events_frame, events_table, random_options, random_rows, rule_list
@@ -129,7 +129,7 @@ def test_discover_is_not_stopped_by_a_time_budget():
 )
 def test_the_heaviest_long_sequence_is_worth_its_best_pattern(rows, plain, with_itemsets):
     ult = prepare(events_table(rows), InputOptions())[0].ult
-    assert (heaviest_long_sequence(ult), heaviest_long_sequence(ult, itemsets=True)) == (plain, with_itemsets)
+    assert [kind.heaviest_long_sequence(ult) for kind in (TOTAL_ORDER, ITEMSETS)] == [plain, with_itemsets]
 
 
 def test_spark_warns_that_large_baskets_can_qualify_alone(spark):

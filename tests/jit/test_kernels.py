@@ -6,7 +6,7 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark import tuning
-from rsc_spark.search import warm_start
+from rsc_spark.pipeline import warm_start
 from tests.search.test_vertical import dense_options, dense_rows
 from tests.support import brute_force, brute_force_baselines, brute_force_matching
 from tests.support.cases import events_table, random_options, random_rows, rule_list

@@ -5,7 +5,7 @@ import numpy as np
 
 from rsc_spark.data.arrays import offsets_of
 from rsc_spark.data.rules import Rules
-from rsc_spark.matching.closed import ClosedCandidates, closed_mask
+from rsc_spark.matching.closed import ClosedCandidates
 from tests.support import brute_force, cases
 from tests.support.seeds import seeds
 
@@ -19,7 +19,7 @@ def flat(rules):
 
 
 def closed_rules(rules):
-    return list(itertools.compress(rules, closed_mask(flat(rules))))
+    return [rules[index] for index in ClosedCandidates(flat(rules)).closed()]
 
 
 def arbitrary_rules(rng, count, items=6, supports=2):
@@ -63,7 +63,7 @@ def test_many_rules_of_one_support_that_cover_nothing_all_stay():
     """The longer rules have lower utilities here. Comparing every pair would take 10 ** 10 steps."""
     patterns = [pattern for length in (8, 9) for pattern in itertools.combinations(range(18), length)]
     rules = [(pattern[:1], pattern[1:], 20 - len(pattern), 1, 1) for pattern in patterns]
-    assert closed_mask(flat(rules)).sum() == len(rules) == 92_378
+    assert len(ClosedCandidates(flat(rules)).closed()) == len(rules) == 92_378
 
 
 def test_covers_may_come_from_outside_the_candidates():
@@ -74,4 +74,4 @@ def test_covers_may_come_from_outside_the_candidates():
         candidates = ClosedCandidates(flat(own))
         candidates.mark_covered_by(flat(rules[:30]))
         candidates.mark_covered_by(flat(rules[30:]))
-        assert candidates.uncovered().tolist() == [rule in closed for rule in own]
+        assert candidates.uncovered().tolist() == [index for index, rule in enumerate(own) if rule in closed]

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
 from rsc_spark.engines.protocol import BatchSource, Engine
+from rsc_spark.kinds import kind_of_table
 from rsc_spark.output import publishing, result_folder, rule_table
 from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
@@ -101,7 +102,7 @@ class ArrowOutput:
 
 def _order_by_items(rules: pa.Table, name: str) -> np.ndarray:
     """The ascending order of one side, or of LENGTH."""
-    sides = rule_table.encode_items(rules)[1]
+    sides = rule_table.encode_items(rules, kind_of_table(rules))[1]
     if name == LENGTH:
         return np.argsort(np.diff(sides[0][0] + sides[1][0]), kind="stable")
     # Arrow cannot sort lists. With all figures equal, best-first order is the ascending order of the items.

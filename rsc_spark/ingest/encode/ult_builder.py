@@ -1,4 +1,4 @@
-"""Sorts valid events and builds the ULT from them, which is the structure that the search reads (`search/ult.py`)."""
+"""Sorts valid events and builds the ULT from them, which is the structure that the search reads (`data/ult.py`)."""
 
 from __future__ import annotations
 

@@ -16,13 +16,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from rsc_spark.formatting import escape_control_characters, format_amount, format_count, format_figure, format_side
+from rsc_spark.formatting import escape_control_characters, format_amount, format_count, format_figure
+from rsc_spark.kinds import kind_of_table
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import column_sets
 from rsc_spark.output.description import Description
 from rsc_spark.output.file_systems import replace_file
 from rsc_spark.output.manifest import EVALUATION, RECOMMENDATIONS, RULES
-from rsc_spark.output.rule_table import has_itemsets
 
 # Every report starts in this way. A user's page that merely quotes the tag further down does not.
 _REPORT_START = re.compile(
@@ -79,7 +79,7 @@ def write_report(
         name for name in _COLUMNS if name in rows.column_names and (name == sort or name not in _ONLY_IF_SORTED_BY)
     ]
     terms = [_COLUMNS[name][1] for name in columns]
-    terms += ["Items in braces occur in the same step."] if len(rows) and has_itemsets(rows) else []
+    terms += [kind_of_table(rows, description.settings).legend] if len(rows) else []
     terms += [_UNIT_UNKNOWN] if "median_delay" in columns and not description.delay_unit else []
     data = _script_data(rows, columns, names, description.delay_unit) | {"noun": description.noun, "sort": sort}
     page = Template(template).substitute(
@@ -101,6 +101,7 @@ def write_report(
 
 def notebook_table(description: Description, best: pa.Table) -> str:
     figures = [name for name in best.column_names if name not in _NOT_IN_NOTEBOOKS]
+    kind = kind_of_table(best, description.settings)
 
     def figure(name: str, value: float) -> str:
         if name == "utility":
@@ -108,7 +109,7 @@ def notebook_table(description: Description, best: pa.Table) -> str:
         return f"{value:.1%}" if name == "confidence" else format_figure(name, value, description.delay_unit)
 
     def row(rule: dict[str, Any]) -> str:
-        sides = (format_side(rule[side], description.item_names) for side in column_sets.SIDES)
+        sides = (kind.format_side(rule[side], description.item_names) for side in column_sets.SIDES)
         text = " &rarr; ".join(html.escape(escape_control_characters(side)) for side in sides)
         cells = "".join(f"<td>{html.escape(figure(name, rule[name]))}</td>" for name in figures)
         return f'<tr><td style="text-align:left">{text}</td>{cells}</tr>'

@@ -83,7 +83,7 @@ def promising(matrix: PairMatrix, sums: Int64Array, totals: ItemTotals, query: Q
 def _add_pairs(
     lists: ItemLists, seq: int, rows: Int32Array, shift: int, columns: Int64Array, amounts: Int64Array, sums: Int64Array
 ) -> int:
-    """Add the sequences from this one on, and return the next after a while. Two arrays list a sequence's partners."""
+    """Add sequences from this one on until it is time to pause, and return the next. Two arrays hold the partners."""
     work, width = 0, sums.shape[1]
     while seq < len(lists.offsets) - 1 and work < PAIR_CELLS_BETWEEN_PAUSES:
         start, end, partners = lists.offsets[seq], lists.offsets[seq + 1], 0

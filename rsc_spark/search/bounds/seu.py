@@ -69,7 +69,7 @@ def item_bounds(lists: ItemLists, items: int, query: Query) -> Int64Array:
 
 
 def _empty_lists(sequences: int, entries: int, distinct_items: bool) -> ItemLists:
-    """The system gives memory only to the entries that are written."""
+    """Return unfilled lists. The system gives memory only to the entries that are written."""
     best = np.empty(entries + 1, np.int64)
     usable = best if distinct_items else np.empty_like(best)
     return ItemLists(np.zeros(sequences + 1, np.int64), np.empty(entries + 1, np.uint32), best, usable)

@@ -61,7 +61,7 @@ class BlockScan:
             self._scan_until(end)
             events = np.sort(self._output.selected[: self._states["selected"][0]]).astype(np.int64)
             self._output.is_selected[events], self._states["selected"] = False, 0
-            if self._root.query.itemsets:
+            if self._root.query.symbol_shift:
                 events = np.unique(events >> 1)
             starts = np.flatnonzero(np.diff(np.searchsorted(self._block.offsets, events, "right"), prepend=0))
             yield self._block.of_events(events, np.append(starts, len(events)))

@@ -43,7 +43,7 @@ class CountDistribution:
         self.is_at_root = True
         symbols = ((items[:, None] << query.symbol_shift) + np.arange(1 << query.symbol_shift)).ravel().astype(np.int32)
         # With itemsets, any item of the first set may be the start, which the tasks check.
-        may_start = np.ones(len(symbols), bool) if query.starts is None or query.itemsets else query.starts[symbols]
+        may_start = np.ones(len(symbols), bool) if query.starts is None or query.symbol_shift else query.starts[symbols]
         self._queue(PendingNode(MEASURE, (), (), symbols, may_start), spread.events)
 
     @property

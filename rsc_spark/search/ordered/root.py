@@ -153,7 +153,7 @@ class Root:
             for limit in (ult.reach, ult.span)
         )
         items_repeat = not query.distinct_items and not is_plain
-        if not (query.itemsets or items_repeat or has_span or len(ult.earliest)):
+        if not (shift or items_repeat or has_span or len(ult.earliest)):
             return (last_steps_within(ult, ult.reach, shift) if has_gaps else absent), None
         reach = ult.reach if has_gaps else np.full(ult.events, OPEN_ENDED, np.int32)
         basket_end = last_steps_within(ult, ult.steps, shift) + np.uint32(1)
@@ -164,7 +164,7 @@ class Root:
             ult.events << shift,
             shift,
             items_repeat,
-            self._mask_of(query.starts) if query.itemsets and query.starts is not None else np.empty(0, bool),
+            self._mask_of(query.starts) if shift and query.starts is not None else np.empty(0, bool),
         )
         # Two consecutive matches are within the span too, which lets the root's bounds use it.
         return last_steps_within(ult, np.minimum(reach, ult.span) if has_span else reach, shift), extensions
@@ -176,7 +176,7 @@ class Root:
     def _first_symbols(self, only_first: Collection[int] | None) -> BoolArray:
         """A first set can start with any item that is not after every one of `starts`."""
         allowed = self._mask_of(self.query.starts)
-        if self.query.itemsets:
+        if self.query.symbol_shift:
             allowed = np.logical_or.accumulate(allowed[::-1])[::-1].copy()
         return allowed if only_first is None else allowed & np.isin(self.items, np.fromiter(only_first, np.int64))
 

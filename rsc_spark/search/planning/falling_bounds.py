@@ -21,7 +21,7 @@ from rsc_spark.search.query import Query
 
 
 class Pass(Protocol):
-    """What the choice of bounds depends on, of a pass that has ended."""
+    """The facts about a finished pass that the next bound depends on."""
 
     @property
     def work(self) -> int: ...

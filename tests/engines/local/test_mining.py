@@ -7,7 +7,7 @@ import pytest
 import rsc_spark as rsc
 from rsc_spark import tuning
 from rsc_spark.engines.local import mining, threads, top_k_search
-from rsc_spark.search import warm_start
+from rsc_spark.pipeline import warm_start
 from rsc_spark.search.bounds import pair_bounds
 from rsc_spark.search.planning import falling_bounds, top_k
 from tests.support import brute_force

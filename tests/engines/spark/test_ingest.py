@@ -13,8 +13,8 @@ from rsc_spark import InputError, mine, read
 from rsc_spark.data.ult import OPEN_ENDED
 from rsc_spark.ingest.columns.chunking import CHUNK_EVENTS
 from rsc_spark.ingest.columns.size_limits import MAX_SEQUENCE_EVENTS
+from rsc_spark.kinds import TOTAL_ORDER
 from rsc_spark.options.definitions import InputOptions
-from rsc_spark.pipeline.option_warnings import heaviest_long_sequence
 from tests.support.cases import RETAIL_COLUMNS, events_table, random_rows
 from tests.support.prepared import as_lists, prepare, prepared
 from tests.support.value_forms import DIRTY_COUNTS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
@@ -34,7 +34,9 @@ def ingested(frame, orders=False, **options):
     result.release()
     assert result.events == sum(database.ult.events for database in databases)
     assert result.total_utility == sum(database.ult.utilities.sum() for database in databases)
-    assert result.heaviest_long_sequence == max([-1, *(heaviest_long_sequence(each.ult) for each in databases)])
+    assert result.heaviest_long_sequence == max(
+        [-1, *(TOTAL_ORDER.heaviest_long_sequence(each.ult) for each in databases)]
+    )
     assert all(database.keys.type == result.key_type for database in databases)
     return databases, result
 

@@ -14,22 +14,23 @@ import pyarrow.compute as pc
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.engines.protocol import Engine, OutputTable, Table
 from rsc_spark.ingest.encode.ult_builder import run_starts
-from rsc_spark.matching.encoded_rules import RuleRecommender
+from rsc_spark.kinds import RuleKind
 from rsc_spark.matching.requests import RecommendSettings
 from rsc_spark.options.definitions import MatchOptions
+from rsc_spark.pipeline.applying.encoded_rules import RuleRecommender
+from rsc_spark.pipeline.applying.rule_batches import memory_for_rules, rule_batches
 from rsc_spark.pipeline.cleaning import clean_input
 from rsc_spark.pipeline.grouping import split_by_hash
-from rsc_spark.pipeline.rule_batches import memory_for_rules, rule_batches
 
 
 def recommend(
-    engine: Engine, rules: OutputTable, table: Table, options: MatchOptions, settings: RecommendSettings
+    engine: Engine, kind: RuleKind, rules: OutputTable, table: Table, options: MatchOptions, settings: RecommendSettings
 ) -> OutputTable:
     with engine.workers(options.threads) as workers, workers.doing("recommend"):
         data = clean_input(workers, lambda: table, options)
         blocks, parts = data.for_matching(), []
-        for batch, _ in rule_batches(rules, memory_for_rules(workers, options)):
-            recommender = RuleRecommender(batch, settings)
+        for batch, _ in rule_batches(kind, rules, memory_for_rules(workers, options)):
+            recommender = RuleRecommender(kind, batch, settings)
             parts.append(blocks.map(RuleRecommender.recommend, workers.share(recommender)))
         proposals, partitions = parts[0], blocks.partitions
         if parts[1:]:

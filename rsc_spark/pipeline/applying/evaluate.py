@@ -21,19 +21,20 @@ from rsc_spark.discovery.significance import with_significance
 from rsc_spark.discovery.splitting import Sample, sample_of
 from rsc_spark.engines.protocol import Dataset, Engine, OutputTable, Table, Workers
 from rsc_spark.errors import InputError
-from rsc_spark.matching.encoded_rules import (
+from rsc_spark.ingest.encode.renumbering import renumbered
+from rsc_spark.kinds import RuleKind
+from rsc_spark.matching.measuring import PatternMeasurer
+from rsc_spark.matching.requests import EvaluateSettings, Pattern
+from rsc_spark.options.definitions import MatchOptions
+from rsc_spark.pipeline.applying.encoded_rules import (
     DELAY_PERCENTILES,
     EncodedRules,
     delay_percentiles,
     evaluation_table,
     explanation_table,
-    renumbered,
 )
-from rsc_spark.matching.measuring import PatternMeasurer
-from rsc_spark.matching.requests import EvaluateSettings, Pattern
-from rsc_spark.options.definitions import MatchOptions
+from rsc_spark.pipeline.applying.rule_batches import bytes_by_rule, memory_for_rules, rule_batches
 from rsc_spark.pipeline.cleaning import CleanedInput, clean_input
-from rsc_spark.pipeline.rule_batches import bytes_by_rule, memory_for_rules, rule_batches
 
 
 class Evaluation(NamedTuple):
@@ -53,20 +54,22 @@ class Evaluation(NamedTuple):
 
 
 def evaluate(
-    engine: Engine, rules: OutputTable, table: Table, options: MatchOptions, settings: EvaluateSettings
+    engine: Engine, kind: RuleKind, rules: OutputTable, table: Table, options: MatchOptions, settings: EvaluateSettings
 ) -> Evaluation:
     with engine.workers(options.threads) as workers, workers.doing("evaluate rules"):
         data = clean_input(workers, lambda: table, options, positions=settings.timing)
-        batches = rule_batches(rules, memory := memory_for_rules(workers, options))
+        batches = rule_batches(kind, rules, memory := memory_for_rules(workers, options))
         parts: list[Dataset[pa.Table]] = []
         for batch, is_last in batches:
             if settings.baseline and not is_last:
-                size = sum(int(bytes_by_rule(each).sum()) for each, _ in itertools.chain([(batch, False)], batches))
+                size = sum(
+                    int(bytes_by_rule(kind, each).sum()) for each, _ in itertools.chain([(batch, False)], batches)
+                )
                 raise InputError(
                     f"With baseline, rules are tested together and must fit task_memory, but they take {size:,} "
                     f"bytes and it is {memory:,}. Raise task_memory (--task-memory), or test fewer rules."
                 )
-            measured = _evaluate_batch(batch, data, settings)
+            measured = _evaluate_batch(kind, batch, data, settings)
             if is_last and not parts:
                 return Evaluation(workers.output(measured), data.facts, data.sequences)
             parts.append(workers.spread([measured]).cache())
@@ -109,8 +112,8 @@ def chunk_map(workers: Workers) -> ChunkMap:
     return lambda function, chunks: workers.spread(list(chunks)).map(function).collect()
 
 
-def _evaluate_batch(rules: pa.Table, data: CleanedInput, settings: EvaluateSettings) -> pa.Table:
-    encoded = EncodedRules(rules)
+def _evaluate_batch(kind: RuleKind, rules: pa.Table, data: CleanedInput, settings: EvaluateSettings) -> pa.Table:
+    encoded = EncodedRules(kind, rules)
     measurer = encoded.measurer()
     measures = measurer.rule_measures(totals_on(data, encoded.vocabulary, measurer))
     measured = evaluation_table(rules, measures, data.sequences, data.facts.scale)

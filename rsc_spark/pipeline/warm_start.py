@@ -6,7 +6,6 @@ Each misses rules, but those that it meets are real and exactly measured. So the
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,12 @@ import numpy as np
 from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray, Int64Array
 from rsc_spark.data.ult import Ult
+from rsc_spark.pipeline.search_task import TaskDatabase
 from rsc_spark.search.bounds.seu import ItemTotals
 from rsc_spark.search.branches import Branch
-from rsc_spark.search.ordered.depth_first import DepthFirstSearch
-from rsc_spark.search.ordered.root import Root
-from rsc_spark.search.planning.tasks import Budget, RuleFilter, Task, TaskResult, TaskRun
+from rsc_spark.search.planning.tasks import Budget, Task, TaskResult, TaskRun
 from rsc_spark.search.planning.top_k import TopKThreshold
-from rsc_spark.search.query import Interest, Query
+from rsc_spark.search.query import Query
 from rsc_spark.time_checks import check_time
 
 
@@ -31,16 +29,14 @@ class FirstThreshold(NamedTuple):
     looks_good: bool
 
 
-def among_valuable_items(
-    whole: Ult, totals: ItemTotals, query: Query, filter_on: Callable[[Ult, Interest | None], RuleFilter | None]
-) -> tuple[FirstThreshold, list[TaskResult]]:
+def among_valuable_items(whole: Ult, totals: ItemTotals, query: Query) -> tuple[FirstThreshold, list[TaskResult]]:
     """On real data, the best rules are mostly made of a few valuable items."""
     results, work = [], tuning.WARM_WORK_PER_EVENT * whole.events
 
     def search(ult: Ult, query: Query) -> int:
-        root = Root(ult, query)
-        task = [Branch((), (), root.first_items())]
-        threshold, result = _threshold_after(DepthFirstSearch(root), task, work, filter_on(ult, query.interest))
+        database = TaskDatabase(ult, query, ())
+        task = [Branch((), (), database.root.first_items())]
+        threshold, result = _threshold_after(database, task, work)
         results.append(result)
         return threshold
 
@@ -55,27 +51,28 @@ def among_valuable_items(
     return FirstThreshold(threshold, looks_good), results
 
 
-def by_diving(root: Root, rule_filter: RuleFilter | None) -> tuple[int, list[TaskResult]]:
+def by_diving(database: TaskDatabase) -> tuple[int, list[TaskResult]]:
     """Follow the highest bound down to a leaf. That finds a long pattern that a few sequences share.
 
     The dives start at the first item with the highest bound, and at those with the highest for each sequence.
     """
+    root = database.root
     children = root.first_items()
     if min(root.query.limits.max_length, root.longest) < tuning.MIN_LENGTH_FOR_DIVING or not len(children):
         return 0, []
     densest = np.argsort(-children["bound"] / children["support"], kind="stable")[: tuning.DIVES].tolist()
     starts = sorted({int(children["bound"].argmax()), *densest}, key=lambda start: -children["bound"][start])
     task = [Branch((), (), children[[start]]) for start in starts]
-    threshold, result = _threshold_after(DepthFirstSearch(root, greedy=True), task, math.inf, rule_filter)
+    threshold, result = _threshold_after(database, task, math.inf, greedy=True)
     return threshold, [result]
 
 
 def _threshold_after(
-    search: DepthFirstSearch, task: Task, work: float, rule_filter: RuleFilter | None
+    database: TaskDatabase, task: Task, work: float, *, greedy: bool = False
 ) -> tuple[int, TaskResult]:
-    query = search.root.query
+    query, search = database.root.query, database.kind.searcher(database.root, greedy=greedy)
     threshold = TopKThreshold(query.top_k or 1, query.limits.min_utility)
-    running = TaskRun(search, task, Budget(work), threshold, rule_filter)
+    running = TaskRun(search, task, Budget(work), threshold, database.rule_filter)
     for _ in running:
         check_time()
     return threshold.value, running.result._replace(unfinished=[])

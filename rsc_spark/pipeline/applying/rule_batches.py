@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array, offsets_of
 from rsc_spark.engines.protocol import OutputTable, Workers
+from rsc_spark.kinds import RuleKind
 from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
 
@@ -20,27 +20,22 @@ def memory_for_rules(workers: Workers, options: MatchOptions) -> float:
     return math.inf if workers.shares_memory else options.task_memory or DEFAULT_TASK_MEMORY
 
 
-def rule_batches(rules: OutputTable, max_bytes: float) -> Iterator[tuple[pa.Table, bool]]:
+def rule_batches(kind: RuleKind, rules: OutputTable, max_bytes: float) -> Iterator[tuple[pa.Table, bool]]:
     """Yield at least one batch, each with whether it is the last. The rules are best first, from batch to batch too."""
     reader = rules.batches()
     pending, size = [reader.schema.empty_table().select(rule_table.COLUMNS)], 0
     for batch in reader:
         pending.append(pa.Table.from_batches([batch]).select(rule_table.COLUMNS))
-        size += int(bytes_by_rule(pending[-1]).sum()) if max_bytes < math.inf else 0
+        size += int(bytes_by_rule(kind, pending[-1]).sum()) if max_bytes < math.inf else 0
         while size > max_bytes and sum(map(len, pending)) > 1:
             table = pa.concat_tables(pending)
-            offsets = offsets_of(bytes_by_rule(table))
+            offsets = offsets_of(bytes_by_rule(kind, table))
             count = max(int(np.searchsorted(offsets, max_bytes, "right")) - 1, 1)
             yield table.slice(0, count), False
             pending, size = [table.slice(count)], size - int(offsets[count])
     yield pa.concat_tables(pending), True
 
 
-def bytes_by_rule(rules: pa.Table) -> Int64Array:
-    items = np.zeros(len(rules), np.int64)
-    for side in rules.columns[:2]:
-        lengths = np.asarray(pc.list_value_length(side))
-        if rule_table.has_itemsets(rules):
-            lengths = np.diff(offsets_of(np.asarray(pc.list_value_length(pc.list_flatten(side))))[offsets_of(lengths)])
-        items += lengths
+def bytes_by_rule(kind: RuleKind, rules: pa.Table) -> Int64Array:
+    items = np.diff(kind.item_offsets(rules["antecedent"]) + kind.item_offsets(rules["consequent"]))
     return tuning.BYTES_PER_RULE + tuning.BYTES_PER_RULE_ITEM * items

@@ -13,17 +13,19 @@ import numpy as np
 import pyarrow as pa
 
 from rsc_spark.data.arrays import Int64Array, concat_ranges, offsets_of
+from rsc_spark.data.list_arrays import list_array
 from rsc_spark.data.rules import JOINS_SET
 from rsc_spark.data.sequence_database import SequenceDatabase
 from rsc_spark.data.ult import Ult
+from rsc_spark.ingest.encode.renumbering import renumbered, renumbered_positions, writable
 from rsc_spark.ingest.readers.dataframes import item_codes
+from rsc_spark.kinds import RuleKind
 from rsc_spark.matching.measuring import RuleMeasurer, best_occurrences
 from rsc_spark.matching.prefix_tree import NONE, Paths
-from rsc_spark.matching.recommending import Recommender
 from rsc_spark.matching.requests import Pattern, RecommendSettings
 from rsc_spark.output import rule_table
 from rsc_spark.output.column_sets import SIDES
-from rsc_spark.output.rule_table import list_array, to_floats
+from rsc_spark.output.rule_table import to_floats
 
 DELAY_PERCENTILES = {"median_delay": 50, "p90_delay": 90}
 
@@ -31,10 +33,10 @@ DELAY_PERCENTILES = {"median_delay": 50, "p90_delay": 90}
 class EncodedRules:
     """The rules of an Arrow table, with their items numbered in ascending order."""
 
-    def __init__(self, rules: pa.Table) -> None:
-        self.vocabulary, sides = rule_table.encode_items(rules)
+    def __init__(self, kind: RuleKind, rules: pa.Table) -> None:
+        self._kind = kind
+        self.vocabulary, sides = rule_table.encode_items(rules, kind)
         self.antecedents, self.consequents = itertools.starmap(Paths, sides)
-        self.itemsets = rule_table.has_itemsets(rules)
 
     def ult_of(self, database: SequenceDatabase) -> Ult:
         """Return the database in the rules' item numbers, without the items that no rule has."""
@@ -45,7 +47,7 @@ class EncodedRules:
         return measurer.delays(self.ult_of(database), renumbered_positions(database, self.vocabulary))
 
     def measurer(self) -> RuleMeasurer:
-        return RuleMeasurer(self.antecedents, self.consequents, len(self.vocabulary))
+        return self._kind.measurer(self.antecedents, self.consequents, len(self.vocabulary))
 
     def decoded(self, rules: Int64Array) -> list[pa.Array]:
         """Return the antecedent and consequent columns of the rules at the given indices."""
@@ -53,25 +55,8 @@ class EncodedRules:
         for offsets, items in (self.antecedents, self.consequents):
             lengths = offsets[rules + 1] - offsets[rules]
             chosen = items[concat_ranges(offsets[rules], lengths)]
-            columns.append(rule_table.decode_items(offsets_of(lengths), chosen, self.vocabulary, self.itemsets))
+            columns.append(self._kind.decode(offsets_of(lengths), chosen, self.vocabulary))
         return columns
-
-
-def renumbered(database: SequenceDatabase, vocabulary: pa.Array) -> Ult:
-    """Return the database's ULT with its items numbered by `vocabulary`. Items that are not in it are deleted."""
-    return _writable(database.ult.renumbered(item_codes(database.vocabulary, vocabulary)))
-
-
-def renumbered_positions(database: SequenceDatabase, vocabulary: pa.Array) -> Any:
-    """Return the positions of the events that `renumbered` keeps. The array is empty if the database has none."""
-    if database.positions is None:
-        return np.empty(0)
-    return database.positions[(item_codes(database.vocabulary, vocabulary) >= 0)[database.ult.items]]
-
-
-def _writable(ult: Ult) -> Ult:
-    """Return the ULT with writable arrays, because Numba would compile again for each mix of read-only ones."""
-    return Ult(*(np.require(array, requirements=["C", "W"]) for array in ult))
 
 
 def evaluation_table(rules: pa.Table, measures: Sequence[Int64Array], sequences: int, scale: int) -> pa.Table:
@@ -106,10 +91,12 @@ def delay_percentiles(batches: Iterable[tuple[Int64Array, Any]]) -> tuple[Int64A
 class RuleRecommender:
     """Recommends items from a table of rules. The rules must come best first, because their order settles ties."""
 
-    def __init__(self, rules: pa.Table, settings: RecommendSettings) -> None:
-        self._encoded = encoded = EncodedRules(rules)
+    def __init__(self, kind: RuleKind, rules: pa.Table, settings: RecommendSettings) -> None:
+        self._encoded = encoded = EncodedRules(kind, rules)
         self._settings, self._scores = settings, _scores(rules)
-        self._recommender = Recommender(encoded.antecedents, encoded.consequents, self._scores, len(encoded.vocabulary))
+        self._recommender = kind.recommender(
+            encoded.antecedents, encoded.consequents, self._scores, len(encoded.vocabulary)
+        )
 
     def schema(self, key_type: pa.DataType) -> pa.Schema:
         sides = [side.type for side in self._encoded.decoded(np.empty(0, np.int64))]
@@ -151,7 +138,7 @@ def explanation_table(sets: Pattern, database: SequenceDatabase) -> pa.Table:
     sequences, events = np.empty(0, np.int64), np.empty((0, len(pattern)), np.int64)
     if NONE not in pattern:
         pattern += np.array([JOINS_SET * (nth > 0) for items in sets for nth in range(len(items))], np.int32)
-        sequences, events = best_occurrences(pattern, _writable(database.ult), len(database.vocabulary))
+        sequences, events = best_occurrences(pattern, writable(database.ult), len(database.vocabulary))
     return pa.table(
         {
             "sequence": database.keys.take(sequences),
