@@ -58,7 +58,7 @@ WAVES_PER_ROUND = 2
 # Beyond this length, the bounds from pairs of items rarely remove anything.
 MAX_LENGTH_FOR_PAIRS = 12
 # An item is worth a column of the pair matrix if its value is this share of what each item of a rule must bring.
-SHARE_OF_PARTNER = 0.5
+SHARE_OF_PARTNER = 0.75
 # The pair matrix takes at most 32 MB.
 MAX_PAIR_CELLS = 2**22
 # Its kernel returns to Python after it has added to this many cells.

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import re
+import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
+from zipimport import zipimporter
 
 import pyarrow as pa
 from pyspark import StorageLevel, cloudpickle
@@ -100,8 +103,28 @@ def map_batches(frame: DataFrame, function: Callable[[Batches], Batches], schema
             yield from run(batches)
         except errors.RscError as error:
             raise encoded_error(type(error).__name__, str(error)) from None
+        jobs.prepare_worker_for_next_task()
 
     return frame.mapInArrow(rsc_spark_task, schema)
+
+
+def prepare_worker_for_next_task() -> None:
+    """Spare a Python worker two chores of pyspark's, which otherwise take a tenth of a second for every task.
+
+    Before a task it lists its zip files again for each importer that Python has cached, and afterwards it collects
+    garbage among all the objects that Numba and pandas have made. Python makes an importer anew when it needs one.
+    """
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):
+            del sys.path_importer_cache[path]
+    _freeze_objects(len(sys.modules))
+
+
+@functools.cache
+def _freeze_objects(modules: int) -> None:
+    """This runs only when more modules have been imported, so that what is frozen is little but their objects."""
+    gc.collect()
+    gc.freeze()
 
 
 @contextlib.contextmanager

@@ -25,6 +25,8 @@ from rsc_spark.tuning import PAIR_CELLS_BETWEEN_PAUSES
 # A cell of the matrix is `utility << 32 | support`, and each of the two must stay below this.
 _HALF_CELL = 2**30
 _SUPPORT_MASK = 2**32 - 1
+# Adding this many neighbouring cells takes about as long as adding one by its index.
+_CELLS_PER_VECTOR = 8
 
 
 class PairMatrix(NamedTuple):
@@ -40,7 +42,7 @@ class PairMatrix(NamedTuple):
 
     def sums(self, lists: ItemLists) -> Int64Array:
         """Return one block's matrix. It must have only the alive items."""
-        cells, (columns, amounts) = np.zeros(self.shape, np.int64), np.empty((2, self.shape[1] + 1), np.int64)
+        cells, (columns, amounts) = np.zeros(self.shape, np.int64), np.zeros((2, self.shape[1] + 1), np.int64)
         seq = 0
         while seq < len(lists.offsets) - 1:
             check_time()
@@ -83,18 +85,28 @@ def promising(matrix: PairMatrix, sums: Int64Array, totals: ItemTotals, query: Q
 def _add_pairs(
     lists: ItemLists, seq: int, rows: Int32Array, shift: int, columns: Int64Array, amounts: Int64Array, sums: Int64Array
 ) -> int:
-    """Add sequences from this one on until it is time to pause, and return the next. Two arrays hold the partners."""
+    """Add sequences from this one on until it is time to pause, and return the next.
+
+    `columns` lists a sequence's partners, and `amounts` is what the sequence adds to a row. Both are working space.
+    """
     work, width = 0, sums.shape[1]
     while seq < len(lists.offsets) - 1 and work < PAIR_CELLS_BETWEEN_PAUSES:
         start, end, partners = lists.offsets[seq], lists.offsets[seq + 1], 0
         for index in range(start, end):
-            columns[unsigned(partners)] = column = rows[lists.items[unsigned(index)]]
-            amounts[unsigned(partners)] = (lists.best_utilities[unsigned(index)] + (1 << shift) - 1) >> shift << 32 | 1
+            # The last entry of `amounts` takes the items that have no column.
+            columns[unsigned(partners)] = column = min(rows[lists.items[unsigned(index)]], width)
+            amounts[unsigned(column)] = (lists.best_utilities[unsigned(index)] + (1 << shift) - 1) >> shift << 32 | 1
             partners += column < width
         for index in range(start, end):
-            row = unsigned(rows[lists.items[unsigned(index)]])
-            for nth in range(partners):
-                sums[row, unsigned(columns[unsigned(nth)])] += amounts[unsigned(nth)]
+            row = sums[unsigned(rows[lists.items[unsigned(index)]])]
+            if partners * _CELLS_PER_VECTOR > width:
+                for column in range(width):
+                    row[unsigned(column)] += amounts[unsigned(column)]
+            else:
+                for nth in range(partners):
+                    row[unsigned(columns[unsigned(nth)])] += amounts[unsigned(columns[unsigned(nth)])]
+        for nth in range(partners):
+            amounts[unsigned(columns[unsigned(nth)])] = 0
         seq, work = seq + 1, work + (end - start) * partners + 1
     return seq
 
