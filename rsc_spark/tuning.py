@@ -17,8 +17,9 @@ MIN_PARTITION_EVENTS = 60_000
 FEW_PARTITIONS_PER_CORE = 8
 # A task gathers this many events before it divides them among the partitions. More make fewer and larger packs.
 CHUNK_EVENTS = 1_000_000
-# A block has at most this many events, or fewer if `task_memory` asks for that. Larger blocks shuffle fewer sums.
-BLOCK_EVENTS = 2_400_000
+# A block has at most this many events, or fewer if `task_memory` asks for that. Larger blocks shuffle fewer sums,
+# and smaller ones stay in the processor's cache.
+BLOCK_EVENTS = 1_200_000
 # In process, a database is pruned in blocks of at least this many events. Smaller ones are not worth a thread.
 MIN_THREAD_BLOCK_EVENTS = 500_000
 # Threads match rules against blocks this small, so that Ctrl-C is noticed soon and all threads finish together.
@@ -84,6 +85,8 @@ MAX_WINDOW_EVENTS = 2**25
 MATRIX_CELLS = 2**21
 # An arena's table has this many cells. A node that finds no room there uses item lists instead.
 TABLE_CELLS = 2**23
+# The matrix and the table grow with every this many events. Without them a large database takes twice as long.
+EVENTS_PER_SIZE_CLASS = 2**21
 # The rules of one batch hold about this many items in all.
 BATCH_ITEMS = 2**21
 
@@ -146,6 +149,8 @@ class Costs(NamedTuple):
 
 ON_THREADS = Costs(16, 2**20, 2**26, 8, round_work=0, share_worth_pruning=0.02)
 ON_CLUSTER = Costs(4, 2**23, 2**31, 64, round_work=2**27, share_worth_pruning=0.3)
+# A task's first budget is at least this much for each event, since handing back means reaching its prefixes again.
+FIRST_BUDGET_PER_EVENT = 64
 # With a checkpoint the budget doubles only up to a few minutes, which is then the most that a lost driver costs.
 LAST_CHECKPOINTED_BUDGET = 2**35
 # A task hands back after its share of `max_rules`, so that the driver can stop a runaway search, but not before this.
@@ -195,6 +200,8 @@ VOTE_CELLS_PER_EVENT = 16
 CHILD_COST = 64
 # The rounds of one level project a node again. This is what that costs for each of its events.
 REPROJECTION_COST = 0.4
+# Shipping takes as long as this many rounds: one to select the data, and one to move and search it.
+ROUNDS_TO_SHIP = 2
 # The rounds of one level cost this much however few nodes they have, and this much more for each event in the blocks.
 LEVEL_COST, LEVEL_COST_PER_EVENT = 2**20, 0.25
 

@@ -54,14 +54,14 @@ class SearchContext:
         return tuning.ON_THREADS if workers.shares_memory else tuning.ON_CLUSTER
 
     def plan_settings(self, workers: Workers, events: int) -> PlanSettings:
-        """Plan for tasks on these workers. One that must lay out this many events should cost more than that."""
+        """Plan tasks on a database of this many events. Each should cost more than a scan of it does."""
         costs = self.costs_of(workers)
-        cores, events = (workers.cores, 0) if workers.shares_memory else (self.checkpoint.cores, events)
+        cores = workers.cores if workers.shares_memory else self.checkpoint.cores
         is_alone = workers.shares_memory and (self.partitions or cores) == 1
         return PlanSettings(
             partitions=1 if is_alone else self.partitions or costs.tasks_per_core * cores,
             min_task_cost=0 if self.partitions else max(costs.min_task_cost, events),
-            first_budget=math.inf if is_alone else costs.first_budget,
+            first_budget=math.inf if is_alone else max(costs.first_budget, tuning.FIRST_BUDGET_PER_EVENT * events),
             last_budget=self.checkpoint.max_budget,
             splitting_threshold=costs.splitting_threshold,
         )

@@ -41,6 +41,7 @@ class BlockScan:
         self._output = ScanOutput(
             np.empty((min(present, current.measured.starts[-1]), len(MEASURES)), np.int64),
             np.zeros((current.vote_sums, current.voted.starts[-1]), np.uint8),
+            np.empty(len(root.items), np.int64),
             np.empty(events, np.uint32),
             np.zeros(events, bool),
         )

@@ -12,18 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark.data.arrays import BoolArray, IndexArray, Int32Array, Int64Array, Record, Records, record_type, unsigned
-from rsc_spark.jit.branchless import copy_record, larger, select
+from rsc_spark.jit.branchless import copy_record, select
 from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.search.ordered.bounds import bound_children, bound_items
 from rsc_spark.search.ordered.children import list_children
 from rsc_spark.search.ordered.expansion import new_node
-from rsc_spark.search.ordered.indexing import fill_item_lists, fill_reach_ends
+from rsc_spark.search.ordered.fine_sieve import row_width, scaled
+from rsc_spark.search.ordered.indexing import fill_reach_ends, index_suffixes
 from rsc_spark.search.ordered.layout import (
     DELETED,
     DONE,
     EXTENDS,
     KEPT,
+    LOW_MASK,
     NEEDS_ROOM,
+    NONE,
     STRIDE,
     UNUSABLE,
     Arena,
@@ -68,6 +71,7 @@ MEASURES = ("cell", "support", "utility", "bound", "size", "item_support", "item
 VOTES = ("bound", "support", "with_child", "column")
 # A vote of this many units stands for any larger one too.
 SATURATED = 255
+_LOW_HALF = 2**32 - 1
 SCAN_STATE = record_type(node="i8", measured="i8", selected="i8", work="i8")
 
 
@@ -85,6 +89,8 @@ class ScanOutput(NamedTuple):
     measures: Int64Array
     # This starts as zeros, and has a row for each of VOTES that is wanted.
     votes: NDArray[np.uint8]
+    # This is working space, with an entry for each item.
+    column_sums: Int64Array
     # selected[:state.selected] are the indices in the root's arena of the events that `is_selected` marks, in no order.
     selected: IndexArray
     is_selected: BoolArray
@@ -112,7 +118,7 @@ def scan_frontier(
     while state.node < end_node:
         spec = frontier.nodes[state.node]
         row = srt[spec.depth]
-        _fill_row(spec, srt, children, offsets[len(offsets) - 1])
+        _fill_row(spec, srt, children, offsets)
         if row.start + row.size + row.support + STRIDE >= len(arena.events):
             return NEEDS_ROOM
         if row.size == 0:
@@ -130,7 +136,8 @@ def scan_frontier(
         clear_item_sums(node, scratch)
         bound_children(node, arena.events, data, limits, True, items_repeat, scratch)
         if spec.action == VOTE:
-            fill_item_lists(node, scratch, arena)
+            # As a root it would sort its columns, and `_find_child` needs the children in ascending order.
+            index_suffixes(new_node(node.start, node.end, items, 1, 1, limits), row, data, scratch, arena)
         if spec.action == OPEN:
             fill_reach_ends(node, data, extensions, arena)
         if spec.action != SELECT:
@@ -141,7 +148,7 @@ def scan_frontier(
         if spec.action == MEASURE or spec.action == VOTE:
             _report_measures(spec, row, frontier, children, scratch, output, state)
         if spec.action == VOTE:
-            _report_votes(spec, node, row, frontier, children, data, scratch, arena, output.votes, state)
+            _report_votes(spec, row, frontier, children, data, scratch, arena, output, state)
         elif spec.action == SELECT:
             _select_events(node, spec.depth, srt, offsets, data, scratch, arena, output, state)
         _set_roles(spec, frontier, DELETED, scratch)
@@ -149,10 +156,11 @@ def scan_frontier(
 
 
 @inline_kernel
-def _fill_row(spec: Record, srt: Records, children: Records, events: int) -> None:
+def _fill_row(spec: Record, srt: Records, children: Records, offsets: Int64Array) -> None:
     """Fill the node's row of the SRT. Its size is 0 if the block has nothing after the prefix."""
     row = srt[spec.depth]
-    row.item, row.support, row.size, row.start, row.next_child = spec.item, 0, events, 0, 0
+    row.item, row.support, row.size, row.start, row.next_child = spec.item, 0, offsets[len(offsets) - 1], 0, 0
+    row.first_occurrence, row.end_occurrence, row.columns = 0, len(offsets) - 1, 0
     if spec.depth > 0:
         parent = srt[spec.depth - 1]
         row.size, row.start, row.next_child = 0, parent.end, parent.end_child
@@ -238,24 +246,19 @@ def _report_measures(
 @inline_kernel
 def _report_votes(
     spec: Record,
-    node: Node,
     row: Record,
     frontier: Frontier,
     children: Records,
     data: Data,
     scratch: Scratch,
     arena: Arena,
-    reported: NDArray[np.uint8],
+    output: ScanOutput,
     state: Record,
 ) -> None:
-    by_column = len(reported) == len(VOTES)
-    if by_column:
-        _list_best_utilities(node, scratch, arena)
-    # The node's scans are over, so an item's sums are free to hold its column and its votes.
+    # The node's scans are over, so `seen` is free to hold each item's place in a row of votes.
     for entry in range(spec.first_entry, spec.end_entry):
         if frontier.items[entry] >= 0:
-            sums = scratch.item_sums[frontier.items[entry]]
-            sums.seen, sums.best_bound, sums.best_utility = entry - spec.first_entry, 0, 0
+            scratch.item_sums[frontier.items[entry]].seen = entry - spec.first_entry
     first_cell = spec.first_vote
     for entry in range(spec.first_entry, spec.end_entry):
         if not frontier.is_child[entry]:
@@ -264,50 +267,56 @@ def _report_votes(
         if index >= 0:
             child = children[index]
             state.work += child.size
-            if by_column:
-                _add_columns(child, scratch, arena)
-            for nth in range(add_votes(child.first_occurrence, child.end_occurrence, arena, scratch)):
-                item = scratch.items[unsigned(nth)]
-                sums, votes, scratch.votes[item] = scratch.item_sums[item], scratch.votes[item], 0
-                bound, support = votes >> data.count_bits << data.bound_shift, votes & ((1 << data.count_bits) - 1)
-                cell = unsigned(first_cell + sums.seen)
-                reported[0, cell] = min(bound >> spec.bound_shift, SATURATED)
-                reported[1, cell] = min(support >> spec.support_shift, SATURATED)
-                if by_column:
-                    reported[2, cell] = min((sums.best_bound + sums.best_utility) >> spec.column_shift, SATURATED)
-                    reported[3, cell] = min(sums.best_utility >> spec.column_shift, SATURATED)
-                    sums.best_bound = sums.best_utility = 0
+            if row.columns:
+                _add_columns(child, row.columns, data, arena, scratch.column_votes, output.column_sums)
+                for column in range(row.columns):
+                    cell, sums = first_cell + scratch.item_sums[arena.table[column]].seen, output.column_sums[column]
+                    own = _unscaled(sums & _LOW_HALF, data)
+                    with_child = own + _unscaled(sums >> 32, data)
+                    _report(spec, cell, scratch.column_votes[column], with_child, own, data, output.votes)
+            else:
+                for nth in range(add_votes(child.first_occurrence, child.end_occurrence, arena, scratch)):
+                    item = scratch.items[unsigned(nth)]
+                    votes, scratch.votes[item] = scratch.votes[item], 0
+                    # Without a table, the child's bound stands for the whole pattern's utility in this block.
+                    _report(spec, first_cell + scratch.item_sums[item].seen, votes, -NONE, 0, data, output.votes)
         first_cell += spec.end_entry - spec.first_entry
 
 
 @inline_kernel
-def _list_best_utilities(node: Node, scratch: Scratch, arena: Arena) -> None:
-    """Beside each entry of the item lists, put that item's best utility in the suffix into `scratch.gains`."""
-    clear_item_sums(node, scratch)
-    start = node.start
-    for index in range(node.start, node.end):
-        event = arena.events[unsigned(index)]
-        sums = scratch.item_sums[event.item]
-        sums.best_utility = larger(select(sums.seen == event.seq, sums.best_utility, 0), event.utility)
-        sums.seen = event.seq
-        if index + 1 == node.end or arena.events[unsigned(index + 1)].seq != event.seq:
-            for position in range(start, index + 1):
-                scratch.gains[unsigned(position)] = scratch.item_sums[
-                    arena.suffix_items[unsigned(position)]
-                ].best_utility
-            start = index + 1
+def _add_columns(child: Record, columns: int, data: Data, arena: Arena, votes: Int64Array, sums: Int64Array) -> None:
+    """Add up by column the child's votes, and `child's utility << 32 | item's utility`, both `scaled`."""
+    for column in range(columns):
+        votes[unsigned(column)] = sums[unsigned(column)] = 0
+    for index in range(child.first_occurrence, child.end_occurrence):
+        occurrence = arena.occurrences[unsigned(index)]
+        cells, limit = (
+            arena.table[(occurrence.followers & LOW_MASK) * row_width(columns) :],
+            occurrence.followers | LOW_MASK,
+        )
+        vote, utility = occurrence.vote, scaled(occurrence.utility, data) << 32
+        for column in range(columns):
+            cell = cells[unsigned(column)]
+            votes[unsigned(column)] += select(cell > limit, vote, 0)
+            sums[unsigned(column)] += select(cell > limit, utility | (cell & LOW_MASK), 0)
 
 
 @inline_kernel
-def _add_columns(child: Record, scratch: Scratch, arena: Arena) -> None:
-    """For each item after the child, add up the child's utility in `best_bound` and its own in `best_utility`."""
-    for index in range(child.first_occurrence, child.end_occurrence):
-        occurrence = arena.occurrences[unsigned(index)]
-        utility = occurrence.utility
-        for position in range(occurrence.followers, occurrence.end if occurrence.vote else 0):
-            sums = scratch.item_sums[arena.suffix_items[unsigned(position)]]
-            sums.best_bound += utility
-            sums.best_utility += scratch.gains[unsigned(position)]
+def _unscaled(total: int, data: Data) -> int:
+    """Return an upper bound on the utilities whose `scaled` values have this total. None can be above -NONE."""
+    return min(total >> data.scale_up, (-NONE >> data.scale_down) + 1) << data.scale_down
+
+
+@inline_kernel
+def _report(
+    spec: Record, cell: int, votes: int, with_child: int, own: int, data: Data, reported: NDArray[np.uint8]
+) -> None:
+    bound, support = votes >> data.count_bits << data.bound_shift, votes & ((1 << data.count_bits) - 1)
+    reported[0, cell] = min(bound >> spec.bound_shift, SATURATED)
+    reported[1, cell] = min(support >> spec.support_shift, SATURATED)
+    if len(reported) == len(VOTES):
+        reported[2, cell] = min(min(with_child, bound) >> spec.column_shift, SATURATED)
+        reported[3, cell] = min(own >> spec.column_shift, SATURATED)
 
 
 @inline_kernel

@@ -68,7 +68,9 @@ def children_to_ship(node: MeasuredNode, limits: Limits, spread: Spread, level_s
     cost_of_votes = spread.blocks * len(node.items) / tuning.VOTE_CELLS_PER_EVENT + tuning.CHILD_COST
     # Bounds and supports roughly halve from one level to the next, so the margin tells how many levels are left.
     margin = np.minimum(children["bound"] / max(limits.min_bound, 1), children["support"] / limits.min_support).max()
-    levels = min(1 + math.log2(max(margin, 1)), limits.max_length - len(node.branch.prefix) - 1)
+    levels = min(1 + math.log2(max(margin, 1)), most_levels := limits.max_length - len(node.branch.prefix) - 1)
+    if most_levels <= tuning.ROUNDS_TO_SHIP:
+        level_share = -level_share  # Shipping then saves no round, and adds some.
     cost_of_sums = levels * (len(children) * cost_of_votes + tuning.REPROJECTION_COST * events + level_share)
     if events <= min(spread.capacity, cost_of_sums):
         return np.ones(len(children), bool)

@@ -12,9 +12,14 @@ from rsc_spark.data.arrays import Records
 from rsc_spark.search.ordered.layout import EVENT, OCCURRENCE, PADDING, Arena
 
 
+def size_class(events: int) -> int:
+    """Return by how much to multiply the sizes of the table and the matrix for a database of this many events."""
+    return events // tuning.EVENTS_PER_SIZE_CLASS + 1
+
+
 def new_arena(events: int) -> Arena:
     items, suffix_items, reach_ends = np.zeros((3, events + PADDING), np.uint32)
-    table = aligned(tuning.TABLE_CELLS, np.uint32)
+    table = aligned(tuning.TABLE_CELLS * size_class(events), np.uint32)
     return Arena(aligned(events, EVENT), items, suffix_items, reach_ends, aligned(events, OCCURRENCE), table)
 
 

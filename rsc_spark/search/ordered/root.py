@@ -13,7 +13,7 @@ from rsc_spark.data.ult import MAX_TOTAL_UTILITY, OPEN_ENDED, Ult
 from rsc_spark.errors import InputError
 from rsc_spark.jit.vectors import WIDTH
 from rsc_spark.search.branches import CHILD
-from rsc_spark.search.ordered.buffers import aligned, new_arena
+from rsc_spark.search.ordered.buffers import aligned, new_arena, size_class
 from rsc_spark.search.ordered.layout import (
     EXACT_MASK,
     ITEM_SUMS,
@@ -120,7 +120,7 @@ class Root:
             roles=np.zeros(items, np.uint8),
             votes=aligned(items + WIDTH, np.int64, np.zeros),
             column_votes=aligned(items + 2 * WIDTH, np.int64),
-            matrix=aligned(tuning.MATRIX_CELLS, np.int32),
+            matrix=aligned(tuning.MATRIX_CELLS * size_class(self.events), np.int32),
             column_starts=np.empty(items + WIDTH, np.int32),
             item_sums=aligned(items, ITEM_SUMS),
             window=np.empty(3 * self.longest, np.int64),
