@@ -9,8 +9,9 @@ from rsc_spark.jit.compiled_cache import FOLDERS_WITHOUT_KERNELS
 from tests.support import brute_force
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS
 from tests.support.processes import run
-from tests.test_layout import PACKAGE, imports_of
+from tests.support.spark_fixtures import ROOT
 
+PACKAGE = ROOT / "rsc_spark"
 MINE = """
 import rsc_spark as rsc
 from tests.support.cases import events_table, rule_list
@@ -72,6 +73,14 @@ def test_the_rules_are_right_without_the_hooks(tmp_path):
     found, notes = printed_and_notes("\n".join([*CHANGES.values(), MINE.format(cases=CASES)]), tmp_path)
     assert found == [brute_force.mine(rows, **options) for rows, options in CASES]
     assert (notes.count(NOTE), notes.count("is cached")) == (1, 0)
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def importers_of(*prefixes):
