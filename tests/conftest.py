@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import seeds
 
-pytest_plugins = ["tests.support.spark_fixtures"]
+pytest_plugins = ["tests.support.spark_fixtures", "tests.support.engines"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -139,7 +139,7 @@ def test_a_killed_driver_resumes_without_redoing_what_it_finished(tmp_path):
     @functools.cache
     def has_rules(marker):
         """A wave that only splits prefixes has none. A round of the search has two waves, so one is still to come."""
-        return pq.read_table(marker.parent, columns=["report"])["report"].null_count > 0
+        return pq.read_table(marker.parent, columns=["summary"])["summary"].null_count > 0
 
     with started(command, tmp_path, SPARK_HOME=spark_home()) as process:
         wait_for(lambda: any(map(has_rules, done())), process)

@@ -89,3 +89,18 @@ def test_a_model_uses_its_external_utility_where_that_chooses_the_events(spark):
     miner = RSC(topK=1, repeats="max", externalUtility={"a": 2, "b": 3})
     model = miner.fit(events_frame(spark, [(0, 0, "a", 1), (0, 1, "b", 1)]))
     assert predictions(model.transform(events_frame(spark, [(7, 0, "a", 1)]))) == [(7, ["b"])]
+
+
+@pytest.mark.slow
+def test_transform_gives_each_row_the_prediction_of_its_session(spark):
+    from rsc_spark.engines.spark.jobs import to_frame
+    from rsc_spark.ml import RSCModel
+
+    columns = {"user": ["u"] * 3, "shop": [1] * 3, "order": [0, 1, 50], "line": [1] * 3, "item": list("aba")}
+    options = {"sequence_col": ["user", "shop"], "order_col": ["order", "line"], "session_gap": 9, "utility_col": None}
+    model = RSCModel(rsc.mine(pa.table(columns), top_k=1, min_confidence=0, **options))
+    found = model.transform(to_frame(spark, pa.table(columns), 1))
+    assert found.columns == [*columns, "prediction"]
+    assert sorted((row.order, row.prediction) for row in found.collect()) == [(0, []), (1, []), (50, ["b"])]
+    lists = pa.table({"order": [[0, 1, 50]], "line": [[1] * 3], "item": [list("aba")]})
+    assert [row.prediction for row in model.transform(to_frame(spark, lists)).collect()] == [["b"]]

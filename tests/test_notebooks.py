@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark.pipeline.task_rounds import TaskRounds
 from tests.support.cases import rule_list
 from tests.support.processes import SHOP
 from tests.support.spark_fixtures import ROOT, require_spark
@@ -39,15 +40,13 @@ def test_the_databricks_notebook_reads_a_table_and_writes_one(spark, request):
 
 @pytest.mark.slow
 def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, request, monkeypatch, no_persist):
-    from rsc_spark.engines.spark.round_store import CacheStore
+    planned, wave = [], TaskRounds._run_wave
 
-    planned, wave = [], CacheStore.wave
+    def counted(rounds, tasks, spec):
+        planned.append(len(tasks))
+        return wave(rounds, tasks, spec)
 
-    def counted(store, key, tasks, build):
-        planned.append(tasks)
-        return wave(store, key, tasks, build)
-
-    monkeypatch.setattr(CacheStore, "wave", counted)
+    monkeypatch.setattr(TaskRounds, "_run_wave", counted)
     result, _ = run_databricks_notebook(spark, request)
     result.write_table("notebook_rules", overwrite=True)  # as when the last cell is run again
     assert spark.read.table("notebook_rules").count() == result.summary.rules > 0

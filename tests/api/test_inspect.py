@@ -1,11 +1,10 @@
-from dataclasses import replace
 from importlib import resources
 
 import pyarrow as pa
 import pytest
 
 import rsc_spark as rsc
-from tests.support.cases import PAPER_ROWS, events_frame, events_table
+from tests.support.cases import PAPER_ROWS, events_table
 from tests.support.expected_warnings import may_warn
 
 ROWS = [*PAPER_ROWS, (4, 2, "c", 1), (None, 0, "a", 1), (1, 9, "a", -1)]
@@ -20,12 +19,6 @@ def test_the_figures_are_those_of_the_valid_rows():
     assert found.heaviest_items[0] == {"item": "b", "utility": 21, "support": 3}
     assert found.heaviest_sequences[0] == {"sequence": 1, "utility": 21, "events": 4}
     assert rsc.mine(events_table(ROWS), **found.options).summary.rules > 0
-
-
-@pytest.mark.parametrize("engine", ["spark", pytest.param("connect", marks=pytest.mark.slow)])
-def test_spark_finds_the_same(spark, request, engine):
-    found = rsc.inspect(events_frame(request.getfixturevalue(engine), ROWS).repartition(2))
-    assert found == replace(rsc.inspect(events_table(ROWS)), detected=found.detected)
 
 
 def test_given_columns_win_over_guesses_and_no_utility_is_noticed():

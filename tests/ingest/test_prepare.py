@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 import pyarrow as pa
 import pytest
-from rsc_spark.engines.spark.blocks import from_block, to_block
 
 from rsc_spark import InputError
+from rsc_spark.data import codec
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.chunking import split_into_chunks
 from rsc_spark.ingest.columns.column_roles import resolve_columns
@@ -129,20 +129,18 @@ def test_order_values_come_back_as_they_came():
 def test_a_block_gives_back_its_database():
     rows = [("x", 1, "b", 2.5), ("x", 3, "a", 1), ("y", 2, "b", 7)]
     database, facts = prepare(events_table(rows), InputOptions(max_gap=1), orders=True)
-    back = from_block(to_block(database, facts.scale))
+    back = codec.decode(codec.encode(database))
     assert (as_lists(back, facts), back.orders) == (expected(rows, max_gap=1), database.orders)
 
 
-def test_chunks_keep_sequences_whole_however_rows_arrive():
+def test_chunks_are_the_same_however_rows_arrive():
     keys = [None] * 7 + [1, 1, 2, 2, 2, 2, 2, 2, 3, 4, 4, 5, 5]
     table = pa.table({"sequence": keys, "order": keys, "item": keys, "utility": keys})
     roles = resolve_columns(table.column_names, lambda name: table[name].type, InputOptions())
     for size in (1, 3, 20):
         arriving = (table.slice(start, size) for start in range(0, len(table), size))
-        cut = [
-            chunk["sequence"].to_pylist() for chunk in split_into_chunks(arriving, roles, grouped=True, max_events=4)
-        ]
-        assert cut == [[None] * 4, [None] * 3, [1, 1], [2] * 6, [3, 4, 4], [5, 5]]
+        cut = [chunk["sequence"].to_pylist() for chunk in split_into_chunks(arriving, roles, max_events=4)]
+        assert cut == [keys[start : start + 4] for start in range(0, 20, 4)]
 
 
 def test_items_are_found_by_their_text():

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import pyarrow as pa
 import pytest
-from rsc_spark.engines.spark.blocks import from_block, to_block
 
 import rsc_spark as rsc
 from rsc_spark import InputError, RscWarning
+from rsc_spark.data import codec
 from rsc_spark.ingest.readers.dataframes import to_arrow
 from rsc_spark.options.definitions import InputOptions
 from tests.support.cases import events_table, random_rows
@@ -218,5 +218,5 @@ def test_recommend_and_explain_name_each_session():
 def test_positions_are_measured_from_the_start_of_each_sequence(order, options, unit, positions):
     database, facts = prepare(table_of(order), InputOptions(**options), orders=True, positions=True)
     assert (facts.position_unit, database.positions.tolist(), len(database.orders)) == (unit, positions, 3)
-    assert from_block(to_block(database)).positions.tolist() == positions
-    assert from_block(to_block(prepared(table_of(order))[0])).positions is None
+    assert codec.decode(codec.encode(database)).positions.tolist() == positions
+    assert codec.decode(codec.encode(prepared(table_of(order))[0])).positions is None

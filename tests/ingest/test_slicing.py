@@ -11,12 +11,14 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark import InputError, LimitError
-from rsc_spark.ingest.encode import prepare
+from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.ingest.values import slicing
 from rsc_spark.ingest.values.encoded_columns import encode
 from rsc_spark.options.definitions import InputOptions
+from rsc_spark.pipeline import cleaning
 from rsc_spark.pipeline.monitor import Monitor
 from tests.support.cases import events_table
+from tests.support.prepared import prepare
 from tests.support.seeds import seeds
 from tests.support.value_forms import ARROW_ORDERS, DIRTY_ROWS, ORDERS, UTILITIES, table_of
 
@@ -26,7 +28,7 @@ def outcome(table, options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            database, facts = prepare.prepare(table, InputOptions(**options), orders=True, positions=True)
+            database, facts = prepare(table, InputOptions(**options), orders=True, positions=True)
             arrays = [(array.dtype, array.tolist()) for array in (*database.ult, database.positions)]
             found = (arrays, database.vocabulary, database.keys, database.orders, facts)
         except InputError as error:
@@ -130,7 +132,7 @@ def test_utilities_that_overflow_only_together_are_refused(monkeypatch):
 
 
 def test_the_table_is_gone_before_the_events_are_sorted(monkeypatch):
-    sources, build = [], prepare.build_database
+    sources, build = [], cleaning.build_database
 
     def load():
         ids = np.array([1, 1, 2])
@@ -141,8 +143,8 @@ def test_the_table_is_gone_before_the_events_are_sorted(monkeypatch):
         assert sources[0]() is None
         return build(valid)
 
-    monkeypatch.setattr(prepare, "build_database", checked_build)
-    assert prepare.load_and_prepare(load, InputOptions())[0].ult.events == 3
+    monkeypatch.setattr(cleaning, "build_database", checked_build)
+    assert cleaning.clean_input(ThreadWorkers(1), load, InputOptions()).events == 3
 
 
 @pytest.mark.parametrize(("limit", "message"), [("timeout", "timeout"), ("time_budget", "Not even the shortest")])

@@ -6,10 +6,11 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark import tuning
-from rsc_spark.pipeline import warm_start
+from rsc_spark.search.bounds import pair_bounds
 from tests.search.test_vertical import dense_options, dense_rows
 from tests.support import brute_force, brute_force_baselines, brute_force_matching
 from tests.support.cases import events_table, random_options, random_rows, rule_list
+from tests.support.engines import on
 from tests.support.expected_warnings import may_warn, seeded_mining_warnings
 from tests.support.matching_cases import random_case, result_of, tuples
 from tests.support.seeds import seeds
@@ -24,8 +25,16 @@ SETTINGS = [
     (tuning, "TABLE_CELLS", [1, 2**16, 2**16]),
     (tuning, "FIRST_ARENA", [1, 2**12]),
     (tuning, "FOUND_BUFFER", [1, 2**10]),
-    (warm_start, "MIN_LENGTH_FOR_DIVING", [3]),
+    (tuning, "MIN_LENGTH_FOR_DIVING", [3]),
 ]
+COUNTING_SETTINGS = {
+    "LEVEL_COST": [0, 0, 2**20],
+    "CHILD_COST": [0],
+    "EAGER_VOTE_CELLS_PER_EVENT": [0, 16],
+    "VOTE_RESOLUTION": [1, 10**6],
+    "MAX_PAIR_CELLS": [12, 2**22],
+    "SHARE_OF_PARTNER": [0, 0.5],
+}
 
 
 def small_case(rng):
@@ -76,6 +85,25 @@ def test_mine(monkeypatch, draw):
         found = rsc.mine(events_table(rows), threads=1, **options)
         options.pop("variant", None)
         assert rule_list(found) == brute_force.mine(rows, **options), (seed, options)
+
+
+@seeded_mining_warnings
+@on("simulated")
+def test_counting_and_pair_bounds(engine, monkeypatch):
+    """A database too large for a task is searched by `frontier_scan`, after `pair_bounds` if its rules are short."""
+    plans, pair_tests, promising = set(), [], pair_bounds.promising
+    monkeypatch.setattr(pair_bounds, "promising", lambda *given: pair_tests.append(1) or promising(*given))
+    for seed in seeds(200, quick=30):
+        rng = random.Random(seed)
+        rows = random_rows(rng)
+        options = random_options(rng, rows)
+        for name, values in COUNTING_SETTINGS.items():
+            monkeypatch.setattr(tuning, name, rng.choice(values))
+        found = engine.mine(events_table(rows), task_memory=16 * rng.choice([4, 12]), **options)
+        assert rule_list(found) == brute_force.mine(rows, **options), (seed, options)
+        plans.add(found.summary.plan)
+    assert plans >= {"count", "shuffle"}
+    assert pair_tests
 
 
 @may_warn("live .* is unused")

@@ -6,13 +6,11 @@ from collections import deque
 
 import pytest
 
-from benchmarks.balance import root_of
 from rsc_spark.search.branches import Branch
 from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.planning.tasks import Budget, TaskRun
 from tests.support.cases import events_table
-
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+from tests.support.prepared import root_of
 
 
 def outcome(search, work):

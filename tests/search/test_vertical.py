@@ -5,9 +5,7 @@ import random
 import pytest
 
 import rsc_spark as rsc
-from benchmarks.balance import root_of
 from rsc_spark import tuning
-from rsc_spark.engines.local import threads
 from rsc_spark.search.branches import Branch
 from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.ordered.layout import EXACT_MASK, MAX_KEY
@@ -15,8 +13,9 @@ from rsc_spark.search.pattern_tree import count_rules
 from rsc_spark.search.planning.tasks import Budget, TaskRun
 from tests.support import brute_force
 from tests.support.cases import events_table, rule_list
-
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+from tests.support.expected_warnings import may_warn, seeded_mining_warnings
+from tests.support.prepared import root_of
+from tests.support.seeds import seeds
 
 
 def dense_rows(rng, utilities):
@@ -50,9 +49,10 @@ def first_node(rows, **options):
     return search._srt[1]
 
 
+@seeded_mining_warnings
 @pytest.mark.parametrize("utilities", [[1], [0, 0, 1, 30], range(10), [0, 1, EXACT_MASK // 7], [1, EXACT_MASK // 3]])
 def test_dense_data_agrees_with_brute_force(monkeypatch, utilities):
-    for seed in range(60):
+    for seed in seeds(60, quick=10):
         rng = random.Random(seed)
         rows = dense_rows(rng, utilities)
         options = dense_options(rng, rows)
@@ -61,7 +61,7 @@ def test_dense_data_agrees_with_brute_force(monkeypatch, utilities):
         monkeypatch.setattr(tuning, "OVERWRITE_PARENT_ABOVE", rng.choice([0, 2**18]))
         monkeypatch.setattr(tuning, "DEPTH_ALWAYS_KEPT", rng.choice([1, 8]))
         monkeypatch.setattr(tuning, "EVENTS_KEPT_OPEN", 0)
-        monkeypatch.setattr(threads, "FIRST_BUDGET", rng.choice([300, 2**20]))
+        monkeypatch.setattr(tuning, "ON_THREADS", tuning.ON_THREADS._replace(first_budget=rng.choice([300, 2**20])))
         found = rsc.mine(events_table(rows), threads=1, partitions=rng.choice([1, 20]), **options)
         assert rule_list(found) == brute_force.mine(rows, **options), (seed, options)
 
@@ -90,6 +90,7 @@ def test_a_prefix_may_have_more_support_than_this_part_of_the_data_has_sequences
     assert found == len(longer) - 1
 
 
+@may_warn("A single sequence is worth up to")
 def test_items_beyond_the_last_key_of_a_table_still_follow_each_other():
     items = [0, *[1] * (MAX_KEY + 10), 2, 3, 4, 5]
     rows = [(0, step, item, 1) for step, item in enumerate(items)]
@@ -98,6 +99,7 @@ def test_items_beyond_the_last_key_of_a_table_still_follow_each_other():
     assert rule_list(rsc.mine(events_table(rows), min_utility=3)) == brute_force.mine(short, min_utility=3)
 
 
+@may_warn("A single sequence is worth up to")
 def test_patterns_that_cannot_reach_min_length_are_not_searched():
     rows = [(copy, step, step, 1) for copy in range(20) for step in range(20)]
     result = rsc.mine(events_table(rows), min_utility=1, min_length=19, threads=1)

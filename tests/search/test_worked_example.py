@@ -3,19 +3,14 @@
 import re
 
 import numpy as np
-from rsc_spark.search.bounds.item_pruning import ItemPruner
 
 from rsc_spark.options.definitions import Options
-from rsc_spark.pipeline.run import limits_of
 from rsc_spark.search.bounds import seu
 from rsc_spark.search.ordered.depth_first import DepthFirstSearch
-from rsc_spark.search.ordered.root import Root
-from rsc_spark.search.query import Query
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, events_table
-from tests.support.prepared import prepare
+from tests.support.prepared import prepare, root_of
 from tests.support.spark_fixtures import ROOT
 
-MIN_UTILITY = 7
 CHILD_FIELDS = ["support", "utility", "bound", "size"]
 
 
@@ -36,8 +31,7 @@ def kernel_arrays():
     options = Options(**PAPER_OPTIONS)
     database, _ = prepare(events_table(PAPER_ROWS), options)
     ult, letters = database.ult, np.array(database.vocabulary.to_pylist())
-    query = Query(limits_of(options, MIN_UTILITY))
-    root = Root(ItemPruner(ult, len(letters), True).pruned(query), query)
+    root = root_of(events_table(PAPER_ROWS), **PAPER_OPTIONS)
     root_letters, root_events = letters[root.items], root.data.root.events[: root.events]
     a = root.children[0]
     occurrences = root.data.root.occurrences[a["first_occurrence"] : a["end_occurrence"]]
@@ -54,7 +48,7 @@ def kernel_arrays():
             "steps": ult.steps,
             "utilities": ult.utilities,
         },
-        "SEU pruning": {"item": letters, "seu": seu.item_totals(ult, np.ones(len(letters), bool)).seu},
+        "SEU pruning": {"item": letters, "seu": seu.totals_and_lists(ult, len(letters), True)[0].seu},
         "The root's events": {
             "index": range(root.events),
             "item": root_letters[root_events["item"]],

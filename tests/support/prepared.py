@@ -1,5 +1,6 @@
 """Helpers that preprocess a table and return the result as plain Python values."""
 
+import math
 from fractions import Fraction
 from itertools import groupby, pairwise
 
@@ -7,8 +8,13 @@ import numpy as np
 
 from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.ingest.readers.dataframes import to_arrow
-from rsc_spark.options.definitions import InputOptions
+from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.pipeline.cleaning import clean_input
+from rsc_spark.pipeline.context import SearchContext
+from rsc_spark.pipeline.numbering import number_items
+from rsc_spark.pipeline.pruning import prune
+from rsc_spark.pipeline.run import Run
+from rsc_spark.search.ordered.root import Root
 
 
 def prepare(table, options, **kept):
@@ -20,6 +26,15 @@ def prepare(table, options, **kept):
 
 def prepared(table, **options):
     return prepare(to_arrow(table), InputOptions(**options))
+
+
+def root_of(table, **given):
+    """Clean and prune a table as a run without top_k does, and return the root of its search."""
+    options, workers = Options(**given), ThreadWorkers(1)
+    run = Run(options, data := clean_input(workers, lambda: table, options))
+    numbered = number_items(data, options, run.query, workers, math.inf)
+    query = run.query_for(numbered.vocabulary)
+    return Root(prune(numbered.database, query, SearchContext.aside(workers)).whole(), query)
 
 
 def as_lists(database, facts):

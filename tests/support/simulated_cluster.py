@@ -7,8 +7,9 @@ in random partitions, and values arrive in a random order wherever Spark promise
 import pickle
 import random
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import pyarrow as pa
 from pyspark import cloudpickle
 
 from rsc_spark.data import codec
@@ -46,6 +47,10 @@ class _Workers(ThreadWorkers):
     def source(self, load, options):
         source = super().source(load, options)
         (table,) = source.tables.lists[0]
+        if source.roles.sequence is None:
+            table = table.append_column("row id", pa.array(range(len(table)), pa.int64()))
+            roles = replace(source.roles, sequence="row id", types={**source.roles.types, "row id": pa.int64()})
+            source = source._replace(roles=roles)
         rows = self.rng.sample(range(len(table)), len(table))
         parts = [table.take(rows[first :: self.cores]) for first in range(min(self.cores, len(rows)))]
         return source._replace(tables=self.spread(parts))

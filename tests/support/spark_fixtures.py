@@ -96,19 +96,19 @@ def connect(connect_session, monkeypatch):
 @pytest.fixture
 def no_persist(spark, monkeypatch):
     """Refuse to persist, as serverless compute does. Gives the count of search tasks that ran."""
-    from rsc_spark.engines.spark import search_task
+    from rsc_spark.pipeline import search_pass
 
     def refuse(*_):
         raise RuntimeError("PERSIST TABLE is not supported on serverless compute")
 
-    runs, run = spark.sparkContext.accumulator(0), search_task.run_on_attached
+    runs, run = spark.sparkContext.accumulator(0), search_pass.run_task
 
     def counted(*arguments):
         runs.add(1)
         return run(*arguments)
 
     monkeypatch.setattr(type(spark.range(1)), "persist", refuse)
-    monkeypatch.setattr(search_task, "run_on_attached", counted)
+    monkeypatch.setattr(search_pass, "run_task", counted)
     return runs
 
 

@@ -1,24 +1,24 @@
 """A checkpoint is reused only when it is whole, and only by its own run."""
 
-import json
 import shutil
 
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark.data import codec
+from rsc_spark.pipeline import counting, search_pass
+from rsc_spark.pipeline.warm_start import FirstThreshold
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, rule_list
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 
-
-@pytest.mark.parametrize(("engine", "task_memory"), [("spark", 200), ("connect", None)])
+@pytest.mark.parametrize(
+    ("engine", "task_memory"), [("spark", 200), pytest.param("connect", None, marks=pytest.mark.slow)]
+)
 def test_a_checkpoint_serves_only_its_own_data_and_options(spark, request, monkeypatch, tmp_path, engine, task_memory):
-    from rsc_spark.engines.spark import block_rounds, mining
-
     session = request.getfixturevalue(engine)
     options = {**PAPER_OPTIONS, "checkpoint_dir": tmp_path / "saved", "task_memory": task_memory}
     assert rule_list(rsc.mine(events_frame(session, PAPER_ROWS), **options)) == PAPER_RULES
-    for module, name in ((mining, "broadcast_job"), (block_rounds, "projected_job"), (block_rounds, "_scan_blocks")):
+    for module, name in ((search_pass, "run_task"), (counting, "_run_on_projected"), (counting, "_scan")):
         monkeypatch.setattr(module, name, lambda *_: pytest.fail("the search ran again"))
     reordered = events_frame(session, PAPER_ROWS[::-1]).repartition(3)
     assert rule_list(rsc.mine(reordered, **options, timeout=600)) == PAPER_RULES
@@ -47,17 +47,17 @@ def test_every_kind_of_damage_is_noticed_and_computed_again(spark, tmp_path):
     shutil.copy(parts[2], waves[2] / "part-99999-speculative.parquet")
     (waves[3] / "_done").write_bytes(b"")
     (result,) = tmp_path.glob("result-*")
-    result.write_bytes(result.read_bytes()[:32] + json.dumps([10**6, 1, 10**6]).encode())
-    with pytest.warns(rsc.RscWarning) as warnings:
+    result.write_bytes(result.read_bytes()[:32] + codec.encode(FirstThreshold(10**6, True)))
+    with pytest.warns(rsc.RscWarning, match="is damaged") as warnings:
         assert mined() == PAPER_RULES
     assert sum("is damaged" in str(warning.message) for warning in warnings) == 5
 
 
 def test_a_wave_grows_with_partitions(spark, tmp_path):
-    from rsc_spark.engines.spark.checkpoint import Checkpoint
+    from rsc_spark.engines.spark.checkpoint import FolderCheckpoint
     from rsc_spark.options.definitions import Options
 
-    checkpoint = Checkpoint(spark, Options(top_k=1, checkpoint_dir=str(tmp_path)), "data", 0)
+    checkpoint = FolderCheckpoint(spark, Options(top_k=1, checkpoint_dir=str(tmp_path)), "data")
     assert [checkpoint.wave_size(partitions) for partitions in (1, 4, 16, 8000)] == [1, 2, 8, 4000]
 
 

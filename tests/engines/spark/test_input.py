@@ -9,6 +9,7 @@ import pytest
 from rsc_spark import InputError, RscError, RscWarning, read
 from rsc_spark.ingest.readers.read_table import item_names, read_table
 from tests.support import file_forms as forms
+from tests.support.expected_warnings import may_warn
 from tests.support.file_forms import in_any_order, save
 from tests.support.spark_fixtures import setting
 
@@ -28,6 +29,7 @@ def split_size(spark, size):
     return setting(spark, "spark.sql.files.maxPartitionBytes", str(size))
 
 
+@may_warn("Skipped as a title")
 def test_every_form_of_delimited_text_gives_the_clean_rows(spark, tmp_path):
     folder = save(tmp_path, {"0.csv": forms.CLEAN, **forms.DELIMITED})
     with pytest.warns(RscWarning, match="Windows-1252"):
@@ -76,7 +78,7 @@ def test_large_parquet_goes_to_sparks_reader_where_that_can_take_it(spark, tmp_p
     assert rows_of(read_frame(spark, save(tmp_path, files), format="parquet")) == in_any_order(expected)
 
 
-@pytest.mark.filterwarnings("ignore:Read as Windows-1252")
+@may_warn("Read as Windows-1252", "Skipped as a title")
 def test_files_cut_inside_quoted_fields_lose_nothing(spark, tmp_path):
     rows = forms.random_rows(random.Random(1), 600)
     rows[400][1] = "long\n" * 1500 + "end"

@@ -46,3 +46,10 @@ def test_jobs_are_named_and_the_users_description_is_restored(spark, jobs):
         assert context.getLocalProperty("spark.job.description") == "rsc-spark: count items"
     assert context.getLocalProperty("spark.job.description") == "mine, the user's"
     context.setJobDescription(None)
+
+
+def test_routes_reach_every_partition(spark):
+    from rsc_spark.engines.spark.partitioning import partition_routes
+
+    routes = spark.createDataFrame([(route,) for route in partition_routes(7)], "route int").repartition(7, "route")
+    assert dict(routes.selectExpr("spark_partition_id()", "route").collect()) == dict(enumerate(partition_routes(7)))

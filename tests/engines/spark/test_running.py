@@ -7,17 +7,26 @@ import pyarrow as pa
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark import tuning
+from rsc_spark.pipeline import monitor, task_rounds
+from tests.support import brute_force
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, rule_list
+from tests.support.engines import on
+from tests.support.expected_warnings import may_warn
 from tests.support.spark_fixtures import setting
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
 RUNAWAY = [(0, step, step, 1) for step in range(60)]
+
+
+def run_forever(session):
+    session.range(10**15).selectExpr("sum(hash(id))").collect()
 
 
 def cached_frames(spark):
     return spark.sparkContext._jsc.getPersistentRDDs().size()
 
 
+@may_warn("A single sequence is worth up to")
 def test_max_rules_stops_a_runaway_search_and_nothing_stays_cached(spark):
     before = cached_frames(spark)
     with pytest.raises(rsc.LimitError, match="max_rules"):
@@ -25,27 +34,46 @@ def test_max_rules_stops_a_runaway_search_and_nothing_stays_cached(spark):
     assert cached_frames(spark) <= before
 
 
-@pytest.mark.parametrize("engine", ["spark", "connect"])
-def test_a_timeout_cancels_the_search_and_the_session_goes_on(spark, request, engine):
-    session = request.getfixturevalue(engine)
+@on("spark", slow="connect")
+def test_a_timeout_cancels_the_job_that_is_running_and_the_session_goes_on(engine, monkeypatch):
+    def endless_wave(self, *_):
+        self._context.monitor._started -= 7200
+        run_forever(engine.session)
+
+    monkeypatch.setattr(task_rounds.TaskRounds, "_run_wave", endless_wave)
     with pytest.raises(rsc.LimitError, match="timeout"):
-        rsc.mine(events_frame(session, RUNAWAY), min_utility=5, max_rules=None, timeout=3)
-    assert session.range(3).count() == 3
+        engine.mine(events_frame(engine.session, PAPER_ROWS), min_utility=5, timeout=3600)
+    assert engine.session.range(3).count() == 3
 
 
-def test_tasks_that_hand_back_work_lose_and_repeat_nothing(spark, monkeypatch):
-    from rsc_spark.engines.spark import mining
+@pytest.mark.slow
+@may_warn("A single sequence is worth up to")
+@on("spark connect")
+def test_a_timeout_ends_a_runaway_search(engine):
+    with pytest.raises(rsc.LimitError, match="timeout"):
+        engine.mine(events_frame(engine.session, RUNAWAY), min_utility=5, max_rules=None, timeout=3)
+    assert engine.session.range(3).count() == 3
 
-    monkeypatch.setattr(mining, "FIRST_BUDGET", 8)
-    result = rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
-    assert rule_list(result) == PAPER_RULES
-    assert result.summary.tasks[-1].round > 0
+
+def test_a_time_budget_cancels_the_attempt_that_is_running(spark, monkeypatch):
+    now, run_wave = [0], task_rounds.TaskRounds._run_wave
+
+    def endless_wave(self, tasks, spec):
+        if spec.query.limits.max_length > 2:
+            now[0] = 1000
+            run_forever(spark)
+        return run_wave(self, tasks, spec)
+
+    monkeypatch.setattr(monitor, "budget_clock", lambda: now[0])
+    monkeypatch.setattr(task_rounds.TaskRounds, "_run_wave", endless_wave)
+    with pytest.warns(rsc.RscWarning, match="time_budget ran out"):
+        result = rsc.mine(events_frame(spark, PAPER_ROWS), min_utility=5, time_budget=100)
+    assert result.summary.complete_length == 2
+    assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5, max_length=2)
 
 
 def test_a_large_result_is_finished_on_the_executors(spark, connect, monkeypatch):
-    from rsc_spark.engines.spark import gathering
-
-    monkeypatch.setattr(gathering, "MAX_SMALL_RESULT", 0)
+    monkeypatch.setattr(tuning, "MAX_SMALL_RESULT", 0)
     before = {table.name for table in connect.catalog.listTables()}
     result = rsc.mine(events_frame(connect, PAPER_ROWS), **PAPER_OPTIONS, top_k=3, closed=True)
     assert (rule_list(result), result.summary.rules, result.summary.min_utility) == (PAPER_RULES[:2], 2, 14)
@@ -53,10 +81,9 @@ def test_a_large_result_is_finished_on_the_executors(spark, connect, monkeypatch
 
 
 def test_over_connect_no_request_grows_with_the_rounds(spark, connect, monkeypatch):
-    from rsc_spark.engines.spark import gathering, mining
-
-    monkeypatch.setattr(gathering, "MAX_SMALL_RESULT", 0)
-    monkeypatch.setattr(mining, "FIRST_BUDGET", 2**18)
+    monkeypatch.setattr(tuning, "MAX_SMALL_RESULT", 0)
+    monkeypatch.setattr(tuning, "ON_CLUSTER", tuning.ON_CLUSTER._replace(first_budget=2**18))
+    monkeypatch.setattr(tuning, "MAX_BYTES_IN_PLAN", 100_000)
     rng = np.random.default_rng(0)
     columns = [np.repeat(np.arange(5000), 20), np.tile(np.arange(20), 5000), *rng.integers(1, 200, (2, 100_000))]
     table = pa.table(columns, ["sequence", "order", "item", "utility"])
@@ -76,8 +103,8 @@ def test_over_connect_no_request_grows_with_the_rounds(spark, connect, monkeypat
         assert result.to_arrow() == rsc.mine(table, **options).to_arrow()
     connect.catalog.dropTempView("many_events")
     assert result.summary.tasks[-1].round >= 2
-    # Only the upload of the database, at 3 bytes an event, is large.
-    assert [size > 250_000 for size in sorted(sizes)[-2:]] == [False, True]
+    # Only the upload of the database, at over 2 bytes an event, is large.
+    assert [size > 200_000 for size in sorted(sizes)[-2:]] == [False, True]
 
 
 @pytest.mark.parametrize("ansi", ["true", "false"])
@@ -101,40 +128,9 @@ def test_without_persist_the_search_runs_once_however_often_the_rules_are_read(s
 
 
 def test_without_persist_a_search_that_has_to_be_repeated_says_so(spark, no_persist, monkeypatch):
-    from rsc_spark.engines.spark import round_store
-
-    monkeypatch.setattr(round_store, "MAX_RULES_ON_DRIVER", 0)
+    monkeypatch.setattr(tuning, "MAX_RULES_ON_DRIVER", 0)
     with pytest.warns(rsc.RscWarning, match="search is repeated.*checkpoint_dir"):
         assert rule_list(rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)) == PAPER_RULES
-
-
-@pytest.mark.parametrize("copies", [0, 2])
-def test_a_task_that_does_not_report_exactly_once_is_an_error(spark, monkeypatch, copies):
-    from rsc_spark.engines.spark import search_task
-
-    run = search_task.run_on_attached
-    monkeypatch.setattr(search_task, "run_on_attached", lambda *arguments: list(run(*arguments)) * copies)
-    with pytest.raises(rsc.RscError, match="not exactly one from each task"):
-        rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
-
-
-def test_a_block_that_is_not_counted_exactly_once_is_an_error(spark, monkeypatch):
-    from rsc_spark.engines.spark import block_rounds
-
-    scan = block_rounds._scan_blocks
-    monkeypatch.setattr(block_rounds, "_scan_blocks", lambda *arguments: list(scan(*arguments)) * 2)
-    with pytest.raises(rsc.RscError, match="every block of the input exactly once"):
-        rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS, task_memory=200)
-
-
-def test_a_first_threshold_that_is_far_too_low_gives_way_to_falling_bounds(spark, monkeypatch):
-    from rsc_spark.engines.spark.first_threshold import FirstThreshold
-
-    from rsc_spark.engines.spark import mining
-
-    monkeypatch.setattr(mining, "find_first_threshold", lambda database, _: FirstThreshold(0, 0, database.max_utility))
-    result = rsc.mine(events_frame(spark, PAPER_ROWS), top_k=3, task_memory=160)
-    assert rule_list(result) == PAPER_RULES[:3]
 
 
 def test_without_persist_recommend_says_that_it_computes_again(spark, no_persist):
@@ -142,3 +138,15 @@ def test_without_persist_recommend_says_that_it_computes_again(spark, no_persist
     with pytest.warns(rsc.RscWarning, match="computed again"):
         answer = rsc.recommend(result, events_frame(spark, [(7, 0, "a", 1)]))
     assert [row.item for row in answer.collect()] == ["c"]
+
+
+def test_the_rules_are_a_dataframe_of_the_documented_types(spark):
+    from chispa import assert_df_equality
+
+    result = rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
+    expected = spark.createDataFrame(
+        [(list(x), list(y), u, s, sx, s / sx) for x, y, u, s, sx in PAPER_RULES],
+        "antecedent array<string>, consequent array<string>, utility double, support long, "
+        "antecedent_support long, confidence double",
+    )
+    assert_df_equality(result.rules, expected, ignore_nullable=True)

@@ -79,7 +79,7 @@ def account(tmp_path, monkeypatch):
         options = InputOptions(
             sequence, (order,), item, (utility,), on_invalid="drop", decimal_mark=".", date_order="ymd"
         )
-        with mock.patch("rsc_spark.ingest.encode.prepare.check_row_counts", wraps=check_row_counts) as check:
+        with mock.patch("rsc_spark.pipeline.cleaning.check_row_counts", wraps=check_row_counts) as check:
             dropped = prepare(table, options)[1].dropped_rows
         used = sum(counts.valid for counts in check.call_args.args[0])
         read = Counter(tuple(row.values()) for row in table.select(list(columns)).to_pylist())

@@ -1,14 +1,15 @@
-"""Compares the in-process miner with brute force on generated cases. Hypothesis shrinks a failure to a small one."""
+"""Compares the miner with brute force on generated cases. Hypothesis shrinks a failure to a small one."""
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import rsc_spark as rsc
 from tests.support import brute_force
 from tests.support.cases import events_table, rule_list
+from tests.support.engines import without_jvm
+from tests.support.expected_warnings import seeded_mining_warnings
+from tests.support.seeds import seeds
 
-pytestmark = pytest.mark.filterwarnings("ignore::rsc_spark.RscWarning")
+pytestmark = seeded_mining_warnings
 
 ITEMS = st.integers(0, 5)
 UTILITIES = st.integers(0, 9) | st.sampled_from([50, 0.1, 0.25, 1.5])
@@ -70,7 +71,10 @@ def mining_options(draw):
     return {**draw(THRESHOLDS), "min_confidence": draw(CONFIDENCES), **constraints}
 
 
-@settings(max_examples=500)
+@without_jvm
+@settings(max_examples=len(seeds(500, quick=50)))
 @given(rows=DATABASES, options=mining_options())
-def test_the_miner_finds_the_rules_of_brute_force(rows, options):
-    assert rule_list(rsc.mine(events_table(rows), threads=1, **options)) == brute_force.mine(rows, **options)
+def test_the_miner_finds_the_rules_of_brute_force(engine, rows, options):
+    assert rule_list(engine.mine(events_table(rows), threads=1, task_memory=400, **options)) == brute_force.mine(
+        rows, **options
+    )
