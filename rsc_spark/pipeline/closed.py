@@ -30,7 +30,7 @@ def keep_closed(kind: RuleKind, rules: Dataset[Rules], task_memory: int) -> Data
     shard_bytes = max(task_memory // 2, 1)
     firsts, ends = offsets[:-1] // shard_bytes, -(-offsets[1:] // shard_bytes)
     counts = np.where(np.diff(offsets) > shard_bytes, ends - firsts, np.diff(offsets) > 0)
-    partitions = int(min(ends[-1], tuning.ON_CLUSTER.tasks_per_core * rules.workers.cores))
+    partitions = int(min(max(ends[-1], 1), tuning.ON_CLUSTER.tasks_per_core * rules.workers.cores))
     routed = rules.flat_map(partial(_route, kind, firsts, counts, partitions))
     return routed.exchange(partitions).map_partitions(partial(_drop_covered, kind))
 
@@ -65,7 +65,7 @@ def _route(
     rows = np.concatenate([np.arange(rules.size), np.repeat(holders, counts[covered])])
     keys, rows = np.divmod(np.unique(keys * rules.size + rows), rules.size)
     distinct, starts = np.unique(keys, return_index=True)
-    for key, chosen in zip(distinct.tolist(), np.split(rows, starts[1:]), strict=True):
+    for key, chosen in zip(distinct.tolist(), np.split(rows, starts)[1:], strict=True):
         yield key // 2 % partitions, key, rules.take(chosen)
 
 

@@ -6,7 +6,7 @@ import struct
 import numpy as np
 import pyarrow as pa
 import pytest
-from rsc_spark.search.warm_start import FirstThreshold
+from rsc_spark.pipeline.warm_start import FirstThreshold
 
 from rsc_spark.data import codec
 
