@@ -6,9 +6,9 @@ import struct
 import numpy as np
 import pyarrow as pa
 import pytest
-from rsc_spark.pipeline.warm_start import FirstThreshold
 
 from rsc_spark.data import codec
+from rsc_spark.pipeline.warm_start import FirstThreshold
 
 ARRAYS = {
     "empty": np.empty((0, 3), np.int64),

@@ -1,11 +1,13 @@
 """The `closed` option for rules that stay on the workers."""
 
 import random
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from rsc_spark import tuning
+from rsc_spark.kinds import TOTAL_ORDER
 from rsc_spark.matching.closed import ClosedCandidates
 from rsc_spark.pipeline import closed
 from tests.matching.test_closed import arbitrary_rules, flat
@@ -24,7 +26,9 @@ def listed(rules):
 def closed_on(engine, rules, task_memory, parts=3):
     with engine.workers() as workers:
         spread = workers.spread([flat(rules[first::parts]) for first in range(parts)], 2)
-        return sorted(rule for batch in closed.keep_closed(spread, task_memory).collect() for rule in listed(batch))
+        return sorted(
+            rule for batch in closed.keep_closed(TOTAL_ORDER, spread, task_memory).collect() for rule in listed(batch)
+        )
 
 
 @on("simulated", slow="spark connect")
@@ -52,11 +56,12 @@ def test_a_chain_of_rules_leaves_its_last_and_no_rules_leave_none(engine):
 
 
 @on("simulated")
-def test_rules_that_share_their_first_item_still_spread_over_shards(engine, monkeypatch):
-    rules, sizes = [((0,), (item,), 1, 1, 1) for item in range(1, 5000)], []
-    monkeypatch.setattr(closed, "ClosedCandidates", lambda own: sizes.append(own.size) or ClosedCandidates(own))
-    assert closed_on(engine, rules, 50_000) == rules
-    assert max(sizes) * (tuning.BYTES_PER_RULE + 2 * tuning.BYTES_PER_RULE_ITEM) <= 50_000
+def test_rules_that_share_their_first_item_still_spread_over_shards(engine):
+    rules = [((0,), (item,), 1, 1, 1) for item in range(1, 5000)]
+    with mock.patch.object(ClosedCandidates, "__init__", autospec=True, side_effect=ClosedCandidates.__init__) as made:
+        assert closed_on(engine, rules, 50_000, parts=10) == rules
+    fullest = max(call.args[1].size for call in made.call_args_list)
+    assert fullest * (tuning.BYTES_PER_RULE + 2 * tuning.BYTES_PER_RULE_ITEM) <= 50_000
 
 
 @on_clusters
