@@ -25,9 +25,9 @@ from pyarrow import csv, parquet
 
 from benchmarks import purchases
 from benchmarks.measuring import COMMAND, best_seconds, heading, mine_command, row, run_measured
-from tests.support.prepared import prepare
 from rsc_spark.ingest.readers.read_table import read_table
 from rsc_spark.options.definitions import InputOptions
+from tests.support.prepared import prepare
 
 OPTIONS = InputOptions("customer", ("time",), "product", ("quantity", "price"))
 MOST_RATIO, MOST_GROWTH = 4, 15

@@ -45,7 +45,9 @@ MAX_RULES_ON_DRIVER = 2_000_000
 CORES_IF_UNKNOWN = 16
 # Over Spark Connect a larger value is uploaded, since it would otherwise be sent again with the plan of each job.
 MAX_BYTES_IN_PLAN = 2**20
-# It is uploaded in rows of this size, well below the 128 MB that serverless compute allows.
+# A table this short becomes part of a frame's plan, so that reading it needs no Python worker.
+MAX_ROWS_IN_PLAN = 5000
+# A large value is uploaded in rows of this size, well below the 128 MB that serverless compute allows.
 BYTES_PER_UPLOADED_ROW = 2**24
 # A worker frees a shared value that no task has asked for in this time, as Spark reuses workers for other jobs.
 SECONDS_IN_WORKER_CACHE = 3.0

@@ -10,9 +10,8 @@ from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.options.definitions import Options
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database
-from rsc_spark.pipeline.run import limits_of
+from rsc_spark.pipeline.run import query_of
 from rsc_spark.pipeline.top_k import try_top_k
-from rsc_spark.search.query import Query
 
 RULES = 100
 TRIAL_WORK = 2**30  # a few seconds
@@ -30,8 +29,8 @@ def suggest(sample: SequenceDatabase | None, sequences: int) -> dict[str, Any]:
     for length, confidence in _CANDIDATES:
         options = {"top_k": RULES, "min_confidence": confidence, "min_support": support, "max_length": length}
         in_sample = max(math.ceil(support * sample.ult.sequences / sequences), 2)
-        limits = limits_of(Options.from_keywords(options | {"min_support": in_sample}), min_utility=0)
-        trial = try_top_k(SearchContext.aside(driver), database, Query(limits, top_k=RULES), TRIAL_WORK)
+        query = query_of(Options.from_keywords(options | {"min_support": in_sample}))
+        trial = try_top_k(SearchContext.aside(driver), database, query, TRIAL_WORK)
         if trial.is_complete and trial.rules.size:
             return options
     return fallback

@@ -34,7 +34,8 @@ class FileSystem(Protocol):
     def listing(self, folder: str) -> dict[str, int]:
         """Return the size of each entry in a folder, by name."""
 
-    def read(self, path: str) -> bytes: ...
+    def read(self, path: str, start: int = 0) -> bytes:
+        """Return a file's bytes from this position to its end."""
 
     def write(self, path: str, content: bytes) -> None: ...
 
@@ -92,8 +93,9 @@ class ArrowFileSystem:
         entries = self.system.get_file_info(fs.FileSelector(folder))
         return {entry.base_name: _size(entry) or 0 for entry in entries}
 
-    def read(self, path: str) -> bytes:
-        with self.system.open_input_stream(path) as stream:
+    def read(self, path: str, start: int = 0) -> bytes:
+        with self.system.open_input_file(path) as stream:
+            stream.seek(start)
             return bytes(stream.read())
 
     def write(self, path: str, content: bytes) -> None:

@@ -16,7 +16,7 @@ from rsc_spark.pipeline.context import SearchContext, driver_of
 from rsc_spark.pipeline.finishing import Finisher
 from rsc_spark.pipeline.first_threshold import first_threshold
 from rsc_spark.pipeline.monitor import monitored
-from rsc_spark.pipeline.run import Outcome, Run, event_bytes
+from rsc_spark.pipeline.run import Outcome, Run, event_bytes, query_of
 from rsc_spark.pipeline.search_pass import Pass
 from rsc_spark.pipeline.time_budget import search_within_budget
 from rsc_spark.pipeline.top_k import search_top_k
@@ -29,7 +29,8 @@ def mine(engine: Engine, load: Callable[[], Table], options: Options) -> tuple[O
         task_memory = options.task_memory or DEFAULT_TASK_MEMORY
         capacity = math.inf if workers.shares_memory else max(task_memory // event_bytes(options), 1)
         with monitor.phase("read"):
-            data = clean_input(workers, load, options, preview=partial(numbering.preview_block, options, capacity))
+            preview = partial(numbering.preview_block, query_of(options), capacity)
+            data = clean_input(workers, load, options, preview=preview)
         if not workers.can_cache:
             logging.getLogger("rsc_spark").info(
                 "This Spark session cannot persist data, so the input is read several times."

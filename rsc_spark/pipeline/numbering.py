@@ -21,7 +21,7 @@ from rsc_spark.engines.protocol import Workers
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.encode.renumbering import renumbered
 from rsc_spark.ingest.readers.dataframes import item_codes
-from rsc_spark.kinds import kind_of
+from rsc_spark.kinds import KINDS
 from rsc_spark.options.definitions import Item, Options
 from rsc_spark.pipeline.cleaning import CleanedInput
 from rsc_spark.pipeline.database import Database
@@ -51,15 +51,13 @@ class Numbered(NamedTuple):
     sample: Ult | None = None
 
 
-def preview_block(
-    options: Options, capacity: float, block: SequenceDatabase, events: int, partitions: int
-) -> BlockPreview:
-    heaviest = kind_of(vars(options)).heaviest_long_sequence(block.ult)
+def preview_block(query: Query, capacity: float, block: SequenceDatabase, events: int, partitions: int) -> BlockPreview:
+    heaviest = KINDS[query.kind].heaviest_long_sequence(block.ult)
     if events <= capacity:
         return BlockPreview(heaviest)
     is_small = len(block.vocabulary) * partitions <= tuning.MAX_PREVIEWED_ITEMS
-    totals = _totals_table(options.distinct_items, block) if is_small else None
-    return BlockPreview(heaviest, totals, block.sample(sampling_step(events, capacity)) if options.top_k else None)
+    totals = _totals_table(query, block) if is_small else None
+    return BlockPreview(heaviest, totals, block.sample(sampling_step(events, capacity)) if query.top_k else None)
 
 
 def sampling_step(events: int, capacity: float) -> int:
@@ -77,7 +75,7 @@ def number_items(data: CleanedInput, options: Options, first_test: Query, driver
     if all(preview.totals is not None for preview, _ in previews):
         parts = [keep(added_up([_in_common_unit(preview.totals, factor) for preview, factor in previews]))]
     else:
-        parts = sum_by_item(data.blocks.map(partial(_totals_table, options.distinct_items)), keep)
+        parts = sum_by_item(data.blocks.map(partial(_totals_table, first_test)), keep)
     table = pa.concat_tables(table for table, _ in parts).sort_by("item")
     size_limits.check_item_count(len(table))
     vocabulary = table["item"].combine_chunks()
@@ -97,8 +95,11 @@ def fingerprint(data: CleanedInput, numbered: Numbered) -> str:
     return hashlib.sha256(json.dumps([content, sizes, numbered.vocabulary.to_pylist()]).encode()).hexdigest()
 
 
-def _totals_table(distinct_items: bool, block: SequenceDatabase) -> pa.Table:
-    totals, _ = seu.totals_and_lists(block.ult, len(block.vocabulary), distinct_items)
+def _totals_table(query: Query, block: SequenceDatabase) -> pa.Table:
+    """If rules are short, a tighter bound takes the place of the SEU."""
+    totals, lists = seu.totals_and_lists(block.ult, len(block.vocabulary), query.distinct_items)
+    if query.uses_length_bounds:
+        totals = totals._replace(seu=seu.item_bounds(lists, len(block.vocabulary), query))
     return pa.table([block.vocabulary, *totals], ["item", *ItemTotals._fields])
 
 

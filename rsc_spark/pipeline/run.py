@@ -52,23 +52,10 @@ class Run:
         self._options, self._data, self._unit = options, data, Fraction(1, 10**data.facts.scale)
         self._min_utility = min_utility_of(options, data.total_utility * self._unit)
         self._has_warned = False
-        kind = kind_of(vars(options))
-        self.decoding = Decoding(data.facts.scale, data.sequences, kind, options.has_measures)
-        top_k = options.top_k and min(options.top_k, 2**62)
-        if top_k and top_k > (options.max_rules or top_k):
-            # A run that is to succeed has fewer than k rules, so it lists them all, and max_rules can stop it early.
-            top_k = None
-        query = Query(
-            limits=limits_of(options, utility_threshold(self._min_utility / self._unit)),
-            prunes_by_seu=VARIANTS[options.variant].prunes_by_seu,
-            top_k=top_k,
-            kind=kind.name,
-            symbol_shift=kind.symbol_shift,
-            distinct_items=options.distinct_items,
-            interest=interest_of(options, data.sequences),
-        )
+        self.decoding = Decoding(data.facts.scale, data.sequences, kind_of(vars(options)), options.has_measures)
+        query = query_of(options).with_thresholds(utility_threshold(self._min_utility / self._unit))
         # This lacks `targets` and `starts`, which need the items' numbers.
-        self.query = query.with_max_length(query.limits.max_length)
+        self.query = query._replace(interest=interest_of(options, data.sequences))
         option_warnings.warn_if_min_utility_looks_like_a_ratio(options, data.total_utility * self._unit, data.events)
 
     def query_for(self, vocabulary: pa.Array) -> Query:
@@ -129,7 +116,8 @@ def interest_of(options: Options, sequences: int) -> Interest | None:
     return Interest(sequences, *filters) if options.has_measures else None
 
 
-def limits_of(options: Options, min_utility: int) -> Limits:
+def query_of(options: Options) -> Query:
+    """Return as much of the query as does not depend on the data."""
     # No confidence is negative, so a rule's improvement is at most its own confidence.
     confidence = smallest_fraction_at_least(Fraction(max(options.min_confidence, options.min_improvement or 0)))
     variant = VARIANTS[options.variant]
@@ -137,9 +125,9 @@ def limits_of(options: Options, min_utility: int) -> Limits:
         min(limit or UNLIMITED, UNLIMITED)
         for limit in (options.max_length, options.max_antecedent, options.max_consequent)
     )
-    return Limits(
-        min_utility=min_utility,
-        min_bound=min_utility,
+    limits = Limits(
+        min_utility=0,
+        min_bound=0,
         min_support=min(options.min_support, UNLIMITED),
         confidence_numerator=confidence.numerator,
         confidence_denominator=confidence.denominator,
@@ -150,6 +138,19 @@ def limits_of(options: Options, min_utility: int) -> Limits:
         remaining_bound=variant.remaining_bound,
         prunes_by_rrs=variant.prunes_by_rrs,
     )
+    kind, top_k = kind_of(vars(options)), options.top_k and min(options.top_k, 2**62)
+    if top_k and top_k > (options.max_rules or top_k):
+        # A run that is to succeed has fewer than k rules, so it lists them all, and max_rules can stop it early.
+        top_k = None
+    query = Query(
+        limits=limits,
+        prunes_by_seu=variant.prunes_by_seu,
+        top_k=top_k,
+        kind=kind.name,
+        symbol_shift=kind.symbol_shift,
+        distinct_items=options.distinct_items,
+    )
+    return query.with_max_length(limits.max_length)
 
 
 def event_bytes(options: Options) -> int:

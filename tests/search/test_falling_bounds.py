@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from rsc_spark.options.definitions import Options
-from rsc_spark.pipeline.run import limits_of
+from rsc_spark.pipeline.run import query_of
 from rsc_spark.search.planning.falling_bounds import FallingBounds, is_complete
 from rsc_spark.search.planning.top_k import TopKThreshold
-from rsc_spark.search.query import Query
 
 K = 1000
 
@@ -26,7 +25,7 @@ def times_the_told_work(utilities, work_at):
             threshold.add(utilities[utilities >= bound], np.ones((utilities >= bound).sum(), np.int64))
         return SimpleNamespace(work=spent[-1], threshold=threshold, gave_up=gave_up)
 
-    query, bounds = Query(limits_of(Options(top_k=K), 0), top_k=K), FallingBounds(int(utilities[0]) * 50, 10_000)
+    query, bounds = query_of(Options(top_k=K)), FallingBounds(int(utilities[0]) * 50, 10_000)
     while not is_complete(bounded := bounds.next_query(query), final := run_pass(bounded, bounds.max_work)):
         query = query.with_thresholds(final.threshold.value)
         bounds.record(bounded, final)

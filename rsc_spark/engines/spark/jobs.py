@@ -212,6 +212,11 @@ def unpersist(frame: DataFrame) -> None:
         frame.unpersist()
 
 
+def escape_glob(path: str) -> str:
+    """Escape the glob characters in a path, because Spark treats every path as a glob."""
+    return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
+
+
 def union(frames: list[DataFrame]) -> DataFrame:
     """Join the frames in pairs, because a chain of many unions makes a plan too deep for Spark Connect."""
     half = len(frames) // 2
@@ -251,6 +256,8 @@ def small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
 
 def to_frame(spark: SparkSession, table: pa.Table, rows_per_chunk: int = 100_000) -> DataFrame:
     """Convert an Arrow table to a DataFrame, whatever the session's Arrow settings are."""
+    if hasattr(DataFrame, "toArrow") and 0 < len(table) <= tuning.MAX_ROWS_IN_PLAN:
+        return spark.createDataFrame(table)
     chunks = [codec.encode(table.slice(start, rows_per_chunk)) for start in range(0, len(table), rows_per_chunk)]
 
     def unpack(batches: Batches) -> Batches:

@@ -15,6 +15,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark.jobs import escape_glob
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.readers.file_listing import File, local_files, not_found_error, without_hidden_matches
 from rsc_spark.ingest.readers.table_formats import LOG_PATTERNS, refuse_local_tables, table_error
@@ -31,11 +32,6 @@ _ABOVE_VOLUME = re.compile(r"dbfs:(/Volumes(/[^/]*){0,2})?")
 
 def literal_paths(files: Iterable[File]) -> list[str]:
     return [escape_glob(file.path) for file in files]
-
-
-def escape_glob(path: str) -> str:
-    """Escape the glob characters in a path, because Spark treats every path as a glob."""
-    return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
 
 class ClusterListing:

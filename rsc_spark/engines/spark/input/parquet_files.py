@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import pickle
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+from urllib.parse import quote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,17 +17,26 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.arrow_scan import remember_files
+from rsc_spark.engines.spark.input.arrow_scan import MAX_FILE_BYTES, naming_file, remember_files
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, FilesById, literal_paths
-from rsc_spark.errors import InputError
+from rsc_spark.engines.spark.output.output_files import file_access
 from rsc_spark.ingest.readers.column_names import normalized_name
+from rsc_spark.ingest.readers.file_listing import File
 from rsc_spark.ingest.readers.formats import PARQUET
 from rsc_spark.ingest.readers.schema_merging import align_names, cast_to_schema, input_schema
+from rsc_spark.output.file_systems import Location
 
-# Reading the footers makes Spark load entire files, so above this size Spark's own schema merging is tried first.
+# Above this size, Spark's own schema merging is tried first, because it spreads the footers over the executors.
 SMALL_BYTES = 256 << 20
-_FOOTER_BYTES = 32 << 20
+# Most footers are shorter than this. A file ends in its footer's length and four letters.
+_USUAL_FOOTER_BYTES, _ENDING_BYTES = 1 << 16, 8
+_FOOTERS_AT_ONCE = 16
 _KEY = "_rsc_spark_file"
+
+
+class _Footer(NamedTuple):
+    schema: pa.Schema
+    rows: int
 
 
 def read(spark: SparkSession, files: FilesById) -> DataFrame:
@@ -34,8 +47,9 @@ def read(spark: SparkSession, files: FilesById) -> DataFrame:
             if len(set(map(normalized_name, frame.columns))) == len(frame.columns):
                 return remember_files(_with_partitions(frame, files), files, frame.columns)
     groups: dict[pa.Schema, FilesById] = defaultdict(dict)
-    for file_id, schema in _schemas(spark, files).items():
-        groups[schema][file_id] = files[file_id]
+    footers = _footers(spark, files)
+    for file_id, file in files.items():
+        groups[footers[file_id].schema][file_id] = file
     parts = [
         (next(iter(group.values())).path, *_read_with_schema(spark, group, each)) for each, group in groups.items()
     ]
@@ -50,7 +64,8 @@ def read(spark: SparkSession, files: FilesById) -> DataFrame:
     ]
     if len(groups) == 1:
         stored = pa.schema([(field.name, _in_micros(field.type)) for field in next(iter(groups))])
-        return remember_files(frames[0], files, [field.name for field in stored if field in list(final)])
+        rows = sum(footer.rows for footer in footers.values())
+        return remember_files(frames[0], files, [field.name for field in stored if field in list(final)], rows)
     return functools.reduce(lambda one, other: one.union(other), frames)
 
 
@@ -62,39 +77,55 @@ def _spark_schema(schema: pa.Schema) -> StructType:
     return from_arrow_schema(schema, prefer_timestamp_ntz=True)
 
 
-def _schemas(spark: SparkSession, files: FilesById) -> dict[int, pa.Schema]:
-    """Read the schema of each file from its footer, on the executors."""
-    if not files:
-        return {}
-    if huge := [file.path for file in files.values() if file.size >= 2**31]:
-        raise InputError(
-            f"Spark cannot read {huge[0]} as it is, and rsc-spark adapts only files under 2 GiB. "
-            "Write the files with one schema and times in microseconds."
-        )
-    contents = _reader(spark).format("binaryFile").load(literal_paths(files.values()))
-    tail = f"substring(content, CAST(greatest(1, length - {_FOOTER_BYTES}) AS int))"
-    open_rows = contents.selectExpr(f"{FILE_ID} AS file", f"{tail} AS tail")
-    rows = jobs.map_batches(open_rows, functools.partial(_read_footers, files), "file long, schema binary").collect()
-    schemas = {file_id: pa.ipc.read_schema(pa.py_buffer(schema)) for file_id, schema in rows}
-    return {file_id: schemas[file_id] for file_id in files}
+def _footers(spark: SparkSession, files: FilesById) -> dict[int, _Footer]:
+    """Read only the end of each file. Over Connect that takes a job for each, so there small files are fetched."""
+    small = (
+        {} if jobs.classic_context(spark) else {key: file for key, file in files.items() if file.size <= MAX_FILE_BYTES}
+    )
+
+    def read_footer(file: File) -> _Footer:
+        # Spark gives the path as it is, where a `file:` URI has escapes.
+        access = file_access(spark, quote(file.path, "/:") if file.path.startswith("file:") else file.path)
+        return access(_read_footer, file)
+
+    others = {file_id: file for file_id, file in files.items() if file_id not in small}
+    with ThreadPoolExecutor(_FOOTERS_AT_ONCE) as pool:
+        footers = dict(zip(others, pool.map(read_footer, others.values()), strict=True))
+    if small:
+        contents = _reader(spark).format("binaryFile").load(literal_paths(small.values()))
+        fetched = contents.selectExpr(f"{FILE_ID} AS file", "content")
+        rows = jobs.map_batches(fetched, functools.partial(_footers_of_fetched, small), "footers binary").collect()
+        footers |= {file_id: footer for row in rows for file_id, footer in pickle.loads(row[0])}
+    return footers
 
 
-def _read_footers(files: FilesById, batches: jobs.Batches) -> jobs.Batches:
+def _read_footer(location: Location, file: File) -> _Footer:
+    with naming_file(file.path):
+        end = location.files.read(location.path, max(file.size - _USUAL_FOOTER_BYTES, 0))
+        length = int.from_bytes(end[-_ENDING_BYTES:-4], "little") + _ENDING_BYTES
+        if len(end) < length <= file.size and end.endswith(b"PAR1"):
+            end = location.files.read(location.path, file.size - length)
+    return _parse_footer(file, end)
+
+
+def _footers_of_fetched(files: FilesById, batches: jobs.Batches) -> jobs.Batches:
     for batch in batches:
-        schemas = []
-        for file_id, tail in zip(batch[0].to_pylist(), batch[1], strict=True):
-            try:
-                footer = pq.ParquetFile(pa.BufferReader(tail.as_buffer()), coerce_int96_timestamp_unit="us")
-            except (pa.ArrowException, OSError) as error:
-                raise InputError(f"Cannot read {files[file_id].path} as Parquet: {error}") from None
-            int96 = {column.path for column in footer.schema if column.physical_type == "INT96"}
-            kinds = {
-                field.name: pa.timestamp("us", "UTC") if field.name in int96 else _spark_compatible_type(field.type)
-                for field in footer.schema_arrow
-            }
-            usable = pa.schema([(name, kind) for name, kind in kinds.items() if kind is not None])
-            schemas.append(usable.serialize().to_pybytes())
-        yield pa.record_batch([batch[0], pa.array(schemas, pa.binary())], ["file", "schema"])
+        contents = zip(batch[0].to_pylist(), batch[1], strict=True)
+        footers = [(file_id, _parse_footer(files[file_id], content.as_buffer())) for file_id, content in contents]
+        yield pa.record_batch([[pickle.dumps(footers)]], ["footers"])
+
+
+def _parse_footer(file: File, end: bytes | pa.Buffer) -> _Footer:
+    with naming_file(file.path):
+        footer = pq.ParquetFile(pa.BufferReader(end), coerce_int96_timestamp_unit="us")
+    int96 = {column.path for column in footer.schema if column.physical_type == "INT96"}
+    kinds = {
+        field.name: pa.timestamp("us", "UTC") if field.name in int96 else _spark_compatible_type(field.type)
+        for field in footer.schema_arrow
+    }
+    return _Footer(
+        pa.schema([(name, kind) for name, kind in kinds.items() if kind is not None]), footer.metadata.num_rows
+    )
 
 
 def _spark_compatible_type(kind: pa.DataType) -> pa.DataType | None:

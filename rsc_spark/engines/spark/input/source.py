@@ -37,12 +37,12 @@ def source_of(frame: DataFrame, options: InputOptions, to_dataset: Callable[[Sca
         selected = selected.withColumn("id", F.monotonically_increasing_id())
         roles = replace(roles, sequence=_ROW_ID, types={**roles.types, _ROW_ID: pa.int64()})
     scan = None if roles.depth else scan_files(frame, roles.types)
-    tables = to_dataset(scan or Scan(selected, partial(_with_names, list(roles.types))))
+    scan = scan or Scan(selected, partial(_with_names, list(roles.types)))
     lookup = options.external_utility
     if isinstance(lookup, str) and not Path(lookup).exists():
         lookup = read_lookup(frame.sparkSession, lookup)
     lookup = jobs.collect(lookup) if is_spark(lookup) else lookup
-    return Source(roles, tables, selected.count, lookup, item_names(frame), has_ids)
+    return Source(roles, to_dataset(scan), lambda: scan.rows or selected.count(), lookup, item_names(frame), has_ids)
 
 
 def _with_names(names: list[str], batches: jobs.Batches) -> Iterator[pa.Table]:

@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from rsc_spark.engines.spark import jobs
-from rsc_spark.engines.spark.input.cluster_listing import escape_glob
+from rsc_spark.engines.spark.jobs import escape_glob
 from rsc_spark.errors import InputError, RscError
 from rsc_spark.output.file_systems import (
     FOLDER,
@@ -111,9 +111,10 @@ class _HadoopFileSystem:
         return {each.getPath().getName(): _size(each) for each in self._system.listStatus(self._path(folder))}
 
     @_as_os_error()
-    def read(self, path: str) -> bytes:
+    def read(self, path: str, start: int = 0) -> bytes:
         stream = self._system.open(self._path(path))
         try:
+            stream.seek(start)
             return bytes(self._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
         finally:
             stream.close()
