@@ -1,4 +1,4 @@
-"""This checkout beside another, such as release 0.1.0 (`git worktree add FOLDER 7c7c2bb`). The two take turns.
+"""This checkout beside another, such as the last release, to see whether a change made anything slower. They take turns.
 
 python -m benchmarks.against_release OTHER_CHECKOUT [--folder FOLDER]
 """
@@ -33,7 +33,17 @@ for line in sys.stdin:
     digest = [len(rules), sum(rules["support"].to_pylist()), rules.slice(0, 100).to_pylist()]
     print(json.dumps([seconds.prune + seconds.search, digest]), flush=True)
 """
-_MAX_TURNS, _SECONDS_FOR_TURNS = 9, 6
+_TOP_K_DATA = ("SIGN", "Leviathan", "Syn10K", "kosarak10k")
+_GROCERY_OPTIONS: list[dict[str, Any]] = [
+    {"itemsets": True},
+    {"distinct_items": False},
+    {"max_span": "30d"},
+    {"min_gap": "30d"},
+    {"measures": True},
+    {"min_improvement": 0.1, "max_length": 2},
+    {"min_lift": 2, "max_length": 2},
+]
+_MAX_TURNS, _SECONDS_FOR_TURNS = 15, 4
 
 Question = tuple[Path, dict[str, Any]]
 Miner = Callable[[Question], tuple[float, Any]]
@@ -63,6 +73,8 @@ def real_questions(folder: Path) -> dict[str, Question]:
         "groceries, min_confidence 0.1, max_gap 7d": (groceries, purchases.QUESTION | gap),
         **{f"Online Retail, max_length {n}": (retail, best | {"max_length": n}) for n in (3, 5)},
         "BMS, min_support 5": (data_path("BMS"), best | {"min_support": 5}),
+        **{f"{name}, top_k 100": (data_path(name), {"top_k": 100}) for name in _TOP_K_DATA},
+        **{f"groceries, {more}": (groceries, purchases.QUESTION | more) for more in _GROCERY_OPTIONS},
     }
 
 
@@ -71,7 +83,8 @@ def compare(miners: list[Miner], questions: dict[str, Question]) -> None:
     ratios = []
     for name, question in questions.items():
         turns: list[list[tuple[float, Any]]] = []
-        while len(turns) < _MAX_TURNS and sum(other[0] for other, _ in turns) < _SECONDS_FOR_TURNS:
+        # The first turn may have to compile.
+        while len(turns) < _MAX_TURNS and sum(other[0] for other, _ in turns[1:]) < _SECONDS_FOR_TURNS:
             turns.append([mine(question) for mine in miners])
         if any(other[1] != this[1] for other, this in turns):
             sys.exit(f"For {name}, the two checkouts find different rules.")

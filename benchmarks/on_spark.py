@@ -73,7 +73,8 @@ def compare(
 
 
 def _mine_in_process(path: Path, output: Path, options: dict[str, Any]) -> float:
-    mined(pa.table({"sequence": [0, 0], "order": [0, 1], "item": [0, 1], "utility": [1.5, 1]}), top_k=1).to_arrow()
+    rows = pa.table({"sequence": [0, 0], "order": [0, 1], "item": [0, 1], "utility": [1.5, 1]})
+    mined(rows, top_k=1, max_length=2).write(output, overwrite=True)  # This loads the compiled code.
     return best_seconds(lambda: mined(rsc.read(path), **options).write(output, overwrite=True), 1)
 
 
@@ -83,6 +84,16 @@ def real_purchases(spark: SparkSession, folder: Path, runs: list[tuple[str, int,
         label = f"{name} x {count}" + (f", task_memory {task_memory}" if task_memory else "")
         options = purchases.question(count) | {"task_memory": task_memory}
         compare(spark, folder, label, purchases.copies(folder, name, count), options)
+
+
+def other_thresholds(spark: SparkSession, folder: Path) -> None:
+    heading(*_COMPARISON)
+    for name, count, more in (
+        ("groceries", 6, {"top_k": 150, "min_confidence": 0.25}),
+        ("online-retail", 12, {"top_k": 40}),
+    ):
+        path = purchases.copies(folder, name, count)
+        compare(spark, folder, f"{name} x {count}, {more}", path, purchases.question(count) | more)
 
 
 def any_frame(spark: SparkSession, folder: Path) -> None:
@@ -157,7 +168,8 @@ PARTS = {
     "copies": lambda spark, folder: real_purchases(
         spark, folder, [("groceries", 5, None), ("groceries", 5, "32m"), ("online-retail", 20, None)]
     ),
-    "large": lambda spark, folder: real_purchases(spark, folder, [("groceries", 30, None)]),
+    "large": lambda spark, folder: real_purchases(spark, folder, [("groceries", 16, None), ("groceries", 30, None)]),
+    "nearby": other_thresholds,
     "frame": any_frame,
     "generated": short_sequences,
     "items": million_items,

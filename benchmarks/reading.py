@@ -25,9 +25,10 @@ from pyarrow import csv, parquet
 
 from benchmarks import purchases
 from benchmarks.measuring import COMMAND, best_seconds, heading, mine_command, row, run_measured
+from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.ingest.readers.read_table import read_table
 from rsc_spark.options.definitions import InputOptions
-from tests.support.prepared import prepare
+from rsc_spark.pipeline.cleaning import clean_input
 
 OPTIONS = InputOptions("customer", ("time",), "product", ("quantity", "price"))
 MOST_RATIO, MOST_GROWTH = 4, 15
@@ -57,7 +58,7 @@ def bare(path: Path) -> object:
 
 
 def ours(path: Path) -> object:
-    return prepare(read_table([str(path)]), OPTIONS)
+    return clean_input(ThreadWorkers(1), lambda: read_table([str(path)]), OPTIONS)
 
 
 def measure_memory(folder: str, copies: int) -> int:
