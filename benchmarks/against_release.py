@@ -1,4 +1,4 @@
-"""This checkout beside another, such as the last release, to see whether a change made anything slower. They take turns.
+"""This checkout beside another, such as the last release, to see whether anything got slower. They take turns.
 
 python -m benchmarks.against_release OTHER_CHECKOUT [--folder FOLDER]
 """

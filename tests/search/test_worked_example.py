@@ -1,4 +1,4 @@
-"""The arrays that docs/architecture.md shows for the paper's Table 1 are those of the kernel."""
+"""The arrays that docs/search.md shows for the paper's Table 1 are those of the kernel."""
 
 import re
 
@@ -16,7 +16,7 @@ CHILD_FIELDS = ["support", "utility", "bound", "size"]
 
 def documented_arrays():
     """Return {heading: {array's name: its values as text}} from the code block under each heading."""
-    text = (ROOT / "docs/architecture.md").read_text().partition("## A worked example")[2]
+    text = (ROOT / "docs/search.md").read_text().partition("## A worked example")[2]
     return {
         heading: {name: values for name, *values in map(str.split, block.splitlines())}
         for heading, block in re.findall(r"^### ([^\n]+)\n.*?```\n(.*?)```", text, re.MULTILINE | re.DOTALL)

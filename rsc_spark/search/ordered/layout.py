@@ -11,7 +11,7 @@
 - Data is *plain* when every step has one event and no sequence holds an item twice.
 
 `vertical` defines the other form of a projected database. `bounds` defines RU, RRU and RRS, and `sieve` defines votes.
-docs/architecture.md shows these buffers for one node.
+docs/search.md shows these buffers for one node.
 """
 
 from __future__ import annotations
