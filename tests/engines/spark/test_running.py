@@ -129,6 +129,7 @@ def test_without_persist_the_search_runs_once_however_often_the_rules_are_read(s
 
 def test_without_persist_a_search_that_has_to_be_repeated_says_so(spark, no_persist, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_RULES_ON_DRIVER", 0)
+    monkeypatch.setattr(tuning, "MAX_SMALL_RESULT", 0)
     with pytest.warns(rsc.RscWarning, match="search is repeated.*checkpoint_dir"):
         assert rule_list(rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)) == PAPER_RULES
 
