@@ -249,7 +249,8 @@ def collect(frame: DataFrame) -> pa.Table:
 
 def small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
     """Convert an Arrow table of a few rows of integers and bytes to a DataFrame."""
-    if hasattr(DataFrame, "toArrow"):  # From Spark 4, and then reading it needs no Python worker.
+    # Spark 4 takes Arrow, and then reading it needs no Python worker. Spark Connect refuses a table without rows.
+    if hasattr(DataFrame, "toArrow") and len(table):
         return spark.createDataFrame(table)
     return spark.createDataFrame([tuple(row.values()) for row in table.to_pylist()], from_arrow_schema(table.schema))
 
