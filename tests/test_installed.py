@@ -1,12 +1,10 @@
 """The package as it is shipped: from a wheel or a git URL, on a laptop and on a small cluster that loses parts."""
 
-import functools
 import json
 import subprocess
 import sys
 
 import psutil
-import pyarrow.parquet as pq
 import pytest
 
 import rsc_spark as rsc
@@ -136,13 +134,8 @@ def test_a_killed_driver_resumes_without_redoing_what_it_finished(tmp_path):
     def done():
         return {path: path.stat().st_mtime_ns for path in tmp_path.glob("saved/wave-*/_done")}
 
-    @functools.cache
-    def has_rules(marker):
-        """A wave that only splits prefixes has none. A round of the search has two waves, so one is still to come."""
-        return pq.read_table(marker.parent, columns=["summary"])["summary"].null_count > 0
-
     with started(command, tmp_path, SPARK_HOME=spark_home()) as process:
-        wait_for(lambda: any(map(has_rules, done())), process)
+        wait_for(done, process)  # A round of the search has two waves, so one is still to come.
     before = done()
     with pytest.raises(rsc.InputError, match="does not exist"):
         rsc.load(tmp_path / "rules")

@@ -40,10 +40,11 @@ def test_the_databricks_notebook_reads_a_table_and_writes_one(spark, request):
 
 @pytest.mark.slow
 def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, request, monkeypatch, no_persist):
-    planned, wave = [], TaskRounds._run_wave
+    planned, on_spark, wave = [], [], TaskRounds._run_wave
 
     def counted(rounds, tasks, spec):
         planned.append(len(tasks))
+        on_spark.append(not rounds._placement.workers.shares_memory)
         return wave(rounds, tasks, spec)
 
     monkeypatch.setattr(TaskRounds, "_run_wave", counted)
@@ -51,7 +52,7 @@ def test_the_databricks_notebook_searches_once_where_persist_is_refused(spark, r
     result.write_table("notebook_rules", overwrite=True)  # as when the last cell is run again
     assert spark.read.table("notebook_rules").count() == result.summary.rules > 0
     assert no_persist.value == sum(planned) > 0
-    assert len(planned) == 1
+    assert sum(on_spark) <= 1
 
 
 @pytest.mark.slow

@@ -162,6 +162,7 @@ def test_the_best_rule_of_two_long_equal_sequences_takes_a_few_paths(engine):
 
 @one_sequence_qualifies
 def test_a_task_gets_further_even_if_reaching_its_prefix_takes_all_its_budget(monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_BUDGET_PER_EVENT", 0)
     monkeypatch.setattr(tuning, "ON_THREADS", tuning.ON_THREADS._replace(first_budget=10**5))
     table = events_table([(copy, step, step, 1) for copy in range(2) for step in range(1000)])
     alone, split = (rsc.mine(table, min_utility=2000, threads=1, partitions=count).summary for count in (1, 8))

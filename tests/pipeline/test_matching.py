@@ -53,7 +53,7 @@ def in_order_of(rules, engine, measured):
     return tuples(measured) if engine.is_local else sorted(tuples(measured), key=lambda row: places[row[:2]])
 
 
-@on_every_engine
+@on("local simulated", slow="spark connect")
 def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(engine, monkeypatch):
     for rng, rows, options, rules, result, running in cases(engine, monkeypatch, 0, 320):
         measured = in_order_of(rules, engine, engine.evaluate(result, events_table(rows)))
@@ -76,7 +76,7 @@ def test_delays_are_in_days_for_dates_and_in_seconds_for_times(engine):
     dates = [datetime.date(2024, 3, day) for day in (1, 3, 1, 11)]
     table = pa.table({"sequence": [1, 1, 2, 2], "order": dates, "item": list("abab"), "utility": [1] * 4})
     assert tuples(engine.evaluate(one_rule("a", "b"), table, timing=True))[0][8:] == (6, pytest.approx(9.2))
-    table = table.set_column(1, "order", table["order"].cast(pa.timestamp("ms")))
+    table = table.set_column(1, "order", table["order"].cast(pa.timestamp("us" if engine.session else "ms")))
     assert engine.evaluate(one_rule("a", "b"), table, timing=True)["median_delay"].to_pylist() == [6 * 86_400]
 
 
@@ -108,7 +108,7 @@ def test_equal_scores_rank_by_item_though_their_doubles_differ(engine, task_memo
     ]
 
 
-@on_every_engine
+@on("local simulated", slow="spark connect")
 @may_warn("live .* is unused")
 def test_recommend_agrees_with_the_definition(engine, monkeypatch):
     for rng, rows, options, rules, result, running in cases(engine, monkeypatch, 1000, 320):
@@ -265,6 +265,7 @@ def test_explain_gives_the_order_values_in_their_own_type(engine):
     assert tuples(engine.explain(result_of([], options), dated, "a", "b")) == expected
 
 
+@on("local simulated", slow="spark connect")
 def test_no_rules_or_no_rows_give_tables_all_the_same(engine):
     table, nothing = events_table(PAPER_ROWS), result_of([], PAPER_OPTIONS)
     for call in ("evaluate", "recommend"):

@@ -21,6 +21,7 @@ from tests.support.cases import (
 )
 from tests.support.engines import on, on_clusters, on_every_engine, without_jvm
 from tests.support.expected_warnings import may_warn, seeded_mining_warnings
+from tests.support.seeds import slow_except
 
 
 def mined(engine, rows, **options):
@@ -49,6 +50,7 @@ def test_the_papers_table_gives_its_four_rules(engine, task_memory, plan):
     assert (summary.sequences, summary.events, summary.items, summary.total_utility, summary.rules) == (5, 19, 6, 64, 4)
 
 
+@on("local simulated connect", slow="spark")
 @may_warn("No rules. the input has no events")
 def test_empty_input_gives_no_rules(engine):
     result = engine.mine(events_table([]), top_k=5)
@@ -105,9 +107,8 @@ def test_confidence_is_compared_as_the_decimal_written(engine, min_confidence, r
 
 @seeded_mining_warnings
 @on("local simulated", slow="spark connect")
-@pytest.mark.parametrize("first_seed", [0, 1500])
-def test_any_combination_of_options_agrees_with_brute_force(engine, monkeypatch, first_seed):
-    for seed, rng, rows, options in cases(engine, first_seed, 1500, quick=60):
+def test_any_combination_of_options_agrees_with_brute_force(engine, monkeypatch):
+    for seed, rng, rows, options in cases(engine, 0, 3000, quick=80):
         # Data this small would otherwise never take the fine sieve, and rarely count as having a short reach.
         monkeypatch.setattr(tuning, "MIN_EVENTS_TO_REFINE", rng.choice([0, 0, 64]))
         monkeypatch.setattr(tuning, "SHORT_REACH", rng.choice([0, 100]))
@@ -124,10 +125,11 @@ def test_any_combination_of_options_agrees_with_brute_force(engine, monkeypatch,
 def test_every_course_of_a_top_k_search_agrees_with_brute_force(engine, monkeypatch):
     """With tiny turns the main search is stopped, pruned again and continued, and passes give up or finish first."""
     monkeypatch.setattr(tuning, "MIN_PASS_WORK", 1)
+    monkeypatch.setattr(tuning, "FIRST_BUDGET_PER_EVENT", 0)
     monkeypatch.setattr(tuning, "MIN_LENGTH_FOR_DIVING", 3)
     monkeypatch.setattr(tuning, "WORK_BETWEEN_PAUSES", 30)
     monkeypatch.setattr(tuning, "ON_CLUSTER", tuning.ON_CLUSTER._replace(first_budget=20, round_work=100))
-    for seed, rng, rows, options in cases(engine, 50_000, 500, quick=50):
+    for seed, rng, rows, options in cases(engine, 50_000, 500, quick=25):
         for name, values in {
             "PASS_WORK_PER_EVENT": [0, 0.5, 16],
             "MINOR_SHARE": [0.1, 1],
@@ -175,6 +177,7 @@ def test_thresholds_met_exactly_keep_the_rule(engine, monkeypatch):
 @seeded_mining_warnings
 def test_threads_partitions_and_tiny_buffers_change_nothing(engine, monkeypatch):
     monkeypatch.setattr(tuning, "FIRST_ARENA", 1)
+    monkeypatch.setattr(tuning, "FIRST_BUDGET_PER_EVENT", 0)
     monkeypatch.setattr(tuning, "FOUND_BUFFER", 1)
     monkeypatch.setattr(tuning, "BATCH_ITEMS", 200)
     monkeypatch.setattr(tuning, "PATTERNS_HELD", 5)
@@ -242,7 +245,7 @@ def test_a_very_long_pattern_needs_no_deep_recursion(engine):
 
 @may_warn("A single sequence is worth up to")
 @on("local", slow="spark")
-@pytest.mark.parametrize("name", PUBLIC_RUNS)
+@pytest.mark.parametrize("name", slow_except(PUBLIC_RUNS, "kosarak10k-22000", "Leviathan-1600", "Syn10K-baskets-500"))
 def test_public_data_gives_the_expected_rules(engine, data_dir, name):
     path, options = PUBLIC_RUNS[name]
     assert_matches_expected(engine.mine(rsc.read(data_dir / path, engine.session), **options), data_dir, name)

@@ -11,7 +11,7 @@ from rsc_spark.options.definitions import Options
 from tests.support import brute_force
 from tests.support.cases import events_table, random_options, random_rows, rule_list
 from tests.support.expected_warnings import seeded_mining_warnings
-from tests.support.seeds import seeds
+from tests.support.seeds import seeds, slow_except
 from tests.support.simulated_cluster import SimulatedCluster
 
 pytestmark = seeded_mining_warnings
@@ -42,6 +42,7 @@ TUNINGS = {
     "MIN_PASS_WORK": [1, 2**16],
     "PASS_WORK_PER_EVENT": [0, 16],
     "SAMPLE_WORK": [30, 2**30],
+    "FIRST_BUDGET_PER_EVENT": [0, 0, 64],
     "ON_CLUSTER": [
         tuning.ON_CLUSTER,
         tuning.Costs(2, 0, 20, 0, round_work=0, share_worth_pruning=0),
@@ -54,7 +55,7 @@ def mine_on_cluster(rows, options, **cluster):
     return mine_on(SimulatedCluster(**cluster), lambda: events_table(rows), Options(**options))
 
 
-@pytest.mark.parametrize("first_seed", [0, 1000])
+@pytest.mark.parametrize("first_seed", slow_except([0, 1000], 0))
 def test_every_plan_agrees_with_brute_force(monkeypatch, first_seed):
     plans = Counter()
     for seed in seeds(1000, quick=100, first=first_seed):

@@ -13,6 +13,7 @@ PAPER = events_table(PAPER_ROWS)
 
 
 def test_tasks_that_hand_back_work_lose_and_repeat_nothing(engine, monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_BUDGET_PER_EVENT", 0)
     for name in ("ON_THREADS", "ON_CLUSTER"):
         monkeypatch.setattr(tuning, name, getattr(tuning, name)._replace(first_budget=8))
     result = engine.mine(PAPER, threads=2, **PAPER_OPTIONS)

@@ -16,6 +16,7 @@ from rsc_spark.search.planning.planner import PlanSettings, run_rounds
 from rsc_spark.search.planning.tasks import Budget, TaskRun
 from tests.support.engines import EngineUnderTest
 from tests.support.prepared import root_of
+from tests.support.seeds import slow_except
 
 
 @pytest.fixture
@@ -31,9 +32,7 @@ def rounds_of(summary):
     return summary.tasks[-1].round + 1
 
 
-@pytest.mark.parametrize(
-    "min_utility", [*(pytest.param(low, marks=pytest.mark.slow) for low in (9000, 9500, 10000)), 11000]
-)
+@pytest.mark.parametrize("min_utility", slow_except([9000, 9500, 10000, 11000], 11000))
 def test_a_skewed_search_is_split_evenly_enough_for_64_cores(sign, min_utility):
     alone, split = (rsc.mine(sign, min_utility=min_utility, threads=1, partitions=count).summary for count in (1, 256))
     on_spark = on_cluster(sign, min_utility=min_utility, partitions=256)

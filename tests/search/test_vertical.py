@@ -52,6 +52,7 @@ def first_node(rows, **options):
 @seeded_mining_warnings
 @pytest.mark.parametrize("utilities", [[1], [0, 0, 1, 30], range(10), [0, 1, EXACT_MASK // 7], [1, EXACT_MASK // 3]])
 def test_dense_data_agrees_with_brute_force(monkeypatch, utilities):
+    monkeypatch.setattr(tuning, "FIRST_BUDGET_PER_EVENT", 0)
     for seed in seeds(60, quick=10):
         rng = random.Random(seed)
         rows = dense_rows(rng, utilities)

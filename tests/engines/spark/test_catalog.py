@@ -10,6 +10,7 @@ import rsc_spark as rsc
 from tests.support.cases import PAPER_RULES
 from tests.support.processes import SHOP, run
 from tests.support.results import rules_table, summary_of
+from tests.support.seeds import slow_except
 from tests.support.spark_fixtures import require_spark, setting
 
 COLUMNS = (
@@ -29,7 +30,7 @@ def result_on(session, rules=PAPER_RULES, failing=False, claimed=None):
     return rsc.Result(frame, summary_of(claimed or rules, engine="spark"))
 
 
-@pytest.mark.parametrize("kind", ["spark", "connect"])
+@pytest.mark.parametrize("kind", slow_except(["spark", "connect"], "spark"))
 def test_a_catalog_table_is_replaced_only_by_a_whole_one(request, spark, kind):
     session, name = request.getfixturevalue(kind), f"{kind}_shop.`rules`"
     session.sql(f"CREATE DATABASE {kind}_shop")
@@ -47,6 +48,7 @@ def test_a_catalog_table_is_replaced_only_by_a_whole_one(request, spark, kind):
     ]
 
 
+@pytest.mark.slow
 def test_rules_mined_in_process_go_to_a_table_but_never_over_another(spark, request):
     result = rsc.Result(rules_table([((1,), (2, 3), 4.0, 1, 1)], pa.int64()), summary_of([None]))
     request.addfinalizer(lambda: [spark.sql(f"DROP TABLE IF EXISTS {name}") for name in ("orders", "found")])
@@ -81,6 +83,7 @@ def tables(spark):
     return sorted(row.tableName for row in spark.sql("SHOW TABLES IN kept").collect() if not row.isTemporary)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "clauses"),
     [
@@ -107,6 +110,7 @@ def test_overwriting_changes_only_the_rows(request, spark, schema, tmp_path, kin
         assert utilities(session.read.orc(str(place))) == [1] * 4
 
 
+@pytest.mark.slow
 def test_items_of_another_type_change_only_the_types_of_their_columns(spark, schema, tmp_path):
     clauses = f"USING orc PARTITIONED BY (support) LOCATION '{tmp_path}/rules' TBLPROPERTIES (team = 'a')"
     spark.sql(f"CREATE TABLE kept.rules ({COLUMNS}) {clauses}")
@@ -119,7 +123,7 @@ def test_items_of_another_type_change_only_the_types_of_their_columns(spark, sch
         assert [row.consequent for row in frame.collect()] == [[2, 3]]
 
 
-@pytest.mark.parametrize("failures", [1, 2])
+@pytest.mark.parametrize("failures", slow_except([1, 2], 1))
 def test_a_failure_after_spark_deleted_the_old_files_loses_no_rows(spark, schema, monkeypatch, failures):
     from rsc_spark.engines.spark.output import catalog
 

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import rsc_spark as rsc
+from rsc_spark import tuning
 from rsc_spark.data import codec
 from rsc_spark.pipeline import counting, search_pass
 from rsc_spark.pipeline.warm_start import FirstThreshold
@@ -34,7 +35,14 @@ def test_a_folder_of_other_files_is_no_checkpoint(spark, tmp_path):
         rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS, checkpoint_dir=tmp_path)
 
 
-def test_every_kind_of_damage_is_noticed_and_computed_again(spark, tmp_path):
+@pytest.mark.slow
+def test_every_kind_of_damage_is_noticed_and_computed_again(spark, tmp_path, monkeypatch):
+    from rsc_spark.engines.spark.checkpoint import FolderCheckpoint
+
+    # The rules are then saved in waves, of one task each.
+    monkeypatch.setattr(tuning, "MAX_RULES_ON_DRIVER", 0)
+    monkeypatch.setattr(FolderCheckpoint, "wave_size", lambda *_: 1)
+
     def mined():
         return rule_list(rsc.mine(events_frame(spark, PAPER_ROWS), top_k=4, partitions=8, checkpoint_dir=tmp_path))
 
@@ -46,11 +54,13 @@ def test_every_kind_of_damage_is_noticed_and_computed_again(spark, tmp_path):
     parts[1].write_bytes(parts[1].read_bytes()[:-20])
     shutil.copy(parts[2], waves[2] / "part-99999-speculative.parquet")
     (waves[3] / "_done").write_bytes(b"")
-    (result,) = tmp_path.glob("result-*")
-    result.write_bytes(result.read_bytes()[:32] + codec.encode(FirstThreshold(10**6, True)))
+    results = list(tmp_path.glob("result-*"))
+    assert results
+    for result in results:
+        result.write_bytes(result.read_bytes()[:32] + codec.encode(FirstThreshold(10**6, True)))
     with pytest.warns(rsc.RscWarning, match="is damaged") as warnings:
         assert mined() == PAPER_RULES
-    assert sum("is damaged" in str(warning.message) for warning in warnings) == 5
+    assert sum("is damaged" in str(warning.message) for warning in warnings) == 4 + len(results)
 
 
 def test_a_wave_grows_with_partitions(spark, tmp_path):
@@ -61,6 +71,7 @@ def test_a_wave_grows_with_partitions(spark, tmp_path):
     assert [checkpoint.wave_size(partitions) for partitions in (1, 4, 16, 8000)] == [1, 2, 8, 4000]
 
 
+@pytest.mark.slow
 def test_sequences_that_pruning_empties_still_make_other_data(spark, tmp_path):
     """They change the lift, though the pruned database is the same."""
     rows = [(copy, step, item, 1) for copy in range(4) for step, item in enumerate("ab")]

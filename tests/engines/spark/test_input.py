@@ -11,6 +11,7 @@ from rsc_spark.ingest.readers.read_table import item_names, read_table
 from tests.support import file_forms as forms
 from tests.support.expected_warnings import may_warn
 from tests.support.file_forms import in_any_order, save
+from tests.support.seeds import slow_except
 from tests.support.spark_fixtures import setting
 
 
@@ -42,7 +43,7 @@ def test_every_form_of_json_lines_gives_the_clean_rows_over_connect(connect, tmp
     assert rows_of(frame) == in_any_order(forms.RECORDS * len(forms.JSON_LINES))
 
 
-@pytest.mark.parametrize("name", forms.FOLDERS)
+@pytest.mark.parametrize("name", slow_except(forms.FOLDERS, "spmf", "partitioned csv", "parquet files that differ"))
 def test_folders_give_the_rows_and_columns_that_they_give_in_process(spark, tmp_path, name):
     files, expected = forms.FOLDERS[name]
     folder = save(tmp_path, files)
@@ -52,6 +53,7 @@ def test_folders_give_the_rows_and_columns_that_they_give_in_process(spark, tmp_
     assert (frame.columns, item_names(frame)) == (table.column_names, item_names(table))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["spmf", "parquet files that differ"])
 def test_folders_are_read_over_connect(connect, tmp_path, name):
     files, expected = forms.FOLDERS[name]
@@ -60,6 +62,7 @@ def test_folders_are_read_over_connect(connect, tmp_path, name):
     assert item_names(frame) == ({"1": "tea"} if name == "spmf" else {})
 
 
+@pytest.mark.slow
 def test_int96_times_and_times_finer_than_a_microsecond_are_kept(spark, tmp_path):
     save(tmp_path, {"old.parquet": forms.INT96, "fine.parquet": forms.FINE_TIMES})
     assert [row["time"] for row in rows_of(read_frame(spark, tmp_path / "old.parquet"))] == [
@@ -71,6 +74,7 @@ def test_int96_times_and_times_finer_than_a_microsecond_are_kept(spark, tmp_path
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["parquet without an ending", "parquet from pandas"])
 def test_large_parquet_goes_to_sparks_reader_where_that_can_take_it(spark, tmp_path, monkeypatch, name):
     monkeypatch.setattr("rsc_spark.engines.spark.input.parquet_files.SMALL_BYTES", 0)
@@ -92,6 +96,7 @@ def test_files_cut_inside_quoted_fields_lose_nothing(spark, tmp_path):
     assert lines == [str(text.count("\n"))] * 2
 
 
+@pytest.mark.slow
 def test_sequences_and_bad_lines_are_numbered_through_the_splits_of_a_file(spark, tmp_path):
     text = "".join(f"# note\n{number}[1] -1 -2\n" for number in range(100))
     save(tmp_path, {"good.spmf": text, "bad.spmf": text + "oops\n"})
@@ -104,6 +109,7 @@ def test_sequences_and_bad_lines_are_numbered_through_the_splits_of_a_file(spark
         rows_of(frame.select("item"))
 
 
+@pytest.mark.slow
 def test_splits_that_move_between_the_passes_change_nothing(spark, tmp_path, monkeypatch):
     plain = "a,b\n" + "".join(f"{number},x\n" for number in range(300))
     save(tmp_path, {"plain.csv": plain, "broken.csv": plain.replace("x", '"x\n\n\ny"')})
@@ -128,7 +134,7 @@ def test_a_delta_table_is_not_read_as_plain_parquet(spark, tmp_path):
         read_frame(spark, save(tmp_path, {"a.parquet": forms.INT96, "_delta_log/0.json": "{}"}))
 
 
-@pytest.mark.parametrize("name", forms.REFUSED)
+@pytest.mark.parametrize("name", slow_except(forms.REFUSED, "quote.csv", "cut.parquet"))
 def test_bad_files_get_the_message_that_they_get_in_process(spark, tmp_path, name):
     content, message = forms.REFUSED[name]
     save(tmp_path, {name: content})
@@ -136,6 +142,7 @@ def test_bad_files_get_the_message_that_they_get_in_process(spark, tmp_path, nam
         read_frame(spark, tmp_path / name)
 
 
+@pytest.mark.slow
 def test_whole_files_and_read_options_give_the_rows_that_they_give_in_process(spark, tmp_path):
     files = {
         "a.zip": (forms.zipped({"a.csv": forms.CLEAN}), {}),

@@ -1,6 +1,7 @@
 """What `evaluate` and `recommend` do with rules on Spark, and with what Spark caches."""
 
 import pyarrow.parquet as pq
+import pytest
 
 import rsc_spark as rsc
 from rsc_spark.api.result import Result
@@ -18,7 +19,7 @@ def on_spark(session, result):
     return Result(jobs.to_frame(session, result.rules.take(list(range(len(result.rules)))[::-1])), result.summary)
 
 
-@on("spark", slow="connect")
+@on(slow="spark connect")
 def test_rules_on_spark_are_matched_best_first_batch_after_batch(engine):
     options = {"min_utility": 1, "min_confidence": 0}
     rules, table = brute_force.mine(PAPER_ROWS, **options), events_table(PAPER_ROWS)
@@ -42,6 +43,7 @@ def test_unpersist_frees_all_that_a_call_has_kept(spark):
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= persisted
 
 
+@pytest.mark.slow
 def test_an_answer_is_not_that_of_an_earlier_call_on_files_that_have_changed(spark, tmp_path):
     result = result_of([(("a",), ("b",), 2.0, 1, 1), (("c",), ("d",), 2.0, 1, 1)], {"min_utility": 1})
     for item, advice in ("ab", "cd"):

@@ -12,6 +12,7 @@ from rsc_spark.cli import main
 from tests.support.cases import PAPER_RULES, rule_list
 from tests.support.results import contents, rules_table, summary_of
 from tests.support.s3 import s3  # noqa: F401
+from tests.support.seeds import slow_except
 from tests.support.spark_fixtures import setting
 
 COLUMNS = (
@@ -31,7 +32,7 @@ def result_on(session, rules=PAPER_RULES, failing=False, claimed=None):
     return rsc.Result(frame, summary_of(claimed or rules, engine="spark"))
 
 
-@pytest.fixture(params=["spark", "hadoop", "hadoop-store", "connect"])
+@pytest.fixture(params=slow_except(["spark", "hadoop", "hadoop-store", "connect"], "hadoop"))
 def target(request, spark, tmp_path, monkeypatch):
     """A session, and the path that it knows `tmp_path / "out"` by."""
     if not request.param.startswith("hadoop"):
@@ -95,6 +96,7 @@ def test_no_rules_still_make_a_folder_that_every_reader_takes(spark, tmp_path):
         assert (frame.columns, frame.count()) == (rules_table().column_names, 0)
 
 
+@pytest.mark.slow
 def test_several_files_hold_the_rules_best_first_under_any_name(spark, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     session = spark.newSession()
@@ -118,6 +120,7 @@ def test_files_that_the_driver_cannot_see_fail_the_write(spark, tmp_path):
     assert contents(tmp_path) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["hadoop-store", "connect"], indirect=True)
 def test_a_part_that_no_task_committed_never_becomes_rules(target, tmp_path, monkeypatch):
     session, path = target
@@ -164,6 +167,7 @@ def test_a_command_tries_sparks_writer_before_it_reads_the_input(spark, tmp_path
     assert contents(tmp_path) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["s3", pytest.param("s3a", marks=pytest.mark.cluster)])
 def test_s3_works_over_connect_in_either_spelling(connect, s3, tmp_path, monkeypatch, scheme):  # noqa: F811
     """pyspark has no S3A connector. A local folder stands in for it, and is copied to the mock after each write."""
@@ -185,6 +189,7 @@ def test_s3_works_over_connect_in_either_spelling(connect, s3, tmp_path, monkeyp
     assert all(path.startswith("out") for path in s3.paths())
 
 
+@pytest.mark.slow
 def test_classic_spark_is_given_s3a_if_it_does_not_know_s3(spark, tmp_path):
     with (
         setting(spark, "fs.s3a.impl", "org.apache.hadoop.fs.viewfs.ViewFileSystemOverloadScheme"),

@@ -13,6 +13,7 @@ from tests.support import brute_force
 from tests.support.cases import PAPER_OPTIONS, PAPER_ROWS, PAPER_RULES, events_frame, rule_list
 from tests.support.engines import on
 from tests.support.expected_warnings import may_warn
+from tests.support.seeds import slow_except
 from tests.support.spark_fixtures import setting
 
 RUNAWAY = [(0, step, step, 1) for step in range(60)]
@@ -55,6 +56,7 @@ def test_a_timeout_ends_a_runaway_search(engine):
     assert engine.session.range(3).count() == 3
 
 
+@pytest.mark.slow
 def test_a_time_budget_cancels_the_attempt_that_is_running(spark, monkeypatch):
     now, run_wave = [0], task_rounds.TaskRounds._run_wave
 
@@ -72,6 +74,7 @@ def test_a_time_budget_cancels_the_attempt_that_is_running(spark, monkeypatch):
     assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5, max_length=2)
 
 
+@pytest.mark.slow
 def test_a_large_result_is_finished_on_the_executors(spark, connect, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_SMALL_RESULT", 0)
     before = {table.name for table in connect.catalog.listTables()}
@@ -80,9 +83,11 @@ def test_a_large_result_is_finished_on_the_executors(spark, connect, monkeypatch
     assert len({table.name for table in connect.catalog.listTables()} - before) == 1
 
 
+@pytest.mark.slow
 def test_over_connect_no_request_grows_with_the_rounds(spark, connect, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_SMALL_RESULT", 0)
     monkeypatch.setattr(tuning, "ON_CLUSTER", tuning.ON_CLUSTER._replace(first_budget=2**18))
+    monkeypatch.setattr(tuning, "FIRST_BUDGET_PER_EVENT", 0)
     monkeypatch.setattr(tuning, "MAX_BYTES_IN_PLAN", 100_000)
     rng = np.random.default_rng(0)
     columns = [np.repeat(np.arange(5000), 20), np.tile(np.arange(20), 5000), *rng.integers(1, 200, (2, 100_000))]
@@ -107,7 +112,7 @@ def test_over_connect_no_request_grows_with_the_rounds(spark, connect, monkeypat
     assert [size > 200_000 for size in sorted(sizes)[-2:]] == [False, True]
 
 
-@pytest.mark.parametrize("ansi", ["true", "false"])
+@pytest.mark.parametrize("ansi", slow_except(["true", "false"], "false"))
 def test_it_works_where_persist_is_refused(spark, no_persist, ansi):
     frame = events_frame(spark, PAPER_ROWS)
     wanted = {"top_k": 3, "closed": True} if ansi == "false" else {"task_memory": 200}
@@ -127,6 +132,7 @@ def test_without_persist_the_search_runs_once_however_often_the_rules_are_read(s
     assert no_persist.value == len(result.summary.tasks) == 1
 
 
+@pytest.mark.slow
 def test_without_persist_a_search_that_has_to_be_repeated_says_so(spark, no_persist, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_RULES_ON_DRIVER", 0)
     monkeypatch.setattr(tuning, "MAX_SMALL_RESULT", 0)
@@ -134,6 +140,7 @@ def test_without_persist_a_search_that_has_to_be_repeated_says_so(spark, no_pers
         assert rule_list(rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)) == PAPER_RULES
 
 
+@pytest.mark.slow
 def test_without_persist_recommend_says_that_it_computes_again(spark, no_persist):
     result = rsc.mine(events_frame(spark, PAPER_ROWS), **PAPER_OPTIONS)
     with pytest.warns(rsc.RscWarning, match="computed again"):
