@@ -46,7 +46,14 @@ def test_every_form_is_read_as_in_process_whatever_the_sessions_zone(engine):
         assert_agrees(engine, table, order_col=orders, utility_col=utilities)
 
 
-@may_warn("exclude names items", ".*the id of an earlier row", "on_.* is unused", ".* rounds to zero")
+@may_warn(
+    "exclude names items",
+    ".*the id of an earlier row",
+    "on_.* is unused",
+    ".* rounds to zero",
+    ".* the id 'NULL",
+    "Every row was dropped",
+)
 @on("simulated")
 @pytest.mark.parametrize("shape", ["events", "baskets", "sequences"])
 def test_seeded_tables_are_cleaned_or_refused_alike(engine, monkeypatch, shape):

@@ -134,6 +134,14 @@ def test_large_baskets_that_can_qualify_alone_are_warned_of(engine):
         engine.mine(events_table(rows), itemsets=True, min_utility=10)
 
 
+@without_jvm
+def test_the_worth_of_a_single_sequence_is_right_where_blocks_differ_in_their_decimals(engine):
+    rows = [(0, step, step, 2.0) for step in range(10)] + [(key, 0, 1, 1.0) for key in range(1, 9)]
+    for key in range(9, 13):
+        with pytest.warns(rsc.RscWarning, match="A single sequence is worth up to 20,"):
+            engine.mine(events_table([*rows, (key, 0, 1, 0.25)]), min_utility=20)
+
+
 @may_warn(r"No rules qualify\.")
 @without_jvm
 def test_item_pruning_does_not_take_a_round_for_each_item(engine, monkeypatch):

@@ -11,11 +11,12 @@ from tests.support.cases import events_table
 from tests.support.cleaned import by_sequence, cleaned, orders_by_sequence
 from tests.support.engines import on
 from tests.support.prepared import as_lists, prepared
+from tests.support.seeds import slow_except
 from tests.support.value_forms import table_of
 
 
 @on("spark")
-@pytest.mark.parametrize("merged_by_spark", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("merged_by_spark", slow_except([False, True], False))
 def test_files_decoded_by_arrow_give_the_same_rows(engine, tmp_path, monkeypatch, merged_by_spark):
     from rsc_spark.engines.spark.input import arrow_scan, parquet_files
 
