@@ -64,6 +64,10 @@ MAX_LENGTH_FOR_PAIRS = 12
 SHARE_OF_PARTNER = 0.75
 # The pair matrix takes at most 32 MB.
 MAX_PAIR_CELLS = 2**22
+# The driver tests the pairs of this many entries in place. Beyond that they leave the cache, and the matrix is quicker.
+MAX_ENTRIES_IN_PLACE = 2**21
+# In place, items get harder to remove as their value rises, so the test ends when this many in a row have been kept.
+MAX_KEPT_IN_A_ROW = 24
 # Its kernel returns to Python after it has added to this many cells.
 PAIR_CELLS_BETWEEN_PAUSES = 2**26
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -45,9 +45,14 @@ class Database:
         """The items are numbered from 0 to below this."""
         return len(self.alive)
 
-    @property
+    @cached_property
     def events(self) -> int:
-        return int(self.totals.events[self.alive].sum())
+        return int(self.totals.events @ self.alive)
+
+    @cached_property
+    def entries(self) -> int:
+        """This counts the pairs of a sequence and an alive item in it."""
+        return int(self.totals.support @ self.alive)
 
     @property
     def max_utility(self) -> int:
@@ -78,8 +83,8 @@ class Database:
 
     def measure(self, measurer: PatternMeasurer) -> Int64Array:
         """Return the measurer's totals. Its patterns must be made of alive items."""
-        used = measurer.used_items(self.items)
-        return self.sum(lambda block: measurer.measure(block.ult(used)), measurer.shape)
+        used = measurer.used_items(self.items) & self.alive
+        return self.sum(lambda block: measurer.measure(block.narrowed(used).ult()), measurer.shape)
 
     def rule_filter(self, query: Query) -> RuleFilter | None:
         """Return the filter for rules that are on the driver. Each call of it runs one or two rounds."""

@@ -99,7 +99,7 @@ def _totals_table(query: Query, block: SequenceDatabase) -> pa.Table:
     """If rules are short, a tighter bound takes the place of the SEU."""
     totals, lists = seu.totals_and_lists(block.ult, len(block.vocabulary), query.distinct_items)
     if query.uses_length_bounds:
-        totals = totals._replace(seu=seu.item_bounds(lists, len(block.vocabulary), query))
+        totals = totals._replace(seu=seu.narrowed_bounds(lists, totals.support > 0, query)[1])
     return pa.table([block.vocabulary, *totals], ["item", *ItemTotals._fields])
 
 

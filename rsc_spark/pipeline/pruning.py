@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.database import Database
-from rsc_spark.search.bounds import pair_bounds, seu
+from rsc_spark.search.bounds import pair_bounds, pairs_in_place
+from rsc_spark.search.bounds.block import Block
 from rsc_spark.search.query import TIGHTEST, Query
 
 
@@ -16,45 +20,54 @@ def prune(database: Database, query: Query, context: SearchContext) -> Database:
 
     Removing an item lowers the bounds of the others, so each test is repeated for as long as that pays.
     """
-    before, database = (
-        database,
-        context.gathered(database.narrowed(database.alive & database.totals.promising(query)), query),
-    )
+    before, database = database, _narrowed(database, database.totals.promising(query), query, context)
     if not query.prunes_by_seu:
         return database
     wants_seu = query.uses_length_bounds or _has_shrunk(before, database, query, context)
-    wants_pairs = query.uses_length_bounds
-    while True:
-        matrix = pair_bounds.pair_matrix(database.totals, database.alive, query) if wants_pairs else None
-        # A round of SEU is the cheaper one, except on a cluster, where it is the round itself that costs.
-        uses_pairs = matrix is not None and (database.source is None or not wants_seu)
-        if not (uses_pairs or wants_seu):
-            return database
+    wants_pairs = query.uses_length_bounds and query.limits.max_length <= tuning.MAX_LENGTH_FOR_PAIRS
+    while (wants_seu or wants_pairs) and database.entries:
         if database.source is not None or 2 * database.events <= database.cached_events:
             database = database.cached()
         with context.workers.doing("prune the items"):
-            alive = _passing_pairs(database, matrix, query) if matrix and uses_pairs else _passing_seu(database, query)
-        before, database = database, context.gathered(database.narrowed(database.alive & alive), query)
+            alive, is_exhaustive = None, False
+            # A round of SEU is the cheaper one, except on a cluster, where it is the round itself that costs.
+            if wants_pairs and (database.source is None or not wants_seu):
+                alive, is_exhaustive = _passing_pairs(database, query)
+            if alive is None and not wants_seu:
+                break
+            tested_pairs, alive = alive is not None, _passing_seu(database, query) if alive is None else alive
+        before, database = database, _narrowed(database, alive, query, context)
         wants_seu = _has_shrunk(before, database, query, context)
-        if matrix and uses_pairs:
-            wants_seu, wants_pairs = False, wants_seu and matrix.is_cut
+        if tested_pairs:
+            wants_seu, wants_pairs = False, wants_seu and not is_exhaustive
+    return database
+
+
+def _narrowed(database: Database, passing: BoolArray, query: Query, context: SearchContext) -> Database:
+    return context.gathered(database.narrowed(database.alive & passing), query)
 
 
 def _has_shrunk(before: Database, after: Database, query: Query, context: SearchContext) -> bool:
-    is_exhaustive = query.limits.remaining_bound != TIGHTEST and after.source is not None
-    left, removed = (int(before.totals.support[items].sum()) for items in (after.alive, before.alive & ~after.alive))
-    return removed > left * (0 if is_exhaustive else context.costs_of(after.blocks.workers).share_worth_pruning)
+    as_in_paper = query.limits.remaining_bound != TIGHTEST and after.source is not None
+    share = 0 if as_in_paper else context.costs_of(after.blocks.workers).share_worth_pruning
+    return before.entries - after.entries > share * after.entries
 
 
 def _passing_seu(database: Database, query: Query) -> BoolArray:
-    items = database.items
-    bounds = database.sum(
-        lambda block: seu.item_bounds(block.lists(items, query.distinct_items), items, query), (items,)
-    )
+    bounds = database.sum(partial(Block.item_bounds, alive=database.alive, query=query), (database.items,))
     return np.greater_equal(bounds, query.limits.min_bound)
 
 
-def _passing_pairs(database: Database, matrix: pair_bounds.PairMatrix, query: Query) -> BoolArray:
-    items = database.items
+def _passing_pairs(database: Database, query: Query) -> tuple[BoolArray | None, bool]:
+    """Return the items that pass, or None if the test is of no use, and whether it had all the partners it wanted."""
+    items, totals, alive = database.items, database.totals, database.alive
+    matrix = pair_bounds.pair_matrix(totals, alive, query)
+    lacks_partners = matrix is None or matrix.is_cut
+    if database.source is not None and database.entries < (2**29 if lacks_partners else tuning.MAX_ENTRIES_IN_PLACE):
+        blocks = database.blocks.collect()
+        whole = blocks[0] if len(blocks) == 1 else Block(database.whole())
+        return pairs_in_place.promising(whole.lists(items, query.distinct_items), totals, alive, query), True
+    if matrix is None:
+        return None, False
     sums = database.sum(lambda block: matrix.sums(block.lists(items, query.distinct_items)), matrix.shape)
-    return pair_bounds.promising(matrix, sums, database.totals, query)
+    return pair_bounds.promising(matrix, sums, totals, query), not lacks_partners

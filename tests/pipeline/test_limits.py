@@ -146,8 +146,12 @@ def test_the_worth_of_a_single_sequence_is_right_where_blocks_differ_in_their_de
 @without_jvm
 def test_item_pruning_does_not_take_a_round_for_each_item(engine, monkeypatch):
     """In a chain, removing the items at its ends only exposes the next two."""
-    rows, rounds, sweep = [(link, step, link + step, 1) for link in range(5000) for step in (0, 1)], [], seu.item_bounds
-    monkeypatch.setattr(seu, "item_bounds", lambda *arguments: rounds.append(1) or sweep(*arguments))
+    rows, rounds, sweep = (
+        [(link, step, link + step, 1) for link in range(5000) for step in (0, 1)],
+        [],
+        seu.narrowed_bounds,
+    )
+    monkeypatch.setattr(seu, "narrowed_bounds", lambda *arguments: rounds.append(1) or sweep(*arguments))
     assert rule_list(engine.mine(events_table(rows), min_utility=4)) == []
     assert len(rounds) < 3
 

@@ -41,7 +41,7 @@ class PairMatrix(NamedTuple):
     is_cut: bool
 
     def sums(self, lists: ItemLists) -> Int64Array:
-        """Return one block's matrix. It must have only the alive items."""
+        """Return one block's matrix."""
         cells, (columns, amounts) = np.zeros(self.shape, np.int64), np.zeros((2, self.shape[1] + 1), np.int64)
         seq = 0
         while seq < len(lists.offsets) - 1:
@@ -51,9 +51,9 @@ class PairMatrix(NamedTuple):
 
 
 def pair_matrix(totals: ItemTotals, alive: BoolArray, query: Query) -> PairMatrix | None:
-    """Return the layout for the alive items, or None if the bound is unlikely to remove any."""
+    """Return the layout for one or more alive items, or None if the bound is unlikely to remove any."""
     limits, items = query.limits, np.flatnonzero(alive)
-    if limits.max_length > tuning.MAX_LENGTH_FOR_PAIRS or not len(items) or totals.support.max() >= _HALF_CELL:
+    if totals.support.max() >= _HALF_CELL:
         return None
     items = items[np.argsort(-totals.value[items], kind="stable")]
     values = totals.value[items]
@@ -94,10 +94,13 @@ def _add_pairs(
         start, end, partners = lists.offsets[seq], lists.offsets[seq + 1], 0
         for index in range(start, end):
             # The last entry of `amounts` takes the items that have no column.
-            columns[unsigned(partners)] = column = min(rows[lists.items[unsigned(index)]], width)
+            column = rows[lists.items[unsigned(index)]]
+            columns[unsigned(partners)] = column = column if 0 <= column < width else width
             amounts[unsigned(column)] = (lists.best_utilities[unsigned(index)] + (1 << shift) - 1) >> shift << 32 | 1
             partners += column < width
         for index in range(start, end):
+            if rows[lists.items[unsigned(index)]] < 0:
+                continue
             row = sums[unsigned(rows[lists.items[unsigned(index)]])]
             if partners * _CELLS_PER_VECTOR > width:
                 for column in range(width):

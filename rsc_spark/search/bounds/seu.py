@@ -54,18 +54,15 @@ def totals_and_lists(ult: Ult, items: int, distinct_items: bool) -> tuple[ItemTo
     return totals, lists
 
 
-def narrowed(lists: ItemLists, alive: BoolArray) -> ItemLists:
-    """Return the entries of the alive items."""
-    kept = _empty_lists(len(lists.offsets) - 1, lists.offsets[-1], lists.usable_utilities is lists.best_utilities)
-    _copy_alive(lists, alive, kept)
-    return kept
-
-
-def item_bounds(lists: ItemLists, items: int, query: Query) -> Int64Array:
-    """Return each item's SEU, or a tighter bound if the query's rules are short."""
-    bounds = np.zeros(items, np.int64)
-    _add_bounds(lists, query.limits.max_length - 1 if query.uses_length_bounds else 0, not query.distinct_items, bounds)
-    return bounds
+def narrowed_bounds(lists: ItemLists, alive: BoolArray, query: Query) -> tuple[ItemLists, Int64Array]:
+    """Return the entries of the alive items, and each one's SEU among them, or a tighter bound if rules are short."""
+    kept, bounds = (
+        _empty_lists(len(lists.offsets) - 1, lists.offsets[-1], query.distinct_items),
+        np.zeros(len(alive), np.int64),
+    )
+    others = query.limits.max_length - 1 if query.uses_length_bounds else 0
+    _add_bounds(lists, alive, others, not query.distinct_items, kept, bounds)
+    return kept, bounds
 
 
 def _empty_lists(sequences: int, entries: int, distinct_items: bool) -> ItemLists:
@@ -109,37 +106,31 @@ def _add_totals(ult: Ult, items_repeat: bool, best: Int64Array, lists: ItemLists
 
 
 @kernel
-def _copy_alive(source: ItemLists, alive: BoolArray, kept: ItemLists) -> None:
-    count = 0
-    for seq in range(len(source.offsets) - 1):
-        for index in range(source.offsets[seq], source.offsets[seq + 1]):
-            kept.items[unsigned(count)] = item = source.items[unsigned(index)]
-            kept.best_utilities[unsigned(count)] = source.best_utilities[unsigned(index)]
-            kept.usable_utilities[unsigned(count)] = source.usable_utilities[unsigned(index)]
-            count += alive[item]
-        kept.offsets[seq + 1] = count
+def _add_bounds(
+    source: ItemLists, alive: BoolArray, others: int, items_repeat: bool, kept: ItemLists, bounds: Int64Array
+) -> None:
+    """Copy the entries of the alive items to `kept`, and add up each item's bound.
 
-
-@kernel
-def _add_bounds(lists: ItemLists, others: int, items_repeat: bool, bounds: Int64Array) -> None:
-    """Add up each item's SEU.
-
-    If `others` is not 0, a rule has at most that many items besides it, and so takes no more from a sequence than that
-    many of the best events.
+    That bound is its SEU. If `others` is not 0, a rule has at most that many items besides it, and so takes no more
+    from a sequence than that many of the best events.
     """
-    for seq in range(len(lists.offsets) - 1):
-        start, end, sequence_utility = lists.offsets[seq], lists.offsets[seq + 1], 0
+    count = end = 0
+    for seq in range(len(source.offsets) - 1):
+        start, end, first, sequence_utility = end, source.offsets[seq + 1], count, 0
         for index in range(start, end):
-            sequence_utility += lists.usable_utilities[unsigned(index)]
-        rest = sequence_utility
+            item, best = source.items[unsigned(index)], source.best_utilities[unsigned(index)]
+            usable = source.usable_utilities[unsigned(index)]
+            kept.items[unsigned(count)], kept.best_utilities[unsigned(count)] = item, best
+            kept.usable_utilities[unsigned(count)] = usable
+            count, sequence_utility = count + alive[item], sequence_utility + usable * alive[item]
+        kept.offsets[seq + 1], rest = count, sequence_utility
         if others:
             highest = second = 0
-            for index in range(start, end):
-                best = lists.best_utilities[unsigned(index)]
+            for index in range(first, count):
+                best = kept.best_utilities[unsigned(index)]
                 highest, second = larger(highest, best), larger(second, smaller(highest, best))
             each = min(highest if items_repeat else second, sequence_utility // max(others - 1, 1) + 1)
             rest = min(highest + each * (others - 1), sequence_utility)
-        for index in range(start, end):
-            bounds[lists.items[unsigned(index)]] += smaller(
-                lists.best_utilities[unsigned(index)] + rest, sequence_utility
-            )
+        for index in range(first, count):
+            bound = smaller(kept.best_utilities[unsigned(index)] + rest, sequence_utility)
+            bounds[kept.items[unsigned(index)]] += bound
