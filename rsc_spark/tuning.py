@@ -25,7 +25,7 @@ MIN_THREAD_BLOCK_EVENTS = 500_000
 # Threads match rules against blocks this small, so that Ctrl-C is noticed soon and all threads finish together.
 MATCHING_EVENTS, MATCHING_PARTITIONS_PER_THREAD = 50_000, 4
 # The driver adds up partial sums of this many bytes itself, because a shuffle would take longer than they do.
-MAX_BYTES_REDUCED_ON_DRIVER = 2**27
+MAX_BYTES_REDUCED_ON_DRIVER = 2**25
 # Otherwise a reducer adds up this many cells at a time, and there is one for every few partitions or for each core.
 CELLS_PER_SUM, PARTITIONS_PER_REDUCER = 2**18, 4
 # The blocks report their items' totals as they are cleaned, which saves a round, if that is at most this many rows.
