@@ -62,6 +62,8 @@ WAVES_PER_ROUND = 2
 MAX_LENGTH_FOR_PAIRS = 12
 # An item is worth a column of the pair matrix if its value is this share of what each item of a rule must bring.
 SHARE_OF_PARTNER = 0.75
+# A cluster's driver takes a database of at most this many events at once, which is quicker than a round for its pairs.
+MAX_EVENTS_BEFORE_PAIRS = 2**20
 # The pair matrix takes at most 32 MB.
 MAX_PAIR_CELLS = 2**22
 # The driver tests the pairs of this many entries in place. Beyond that they leave the cache, and the matrix is quicker.

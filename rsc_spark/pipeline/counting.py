@@ -138,7 +138,7 @@ class CountingSearch:
             tasks.append(sorted(finished, key=lambda branch: branch.prefix))
         output_of = partial(self._on_projected, workers, parts)
         placement = Placement(workers, output_of, self.plan, self.database.rule_filter(query))
-        runner = TaskRounds(context, self._findings, placement, Progress(self._findings, lambda share: None))
+        runner = TaskRounds(context, self._findings, placement, Progress(self._findings))
         self._unfinished.append((runner, tasks))
 
     def _on_projected(

@@ -14,6 +14,7 @@ import numpy as np
 from rsc_spark import tuning
 from rsc_spark.data.rules import Rules
 from rsc_spark.data.ult import Ult
+from rsc_spark.ingest.values.slicing import release_memory
 from rsc_spark.kinds import KINDS
 from rsc_spark.matching.prefix_tree import Paths
 from rsc_spark.pipeline.context import SearchContext
@@ -45,6 +46,8 @@ def _from_sample(context: SearchContext, database: Database, sample: Ult, query:
     scaled = _for_sample(query, max(database.events / max(sample.events, 1), 1))
     small = Database.on_driver(context.driver, sample, database.items, query.distinct_items)
     trial = try_top_k(SearchContext.aside(context.driver, context.tasks), small, scaled, tuning.SAMPLE_WORK)
+    del small
+    release_memory(database.events)
     value = _kth_utility(trial.rules, database, query)
     return FirstThreshold(value, looks_good=trial.is_complete or value > query.limits.min_utility)
 

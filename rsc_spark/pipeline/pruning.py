@@ -20,11 +20,14 @@ def prune(database: Database, query: Query, context: SearchContext) -> Database:
 
     Removing an item lowers the bounds of the others, so each test is repeated for as long as that pays.
     """
-    before, database = database, _narrowed(database, database.totals.promising(query), query, context)
-    if not query.prunes_by_seu:
-        return database
-    wants_seu = query.uses_length_bounds or _has_shrunk(before, database, query, context)
-    wants_pairs = query.uses_length_bounds and query.limits.max_length <= tuning.MAX_LENGTH_FOR_PAIRS
+    wants_pairs = (
+        query.prunes_by_seu and query.uses_length_bounds and query.limits.max_length <= tuning.MAX_LENGTH_FOR_PAIRS
+    )
+    before, database = database, database.narrowed(database.alive & database.totals.promising(query))
+    # The pairs remove so much that the driver is spared the database until they have been tested.
+    if not wants_pairs or database.events <= tuning.MAX_EVENTS_BEFORE_PAIRS:
+        database = context.gathered(database, query)
+    wants_seu = query.prunes_by_seu and (query.uses_length_bounds or _has_shrunk(before, database, query, context))
     while (wants_seu or wants_pairs) and database.entries:
         if database.source is not None or 2 * database.events <= database.cached_events:
             database = database.cached()
@@ -36,15 +39,11 @@ def prune(database: Database, query: Query, context: SearchContext) -> Database:
             if alive is None and not wants_seu:
                 break
             tested_pairs, alive = alive is not None, _passing_seu(database, query) if alive is None else alive
-        before, database = database, _narrowed(database, alive, query, context)
+        before, database = database, context.gathered(database.narrowed(database.alive & alive), query)
         wants_seu = _has_shrunk(before, database, query, context)
         if tested_pairs:
             wants_seu, wants_pairs = False, wants_seu and not is_exhaustive
-    return database
-
-
-def _narrowed(database: Database, passing: BoolArray, query: Query, context: SearchContext) -> Database:
-    return context.gathered(database.narrowed(database.alive & passing), query)
+    return context.gathered(database, query)
 
 
 def _has_shrunk(before: Database, after: Database, query: Query, context: SearchContext) -> bool:

@@ -28,16 +28,14 @@ class Pass:
         self, context: SearchContext, database: Database, query: Query, *, shows_progress: bool = True
     ) -> None:
         self.findings, self.gave_up = Findings(query), False
-        self._context, self._database, self._shows_progress = context, database, shows_progress
-        self._progress = Progress(self.findings, self._show)
+        self._context, self._database = context, database
+        self._progress = Progress(self.findings, context.monitor if shows_progress else None)
         # Exactly one of these two is set.
         self.broadcast: TaskDatabase | None = None
         self._counting: CountingSearch | None = None
         # These are the broadcast's tasks that are left, or None before they are planned, and where they were to run.
         self._tasks: list[Task] | None = None
         self._placement: Placement | None = None
-        if shows_progress:
-            context.monitor.share_done = 0.0
         self._lay_out(query)
 
     @property
@@ -119,7 +117,3 @@ class Pass:
             self._tasks = planner.first_tasks(runner, self.broadcast.root.first_items(), limits, settings)
         self._tasks = planner.run_rounds(runner, self._tasks, limits, settings, max_work)
         return not self._tasks
-
-    def _show(self, share_done: float) -> None:
-        if self._shows_progress:
-            self._context.monitor.share_done = max(share_done, self._context.monitor.share_done)

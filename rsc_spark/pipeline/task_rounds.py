@@ -13,6 +13,7 @@ from rsc_spark.engines.protocol import Dataset, Workers
 from rsc_spark.errors import RscError, warn
 from rsc_spark.pipeline.context import SearchContext
 from rsc_spark.pipeline.findings import Findings
+from rsc_spark.pipeline.monitor import Monitor
 from rsc_spark.pipeline.search_task import Listener, TaskOutput, TaskReport, TaskSpec
 from rsc_spark.search.branches import Branch
 from rsc_spark.search.pattern_tree import Found
@@ -132,8 +133,11 @@ class TaskRounds:
 class Progress:
     """Estimates the share of a pass that is still to run, from 0 to 1, by the planner's costs."""
 
-    def __init__(self, findings: Findings, show: Callable[[float], None]) -> None:
-        self._limits, self._show = findings.query.limits, show
+    def __init__(self, findings: Findings, monitor: Monitor | None = None) -> None:
+        """A monitor is given if it is to show this pass."""
+        self._limits, self._monitor = findings.query.limits, monitor
+        if monitor:
+            monitor.share_done = 0.0
         self._whole_cost, self._costs_left, self._noted_at = 0.0, list[float](), list[float]()
 
     @property
@@ -146,7 +150,8 @@ class Progress:
 
     def note(self, task: int, remaining: list[Branch]) -> None:
         self._costs_left[task] = min(self._costs_left[task], total_cost(remaining, self._limits))
-        self._show(1 - self.share_left)
+        if self._monitor:
+            self._monitor.share_done = max(1 - self.share_left, self._monitor.share_done)
 
     def note_now_and_then(self, task: int, running: TaskRun) -> None:
         if time.monotonic() > self._noted_at[task] + _SECONDS_BETWEEN_ESTIMATES:

@@ -28,6 +28,7 @@ TUNINGS = {
     "MAX_RULES_ON_DRIVER": [0, 2_000_000],
     "SHARE_OF_PARTNER": [0, 0.5, 2],
     "MAX_ENTRIES_IN_PLACE": [0, 2**21],
+    "MAX_EVENTS_BEFORE_PAIRS": [0, 2**20],
     "MAX_PAIR_CELLS": [12, 2**22],
     "LEVEL_COST": [0, 0, 20, 2**20],
     "CHILD_COST": [0, 5],
