@@ -98,7 +98,7 @@ class CountingSearch:
                 partial(_scan, query, chunks), context.workers.share((frontier, current))
             )
             size = self._spread.blocks * (
-                16 * current.measured.starts[-1] + current.vote_sums * current.voted.starts[-1]
+                64 * current.measured.starts[-1] + current.vote_sums * current.voted.starts[-1]
             )
             reduced = sums.reduce_by_key(partial(_reduce, current, chunks), len(chunks) + 1, size)
             if [events for events, _ in reduced] != [self._spread.events] * (len(chunks) + 1):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,8 +82,14 @@ def profile(engine: Engine, table: Table, options: InputOptions) -> DataProfile:
     )
 
 
-def _statistics_and_sample(block: SequenceDatabase, events: int, _: int) -> tuple[SequenceStatistics, SequenceDatabase]:
-    return sequence_statistics(block), block.sample(events // SAMPLE_EVENTS + 1)
+def _statistics_and_sample(
+    block: SequenceDatabase, events: int, partitions: int
+) -> tuple[SequenceStatistics, SequenceDatabase]:
+    """A single block keeps its whole vocabulary, in which `inspect` looks for items that are spelled alike."""
+    step = events // SAMPLE_EVENTS + 1
+    if partitions > 1 or step == 1:
+        return sequence_statistics(block), block.sample(step)
+    return sequence_statistics(block), replace(block, ult=block.ult.every_nth_sequence(step))
 
 
 def _scaled(statistics: SequenceStatistics, factor: int) -> SequenceStatistics:

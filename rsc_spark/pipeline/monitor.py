@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from rsc_spark.engines.protocol import Engine, Workers
-from rsc_spark.errors import LimitError
+from rsc_spark.errors import LimitError, RscError, RscWarning
 from rsc_spark.jit.compile_clock import compile_clock
 from rsc_spark.options.definitions import DiscoverOptions, Options
 from rsc_spark.search.query import UNLIMITED
@@ -99,7 +99,7 @@ class Monitor:
         """A job that was cancelled for lack of time fails with the engine's own error. Raise the limit's instead."""
         try:
             yield
-        except LimitError:
+        except (RscError, RscWarning):
             raise
         except Exception:
             self.check_time()

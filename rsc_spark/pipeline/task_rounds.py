@@ -118,7 +118,8 @@ class TaskRounds:
             if spec.max_reported_rules == math.inf:
                 return collect() if workers.shares_memory else checkpoint.remember(request, collect)
             stored, reports = checkpoint.cache_and_collect(request, output)
-        if stored_rules := sum(report.stored_rules for report in _one_from_each(reports, len(tasks))):
+        reports = _one_from_each(reports, len(tasks))
+        if stored_rules := sum(report.stored_rules for report in reports):
             self._findings.stored.append(stored)
             self._findings.stored_rules += stored_rules
             if not (workers.can_cache or checkpoint.keeps_rules):
@@ -127,7 +128,7 @@ class TaskRounds:
                     "rules, too many for the driver. So part of the search is repeated whenever the rules are read or "
                     "written. To search only once, set checkpoint_dir (--checkpoint-dir) to a folder on shared storage."
                 )
-        return _one_from_each(reports, len(tasks))
+        return reports
 
 
 class Progress:

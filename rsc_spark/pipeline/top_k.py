@@ -103,6 +103,7 @@ class _TopKSearch:
                 bounded = self._query.with_thresholds(0, bound)
                 done = self._run_pass(bounded, shows_progress=False)
                 if is_complete(bounded, done):
+                    main.release()
                     return done
                 credit -= done.work + self._bounds.overhead
                 done.release()

@@ -65,6 +65,13 @@ def test_a_time_budget_stops_at_the_length_before_max_rules_and_says_so(engine):
 
 
 @without_jvm
+def test_a_warning_that_is_raised_is_not_taken_for_a_lack_of_time(engine, monkeypatch):
+    tick_whenever_read(monkeypatch)
+    with pytest.raises(rsc.RscWarning, match="time_budget ran out"):
+        engine.mine(events_table(ENDLESS), min_utility=0, max_rules=None, time_budget=150, threads=1)
+
+
+@without_jvm
 def test_a_time_budget_too_short_for_two_items_fails(engine, monkeypatch):
     tick_whenever_read(monkeypatch)
     with pytest.raises(rsc.LimitError, match="Not even the shortest rules fit the time_budget"):

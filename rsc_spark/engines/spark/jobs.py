@@ -146,7 +146,7 @@ def job_description(spark: SparkSession, text: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def cancelled_when(spark: SparkSession, is_over: Callable[[], bool]) -> Iterator[None]:
+def cancelled_when(spark: SparkSession, is_over: Callable[[], bool], lock: threading.Lock) -> Iterator[None]:
     """Cancel the jobs of the `with` statement, and no others, when `is_over()` becomes true or the user interrupts."""
     tag, context, done = f"rsc-spark-{uuid.uuid4().hex}", classic_context(spark), threading.Event()
 
@@ -156,8 +156,9 @@ def cancelled_when(spark: SparkSession, is_over: Callable[[], bool]) -> Iterator
 
     def watch() -> None:
         while not done.wait(0.2):
-            if is_over():
-                cancel()
+            with lock:
+                if is_over():
+                    cancel()
 
     threading.Thread(target=watch, daemon=True).start()
     try:
@@ -189,15 +190,6 @@ def persist(frame: DataFrame) -> DataFrame:
         return frame.persist(StorageLevel.DISK_ONLY)
     except Exception:
         return frame
-
-
-def materialize(frame: DataFrame) -> int:
-    """Compute a persisted frame now and return its row count. If that fails, unpersist the frame."""
-    try:
-        return frame.count()
-    except BaseException:
-        unpersist(frame)
-        raise
 
 
 def is_persisted(frame: DataFrame) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -32,7 +33,8 @@ class SparkWorkers(contextlib.ExitStack):
         super().__init__()
         self._engine, self._spark = engine, engine.session
         self.cores, self.can_cache = jobs.cores(self._spark), True
-        self.enter_context(jobs.cancelled_when(self._spark, is_over))
+        self._cancelling = threading.Lock()
+        self.enter_context(jobs.cancelled_when(self._spark, is_over, self._cancelling))
 
     def source(self, load: Callable[[], DataFrame], options: InputOptions) -> Source:
         return source_of(load(), options, lambda scan: FrameDataset(self, scan.frame, 1, scan.to_tables))
@@ -59,7 +61,8 @@ class SparkWorkers(contextlib.ExitStack):
         return FolderCheckpoint(self._spark, options, fingerprint())
 
     def doing(self, description: str) -> contextlib.AbstractContextManager[None]:
-        return jobs.job_description(self._spark, description)
+        with self._cancelling:  # A cancel that was meant for an earlier attempt must not reach these jobs.
+            return jobs.job_description(self._spark, description)
 
     def progress(self) -> tuple[int, int] | None:
         return jobs.stage_progress(self._spark)
@@ -75,7 +78,11 @@ class SparkWorkers(contextlib.ExitStack):
         """Compute an answer now and persist it, so that it comes from the very rows that were checked."""
         frame = jobs.persist(self._short_plan(frame, lasts=True))
         if jobs.is_persisted(frame):
-            jobs.materialize(frame)
+            try:
+                frame.count()
+            except BaseException:
+                jobs.unpersist(frame)
+                raise
         elif not is_rules:  # The search says itself what is repeated.
             warn(
                 "This Spark session cannot persist data. The answer is therefore computed again whenever the "

@@ -72,7 +72,7 @@ def evaluate(
             measured = _evaluate_batch(kind, batch, data, settings)
             if is_last and not parts:
                 return Evaluation(workers.output(measured), data.facts, data.sequences)
-            parts.append(workers.spread([measured]).cache())
+            parts.append(workers.spread([measured]))
         return Evaluation(parts[0].union(parts[1:]).to_output(measured.schema), data.facts, data.sequences)
 
 

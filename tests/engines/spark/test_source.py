@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rsc_spark import InputError, read
-from tests.support.cases import events_table
+from rsc_spark import InputError, mine, read
+from tests.support.cases import events_table, rule_list
 from tests.support.cleaned import by_sequence, cleaned, orders_by_sequence
 from tests.support.engines import on
 from tests.support.prepared import as_lists, prepared
@@ -53,3 +53,17 @@ def test_a_file_is_decoded_over_connect(engine, tmp_path):
 def test_the_order_of_the_rows_cannot_be_asked_for(engine):
     with pytest.raises(InputError, match="rows of a Spark DataFrame have none"):
         cleaned(engine, table_of(), order_col=None)
+
+
+def test_a_large_local_file_is_read_by_row_groups_and_never_fetched_whole(spark, tmp_path, monkeypatch):
+    from rsc_spark.engines.spark.input import arrow_scan, parquet_files
+
+    monkeypatch.setattr(arrow_scan, "_SPLIT_BYTES", 20_000)
+    monkeypatch.setattr(parquet_files, "_USUAL_FOOTER_BYTES", 100)
+    rows = [(sequence, order, (sequence * order) % 7, 1) for sequence in range(300) for order in range(10)]
+    pq.write_table(events_table(rows), path := tmp_path / "a 100% [large] file.parquet", row_group_size=35)
+    frame = read(path, spark)
+    scan = arrow_scan.scan_files(frame, {"item": pa.int64()})
+    assert (scan.rows, scan.frame.columns) == (len(rows), ["id"])
+    assert scan.frame.count() > 1
+    assert rule_list(mine(frame, top_k=20)) == rule_list(mine(events_table(rows), top_k=20))

@@ -66,7 +66,7 @@ def read(spark: SparkSession, files: FilesById) -> DataFrame:
         stored = pa.schema([(field.name, _in_micros(field.type)) for field in next(iter(groups))])
         rows = sum(footer.rows for footer in footers.values())
         return remember_files(frames[0], files, [field.name for field in stored if field in list(final)], rows)
-    return functools.reduce(lambda one, other: one.union(other), frames)
+    return jobs.union(frames)
 
 
 def _reader(spark: SparkSession) -> DataFrameReader:
