@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-
-import numpy as np
 
 from rsc_spark import tuning
 from rsc_spark.data.arrays import BoolArray
@@ -14,36 +13,42 @@ from rsc_spark.search.bounds import pair_bounds, pairs_in_place
 from rsc_spark.search.bounds.block import Block
 from rsc_spark.search.query import TIGHTEST, Query
 
+# Returns the items that pass, and whether the test could remove more once the others are gone.
+_Test = Callable[[Database, Query], tuple[BoolArray, bool]]
+
 
 def prune(database: Database, query: Query, context: SearchContext) -> Database:
-    """Return the database without unpromising items. It moves to the driver as soon as it fits a task.
-
-    Removing an item lowers the bounds of the others, so each test is repeated for as long as that pays.
-    """
-    wants_pairs = (
-        query.prunes_by_seu and query.uses_length_bounds and query.limits.max_length <= tuning.MAX_LENGTH_FOR_PAIRS
-    )
+    """Return the database without unpromising items. It moves to the driver once it fits a task."""
     before, database = database, database.narrowed(database.alive & database.totals.promising(query))
-    # The pairs remove so much that the driver is spared the database until they have been tested.
-    if not wants_pairs or database.events <= tuning.MAX_EVENTS_BEFORE_PAIRS:
+    if not query.prunes_by_seu:
+        return context.gathered(database, query)
+    tests_pairs = query.uses_length_bounds and query.limits.max_length <= tuning.MAX_LENGTH_FOR_PAIRS
+    if not (tests_pairs and _is_left_to_pairs(database, query)):
         database = context.gathered(database, query)
-    wants_seu = query.prunes_by_seu and (query.uses_length_bounds or _has_shrunk(before, database, query, context))
-    while (wants_seu or wants_pairs) and database.entries:
+        if query.uses_length_bounds or _has_shrunk(before, database, query, context):
+            database = _repeated(_passing_seu, database, query, context)
+    return _repeated(_passing_pairs, database, query, context) if tests_pairs else database
+
+
+def _is_left_to_pairs(database: Database, query: Query) -> bool:
+    """On a cluster it is the round that costs. One round of pairs then does all, before the driver takes any data."""
+    if database.source is not None or database.events <= tuning.MAX_EVENTS_BEFORE_PAIRS:
+        return False
+    matrix = pair_bounds.pair_matrix(database.totals, database.alive, query)
+    return matrix is not None and not matrix.is_cut
+
+
+def _repeated(test: _Test, database: Database, query: Query, context: SearchContext) -> Database:
+    """Removing an item lowers the bounds of the others, so a test is repeated for as long as that pays."""
+    while database.entries:
         if database.source is not None or 2 * database.events <= database.cached_events:
             database = database.cached()
         with context.workers.doing("prune the items"):
-            alive, is_exhaustive = None, False
-            # A round of SEU is the cheaper one, except on a cluster, where it is the round itself that costs.
-            if wants_pairs and (database.source is None or not wants_seu):
-                alive, is_exhaustive = _passing_pairs(database, query)
-            if alive is None and not wants_seu:
-                break
-            tested_pairs, alive = alive is not None, _passing_seu(database, query) if alive is None else alive
-        before, database = database, context.gathered(database.narrowed(database.alive & alive), query)
-        wants_seu = _has_shrunk(before, database, query, context)
-        if tested_pairs:
-            wants_seu, wants_pairs = False, wants_seu and not is_exhaustive
-    return context.gathered(database, query)
+            passing, may_remove_more = test(database, query)
+        before, database = database, context.gathered(database.narrowed(database.alive & passing), query)
+        if not (may_remove_more and _has_shrunk(before, database, query, context)):
+            break
+    return database
 
 
 def _has_shrunk(before: Database, after: Database, query: Query, context: SearchContext) -> bool:
@@ -52,21 +57,20 @@ def _has_shrunk(before: Database, after: Database, query: Query, context: Search
     return before.entries - after.entries > share * after.entries
 
 
-def _passing_seu(database: Database, query: Query) -> BoolArray:
+def _passing_seu(database: Database, query: Query) -> tuple[BoolArray, bool]:
     bounds = database.sum(partial(Block.item_bounds, alive=database.alive, query=query), (database.items,))
-    return np.greater_equal(bounds, query.limits.min_bound)
+    return bounds >= query.limits.min_bound, True
 
 
-def _passing_pairs(database: Database, query: Query) -> tuple[BoolArray | None, bool]:
-    """Return the items that pass, or None if the test is of no use, and whether it had all the partners it wanted."""
+def _passing_pairs(database: Database, query: Query) -> tuple[BoolArray, bool]:
     items, totals, alive = database.items, database.totals, database.alive
     matrix = pair_bounds.pair_matrix(totals, alive, query)
-    lacks_partners = matrix is None or matrix.is_cut
-    if database.source is not None and database.entries < (2**29 if lacks_partners else tuning.MAX_ENTRIES_IN_PLACE):
+    most_in_place = pairs_in_place.MAX_ENTRIES if matrix is None or matrix.is_cut else tuning.MAX_ENTRIES_IN_PLACE
+    if database.source is not None and database.entries < most_in_place:
         blocks = database.blocks.collect()
         whole = blocks[0] if len(blocks) == 1 else Block(database.whole())
-        return pairs_in_place.promising(whole.lists(items, query.distinct_items), totals, alive, query), True
+        return pairs_in_place.promising(whole.lists(items, query.distinct_items), totals, alive, query), False
     if matrix is None:
-        return None, False
+        return alive, False
     sums = database.sum(lambda block: matrix.sums(block.lists(items, query.distinct_items)), matrix.shape)
-    return pair_bounds.promising(matrix, sums, totals, query), not lacks_partners
+    return pair_bounds.promising(matrix, sums, totals, query), matrix.is_cut

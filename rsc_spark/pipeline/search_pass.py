@@ -106,12 +106,8 @@ class Pass:
                 workers, lambda spec, tasks: workers.spread(tasks).flat_map(partial(run_task, spec), shared)
             )
             if self._tasks and not workers.shares_memory:
-                self._tasks = planner.pack(
-                    [branch for task in self._tasks for branch in task],
-                    limits,
-                    settings.partitions,
-                    settings.min_task_cost,
-                )
+                branches = [branch for task in self._tasks for branch in task]
+                self._tasks = planner.pack(branches, limits, settings.partitions, settings.min_task_cost)
         runner = TaskRounds(self._context, self.findings, self._placement, self._progress)
         if self._tasks is None:
             self._tasks = planner.first_tasks(runner, self.broadcast.root.first_items(), limits, settings)

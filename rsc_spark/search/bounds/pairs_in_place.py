@@ -18,6 +18,8 @@ from rsc_spark.search.query import Query
 from rsc_spark.time_checks import check_time
 from rsc_spark.tuning import PAIR_CELLS_BETWEEN_PAUSES
 
+# With fewer entries than this, no sum can overflow.
+MAX_ENTRIES = 2**29
 _LOW = 2**32 - 1
 
 
@@ -37,7 +39,7 @@ class _Lists(NamedTuple):
 
 
 def promising(lists: ItemLists, totals: ItemTotals, alive: BoolArray, query: Query) -> BoolArray:
-    """Return which of the alive items pass. `lists` may have other items too, and has fewer than 2 ** 29 entries."""
+    """Return which of the alive items pass. `lists` may have other items too."""
     count, values, supports, by_rank = int(lists.offsets[-1]), totals.value, totals.support, np.flatnonzero(alive)
     by_rank = by_rank[np.argsort(-values[by_rank], kind="stable")]
     ranks, offsets = np.full(len(alive), -1, np.int64), offsets_of(supports[by_rank])
