@@ -172,7 +172,7 @@ def test_the_mined_gap_limit_holds_unless_a_keyword_lifts_it(engine):
 
 
 def test_columns_default_to_the_mined_ones_and_keywords_override_them(engine):
-    days = [datetime.datetime(2024, 3, day) for day in (1, 5, 1, 20)]
+    days = [datetime.datetime(2024, 3, day, tzinfo=datetime.timezone.utc) for day in (1, 5, 1, 20)]
     table = pa.table({"who": list("xxyy"), "when": days, "what": list("abab"), "n": [2] * 4, "price": [0.1] * 4})
     result = one_rule(
         "a",
