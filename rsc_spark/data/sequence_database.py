@@ -51,8 +51,7 @@ class SequenceDatabase:
         """Return one sequence in every `step`, with only their items and without their ids."""
         if step == 1:
             return self
-        # Each block starts somewhere else, so that blocks of a few sequences do not all give their first.
-        ult = self.ult.every_nth_sequence(step, int(self.ult.utilities.sum()) % step)
+        ult = self.ult.sample(step)
         is_used = np.bincount(ult.items, minlength=len(self.vocabulary)) > 0
         ult = ult._replace(items=(np.cumsum(is_used, dtype=np.int32) - np.int32(1))[ult.items])
         return SequenceDatabase(ult, self.vocabulary.filter(is_used), self.keys[:0], scale=self.scale)

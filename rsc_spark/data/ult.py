@@ -75,9 +75,18 @@ class Ult(NamedTuple):
         offsets = self.offsets[first : end + 1]
         return Ult(offsets - offsets[0], *(array[offsets[0] : offsets[-1]] for array in self[1:]))
 
-    def every_nth_sequence(self, n: int, first: int = 0) -> Ult:
-        lengths = np.diff(self.offsets)[first::n]
-        return self.of_events(concat_ranges(self.offsets[:-1][first::n], lengths), offsets_of(lengths))
+    def of_sequences(self, chosen: Int64Array | slice) -> Ult:
+        lengths = np.diff(self.offsets)[chosen]
+        return self.of_events(concat_ranges(self.offsets[:-1][chosen], lengths), offsets_of(lengths))
+
+    def sample(self, step: int) -> Ult:
+        """Take one sequence at random from each run of `step`. The same data always gives the same sample.
+
+        A fixed stride would take the same few kinds of sequence again and again from data that repeats with a period.
+        """
+        runs = np.arange(0, self.sequences, step)
+        chosen = runs + np.random.default_rng(abs(int(self.utilities.sum()))).integers(step, size=len(runs))
+        return self.of_sequences(chosen[chosen < self.sequences])
 
     def cuts(self, pieces: int) -> list[tuple[int, int]]:
         """Return the first and the end of at most this many runs of sequences, of about equally many events."""

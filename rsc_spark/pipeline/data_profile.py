@@ -89,7 +89,7 @@ def _statistics_and_sample(
     step = events // SAMPLE_EVENTS + 1
     if partitions > 1 or step == 1:
         return sequence_statistics(block), block.sample(step)
-    return sequence_statistics(block), replace(block, ult=block.ult.every_nth_sequence(step))
+    return sequence_statistics(block), replace(block, ult=block.ult.of_sequences(slice(None, None, step)))
 
 
 def _scaled(statistics: SequenceStatistics, factor: int) -> SequenceStatistics:

@@ -35,7 +35,7 @@ def first_threshold(context: SearchContext, database: Database, sample: Ult | No
         if database.events <= tuning.MAX_WARM_START_EVENTS:
             return warm_threshold(context, database, query)
         step = sampling_step(database.events, math.inf)
-        return _from_sample(context, database, database.source.every_nth_sequence(step), query)
+        return _from_sample(context, database, database.source.sample(step), query)
 
     with context.monitor.phase("search"), context.workers.doing("find a first threshold for top_k"):
         return context.checkpoint.remember([b"threshold", json.dumps(query.limits).encode()], find)
