@@ -75,7 +75,7 @@ class Ult(NamedTuple):
         offsets = self.offsets[first : end + 1]
         return Ult(offsets - offsets[0], *(array[offsets[0] : offsets[-1]] for array in self[1:]))
 
-    def of_sequences(self, chosen: Int64Array | slice) -> Ult:
+    def of_sequences(self, chosen: Int64Array) -> Ult:
         lengths = np.diff(self.offsets)[chosen]
         return self.of_events(concat_ranges(self.offsets[:-1][chosen], lengths), offsets_of(lengths))
 

@@ -89,7 +89,9 @@ def _statistics_and_sample(
     step = events // SAMPLE_EVENTS + 1
     if partitions > 1 or step == 1:
         return sequence_statistics(block), block.sample(step)
-    return sequence_statistics(block), replace(block, ult=block.ult.of_sequences(slice(None, None, step)))
+    return sequence_statistics(block), replace(
+        block, ult=block.ult.of_sequences(np.arange(0, block.ult.sequences, step))
+    )
 
 
 def _scaled(statistics: SequenceStatistics, factor: int) -> SequenceStatistics:
