@@ -54,7 +54,7 @@ class SequenceDatabase:
         ult = self.ult.sample(step)
         is_used = np.bincount(ult.items, minlength=len(self.vocabulary)) > 0
         ult = ult._replace(items=(np.cumsum(is_used, dtype=np.int32) - np.int32(1))[ult.items])
-        return SequenceDatabase(ult, self.vocabulary.filter(is_used), self.keys[:0], scale=self.scale)
+        return SequenceDatabase(ult, self.vocabulary.filter(pa.array(is_used)), self.keys[:0], scale=self.scale)
 
 
 def merged(parts: Sequence[SequenceDatabase], item_type: pa.DataType) -> SequenceDatabase:

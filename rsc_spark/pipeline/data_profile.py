@@ -89,9 +89,8 @@ def _statistics_and_sample(
     step = events // SAMPLE_EVENTS + 1
     if partitions > 1 or step == 1:
         return sequence_statistics(block), block.sample(step)
-    return sequence_statistics(block), replace(
-        block, ult=block.ult.of_sequences(np.arange(0, block.ult.sequences, step))
-    )
+    every_nth = block.ult.of_sequences(np.arange(0, block.ult.sequences, step))
+    return sequence_statistics(block), replace(block, ult=every_nth)
 
 
 def _scaled(statistics: SequenceStatistics, factor: int) -> SequenceStatistics:
