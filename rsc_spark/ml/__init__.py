@@ -11,7 +11,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from pyspark.ml import Estimator, Model
+try:
+    from pyspark.ml import Estimator, Model
+except ImportError:
+    from rsc_spark.engines.spark.failures import require_distutils
+
+    require_distutils()
+    raise
 from pyspark.ml.param import Param, Params
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame

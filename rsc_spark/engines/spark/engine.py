@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.protocol import OutputTable, Workers
-from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark import failures, jobs
 from rsc_spark.engines.spark.input.read_frame import read_and_describe
 from rsc_spark.engines.spark.input.sampling import sample_frame
 from rsc_spark.engines.spark.output import output_files
@@ -27,6 +27,7 @@ class SparkEngine:
     as_pandas = False
 
     def __init__(self, session: SparkSession) -> None:
+        failures.require_distutils()
         self.session = session
 
     def read(
@@ -46,25 +47,31 @@ class SparkEngine:
         return table
 
     def collect(self, table: DataFrame) -> pa.Table:
-        return jobs.collect(table)
+        with jobs.plain_errors(self.session):
+            return jobs.collect(table)
 
     def columns(self, table: DataFrame) -> dict[str, bool]:
-        return {name: kind.startswith("array") for name, kind in table.dtypes}
+        with jobs.plain_errors(self.session):
+            return {name: kind.startswith("array") for name, kind in table.dtypes}
 
     def sample(self, table: DataFrame) -> pa.Table:
-        return sample_frame(table)
+        with jobs.plain_errors(self.session):
+            return sample_frame(table)
 
     def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
         return SparkWorkers(self, is_over)
 
     def file_access(self, path: str) -> FileAccess:
-        return output_files.file_access(self.session, path)
+        with jobs.plain_errors(self.session):
+            return output_files.file_access(self.session, path)
 
     def try_output(self, path: str, kind: str, overwrite: bool) -> None:
-        try_output(self, path, kind, overwrite)
+        with jobs.plain_errors(self.session):
+            try_output(self, path, kind, overwrite)
 
     def open_rules(self, path: str, folder: str, uri: str, files: list[str], *, is_rules: bool = True) -> OutputTable:
-        return SparkOutput(self, output_files.read_parts(self.session, uri, files), is_rules=is_rules)
+        with jobs.plain_errors(self.session):
+            return SparkOutput(self, output_files.read_parts(self.session, uri, files), is_rules=is_rules)
 
     def load(self, rules: OutputTable) -> OutputTable:
         return rules

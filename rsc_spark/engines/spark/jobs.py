@@ -21,6 +21,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from rsc_spark import tuning
 from rsc_spark._version import __version__
 from rsc_spark.data import codec
+from rsc_spark.engines.spark import failures
 from rsc_spark.errors import InputError, LimitError, RscError
 from rsc_spark.source_hash import hash_sources
 
@@ -129,20 +130,27 @@ def _freeze_objects(modules: int) -> None:
 
 @contextlib.contextmanager
 def job_description(spark: SparkSession, text: str) -> Iterator[None]:
-    """Label the jobs of a `with` statement in the Spark UI, and raise an executor's RscError with its own type."""
+    """Label the jobs of a `with` statement in the Spark UI, and raise their errors as `plain_errors` does."""
     context = classic_context(spark)
-    try:
-        with contextlib.ExitStack() as stack:
-            if context:
-                stack.callback(context.setJobDescription, context.getLocalProperty("spark.job.description"))
-                context.setJobDescription(f"rsc-spark: {text}")
-            else:
-                stack.enter_context(_tagged(spark, "rsc-spark: " + text.replace(",", "")))
+    with plain_errors(spark), contextlib.ExitStack() as stack:
+        if context:
+            stack.callback(context.setJobDescription, context.getLocalProperty("spark.job.description"))
+            context.setJobDescription(f"rsc-spark: {text}")
+        else:
+            stack.enter_context(_tagged(spark, "rsc-spark: " + text.replace(",", "")))
+        yield
+
+
+@contextlib.contextmanager
+def plain_errors(spark: SparkSession) -> Iterator[None]:
+    """Raise an executor's RscError with its own type, and say so if a process died or ran out of memory."""
+    with failures.explained(spark):
+        try:
             yield
-    except Exception as error:
-        if match := _ENCODED_ERROR.search(str(error)):
-            raise _ERRORS.get(match[1], RscError)(bytes.fromhex(match[2]).decode()) from None
-        raise
+        except Exception as error:
+            if match := _ENCODED_ERROR.search(failures.text_of(error)):
+                raise _ERRORS.get(match[1], RscError)(bytes.fromhex(match[2]).decode()) from None
+            raise
 
 
 @contextlib.contextmanager
@@ -200,8 +208,9 @@ def is_persisted(frame: DataFrame) -> bool:
 
 
 def unpersist(frame: DataFrame) -> None:
-    with contextlib.suppress(Exception):
-        frame.unpersist()
+    if not failures.is_server_lost():
+        with contextlib.suppress(Exception):
+            frame.unpersist()
 
 
 def escape_glob(path: str) -> str:

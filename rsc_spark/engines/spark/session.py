@@ -14,13 +14,13 @@ from urllib.parse import urlsplit
 
 from pyspark.sql import SparkSession
 
-from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark import failures, jobs
 from rsc_spark.errors import InputError, RscError
 from rsc_spark.output.publishing import first_line
 
 _CONNECT_PORT = 15002
 _INSTALL_JAVA = (
-    "Install Java 17 or 21 (such as `apt install openjdk-17-jre-headless` or `brew install openjdk@17`) and "
+    "Install Java 17 (such as `apt install openjdk-17-jre-headless` or `brew install openjdk@17`) and "
     "set JAVA_HOME to it, or work on local files with --engine local, which needs no Java."
 )
 
@@ -28,6 +28,13 @@ _INSTALL_JAVA = (
 @contextlib.contextmanager
 def open_session(name: str, master: str | None, remote: str | None, uses_tables: bool) -> Iterator[SparkSession]:
     """Yield a SparkSession. An existing session is left running, and a new one is stopped afterwards."""
+    failures.require_distutils()
+    with _session(name, master, remote, uses_tables) as spark, jobs.plain_errors(spark):
+        yield spark
+
+
+@contextlib.contextmanager
+def _session(name: str, master: str | None, remote: str | None, uses_tables: bool) -> Iterator[SparkSession]:
     if not remote and (active := SparkSession.getActiveSession()):
         yield active
     elif not remote and "DATABRICKS_RUNTIME_VERSION" in os.environ:
@@ -38,8 +45,9 @@ def open_session(name: str, master: str | None, remote: str | None, uses_tables:
         try:
             yield spark
         finally:
-            with contextlib.suppress(Exception):
-                spark.stop()
+            if not failures.is_server_lost():
+                with contextlib.suppress(Exception):
+                    spark.stop()
 
 
 def spark_submit_stderr(spark: SparkSession) -> Callable[[str], None] | None:
@@ -107,6 +115,9 @@ def _start_classic(name: str, master: str | None, uses_tables: bool) -> SparkSes
         context = SparkContext.getOrCreate(SparkConf().setAll(list(settings.items())))
     except Exception as error:
         raise _startup_error(error, master) from None
+    # If the JVM dies, this server of pyspark's prints a traceback from its thread. No command uses accumulators.
+    with contextlib.suppress(AttributeError, TypeError):
+        vars(context._accumulatorServer)["handle_error"] = lambda *_: None
     builder = SparkSession.builder
     if uses_tables and not context.getConf().contains("spark.sql.catalogImplementation") and _has_hive(context):
         # Spark's shells do the same. The default catalog forgets its tables when the session ends.
@@ -128,6 +139,8 @@ def _startup_error(error: Exception, master: str | None) -> RscError:
     cause = first_line(error)
     if "master url" in cause.lower() or (master and not master.startswith(("local", "spark:", "yarn", "k8s:"))):
         return InputError(f"--master must be like local[4], spark://host:7077, yarn or k8s://...; got {master!r}")
+    if "getSubject is" in cause:  # Hadoop's login uses what Java 23 turned off.
+        return RscError(f"This Java is too new for this Spark. {_INSTALL_JAVA}")
     if "gateway" in cause.lower():
         return RscError(f"Spark did not start; the lines above say why. If Java is too old or new: {_INSTALL_JAVA}")
     return RscError(f"Spark did not start: {cause}")

@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 from rsc_spark import tuning
 from rsc_spark.data import codec
 from rsc_spark.engines.protocol import BatchSource, Checkpoint, Dataset, Engine, OutputTable, Source, T
-from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark import failures, jobs
 from rsc_spark.engines.spark.checkpoint import FolderCheckpoint
 from rsc_spark.engines.spark.dataset import FrameDataset
 from rsc_spark.engines.spark.input.source import source_of
@@ -32,7 +32,9 @@ class SparkWorkers(contextlib.ExitStack):
     def __init__(self, engine: Engine, is_over: Callable[[], bool]) -> None:
         super().__init__()
         self._engine, self._spark = engine, engine.session
-        self.cores, self.can_cache = jobs.cores(self._spark), True
+        with jobs.plain_errors(self._spark):
+            self.cores, self.can_cache = jobs.cores(self._spark), True
+        self.enter_context(jobs.plain_errors(self._spark))
         self._cancelling = threading.Lock()
         self.enter_context(jobs.cancelled_when(self._spark, is_over, self._cancelling))
 
@@ -105,8 +107,9 @@ class SparkWorkers(contextlib.ExitStack):
         return self._spark.table(view)
 
     def _drop_view(self, view: str) -> None:
-        with contextlib.suppress(Exception):  # The view ends with its session anyway.
-            self._spark.catalog.dropTempView(view)
+        if not failures.is_server_lost():
+            with contextlib.suppress(Exception):  # The view ends with its session anyway.
+                self._spark.catalog.dropTempView(view)
 
 
 def _read_numbers(batches: jobs.Batches) -> Iterator[int]:

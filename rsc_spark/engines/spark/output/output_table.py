@@ -59,7 +59,8 @@ class SparkOutput:
             return self._stored.count()
 
     def sum(self, column: str) -> float:
-        return self._stored.agg(F.sum(column)).collect()[0][0] or 0.0
+        with jobs.job_description(self.engine.session, "add up a column"):
+            return self._stored.agg(F.sum(column)).collect()[0][0] or 0.0
 
     def batches(self) -> pa.RecordBatchReader:
         """The driver holds one partition at a time."""
@@ -98,7 +99,8 @@ class SparkOutput:
         return _collect(frame.limit(min(count, MAX_LIMIT))).to_reader()
 
     def write_folder(self, path: str, kind: str, overwrite: bool, describe: Callable[[], Manifest]) -> Manifest:
-        return publishing.write_safely(self.engine.file_access(path), kind, overwrite, self.write_files, describe)
+        with jobs.plain_errors(self.engine.session):
+            return publishing.write_safely(self.engine.file_access(path), kind, overwrite, self.write_files, describe)
 
     def write_files(self, access: FileAccess, run_id: str, uri: str) -> tuple[list[str], int]:
         """This is a `publishing.FileWriter`."""
