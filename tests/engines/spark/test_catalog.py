@@ -145,6 +145,55 @@ def test_a_failure_after_spark_deleted_the_old_files_loses_no_rows(spark, schema
         assert named == [[1] * 4, [13, 14, 16, 16]]
 
 
+@pytest.fixture
+def unity_catalog(spark, schema, tmp_path, monkeypatch):
+    """An external table, under the rules that Databricks documents for serverless compute. ORC stands in for Delta."""
+    spark.sql(f"CREATE TABLE kept.rules ({COLUMNS}) USING parquet LOCATION '{tmp_path}/rules'")
+    result_on(spark).rules.write.insertInto("kept.rules")
+    writer, managed_formats = type(spark.range(1).write), {"delta": "orc"}
+    choose = writer.format
+
+    def only_delta(self, kind):
+        if kind not in managed_formats:
+            raise RuntimeError("Only Delta is supported for managed tables.")
+        return choose(self, managed_formats[kind])
+
+    def refuse(*_):
+        raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS] REFRESH TABLE is not supported on serverless compute.")
+
+    monkeypatch.setattr(writer, "format", only_delta)
+    monkeypatch.setattr(type(spark.catalog), "refreshTable", refuse)
+    return managed_formats
+
+
+@pytest.mark.slow
+def test_an_external_table_is_replaced_where_managed_tables_must_be_delta(spark, unity_catalog, monkeypatch):
+    from rsc_spark.engines.spark.output import catalog
+
+    before, overwrite = definition(spark), catalog._overwrite_rows
+    result_on(spark, TIES).write_table("kept.rules", overwrite=True)
+    assert (definition(spark), tables(spark), utilities(spark.table("kept.rules"))) == (before, ["rules"], [1] * 4)
+
+    def failing(rows, name):
+        overwrite(rows.where("assert_true(utility < 2, 'disk full') is null"), name)
+
+    monkeypatch.setattr(catalog, "_overwrite_rows", failing)
+    with pytest.raises(Exception, match="disk full"):
+        result_on(spark).write_table("kept.rules", overwrite=True)
+    assert (definition(spark), tables(spark), utilities(spark.table("kept.rules"))) == (before, ["rules"], [1] * 4)
+
+
+@pytest.mark.slow
+def test_a_table_is_untouched_if_it_might_not_be_restored(spark, unity_catalog):
+    numbered = rsc.Result(rules_table([((1,), (2, 3), 4.0, 7, 7)], pa.int64()), summary_of([None]))
+    with pytest.raises(rsc.InputError, match="may refuse to define it again"):
+        numbered.write_table("kept.rules", overwrite=True)
+    unity_catalog.clear()
+    with pytest.raises(rsc.InputError, match="is unchanged.*right to create tables.*Only Delta"):
+        result_on(spark, TIES).write_table("kept.rules", overwrite=True)
+    assert (tables(spark), utilities(spark.table("kept.rules"))) == (["rules"], [13, 14, 16, 16])
+
+
 def test_a_table_that_cannot_be_kept_as_it_is_is_refused_before_mining(spark, schema, monkeypatch, capsys):
     from rsc_spark.api import mine
     from rsc_spark.cli import main

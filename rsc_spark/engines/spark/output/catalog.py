@@ -16,13 +16,15 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import DataFrame, SparkSession
 
-from rsc_spark.engines.spark import jobs
+from rsc_spark.engines.spark import failures, jobs
 from rsc_spark.errors import InputError, RscError
 from rsc_spark.output.publishing import first_line
 
 _IDENTIFIER = r"\w+|`(?:[^`]|``)+`"
 _TRANSACTIONAL = ("delta", "iceberg")
 _PLAIN_FILES = ("parquet", "orc", "avro", "json", "hive")
+# The formats to try for a temporary copy. Unity Catalog lets no managed table be Parquet, and stock Spark has no Delta.
+_COPY_FORMATS = ("parquet", "delta")
 _OVERWRITE_MODE = "spark.sql.sources.partitionOverwriteMode"
 
 
@@ -31,7 +33,9 @@ def to_active_session_frame(table: pa.Table) -> DataFrame:
     spark = SparkSession.getActiveSession()
     if spark is None:
         raise InputError("A catalog table needs a SparkSession. Start one first, or use write(path).")
-    return jobs.to_frame(spark, table)
+    failures.require_distutils()
+    with jobs.plain_errors(spark):
+        return jobs.to_frame(spark, table)
 
 
 def read_table(spark: SparkSession, name: str) -> DataFrame:
@@ -67,9 +71,8 @@ def check_table(spark: SparkSession, name: str, columns: Collection[str], overwr
 
 def write_table(frame: DataFrame, name: str, overwrite: bool) -> None:
     spark = frame.sparkSession
-    exists = check_table(spark, name, frame.columns, overwrite)
     with jobs.job_description(spark, f"write the table {name}"):
-        if not exists:
+        if not check_table(spark, name, frame.columns, overwrite):
             frame.write.saveAsTable(name)
         elif _provider(spark, name) in _TRANSACTIONAL:
             _replace_in_transaction(frame, name)
@@ -116,10 +119,16 @@ def _replace_through_copies(frame: DataFrame, name: str) -> None:
     prefix, run_id = name.removesuffix(_unqualified_name(name)), uuid.uuid4().hex[:8]
     new, old = f"{prefix}rsc_spark_new_{run_id}", f"{prefix}rsc_spark_old_{run_id}"
     with contextlib.ExitStack() as copies:
-        spark.catalog.refreshTable(name)
+        _refresh(spark, name)
         for rows, copy in ((frame, new), (spark.read.table(name), old)):
             copies.callback(spark.sql, f"DROP TABLE IF EXISTS {copy}")
-            rows.write.format("parquet").saveAsTable(copy)
+            if _create_copy(rows, copy, name) != "parquet" and changed:
+                # Such a catalog may let a user drop an external table, and then not let them create it again.
+                raise InputError(
+                    f"The new rows need other types for {', '.join(changed)} than the table {name} has, and this "
+                    "catalog may refuse to define it again. Choose another name, or drop the table first."
+                )
+            rows.write.insertInto(copy)
             _check_row_count(rows, copy)
         try:
             _fill(spark.read.table(new), name, new_definition)
@@ -128,11 +137,40 @@ def _replace_through_copies(frame: DataFrame, name: str) -> None:
             try:
                 _fill(spark.read.table(old), name, old_definition)
             except Exception as error:
-                raise RscError(
-                    f"Writing the table {name} failed, and so did restoring it: {first_line(error)} The new rows "
-                    f"are in the table {new}, and the earlier ones in {old}."
+                cause = failures.explain(spark, error) or first_line(error)
+                defined = f" The table was defined by: {old_definition}" if old_definition else ""
+                raise failures.SparkFailure(
+                    f"Writing the table {name} failed, and so did restoring it: {cause} The new rows are in the "
+                    f"table {new}, and the earlier ones in {old}.{defined}"
                 ) from error
             kept.close()
+            raise
+
+
+def _create_copy(rows: DataFrame, copy: str, name: str) -> str:
+    """Create an empty managed table with the columns of `rows`, in a format that the catalog takes, and return that."""
+    refusals = []
+    for kind in _COPY_FORMATS:
+        try:
+            rows.limit(0).write.format(kind).saveAsTable(copy)
+        except Exception as error:  # Each catalog refuses in its own way.
+            if failures.explain(rows.sparkSession, error, error.__context__):
+                raise
+            refusals.append(f"As {kind}: {first_line(error)}")
+        else:
+            return kind
+    raise InputError(
+        f"The table {name} is unchanged, because replacing its rows safely needs temporary tables in its schema, and "
+        f"none can be created. Get the right to create tables there, or write a folder. {' '.join(refusals)}"
+    )
+
+
+def _refresh(spark: SparkSession, name: str) -> None:
+    """Make Spark list the table's files again. Serverless compute refuses, as it does all commands for caches."""
+    try:
+        spark.catalog.refreshTable(name)
+    except Exception as error:
+        if "NOT_SUPPORTED_WITH_SERVERLESS" not in failures.text_of(error):
             raise
 
 
@@ -143,7 +181,7 @@ def _fill(rows: DataFrame, name: str, definition: str | None) -> None:
     try:
         _overwrite_rows(rows, name)
     finally:
-        rows.sparkSession.catalog.refreshTable(name)  # After a failure Spark still lists the files that it deleted.
+        _refresh(rows.sparkSession, name)  # After a failure Spark still lists the files that it deleted.
     _check_row_count(rows, name)
 
 
