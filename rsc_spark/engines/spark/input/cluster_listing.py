@@ -115,6 +115,11 @@ class ClusterListing:
         except Exception as error:
             if isinstance(error, PySparkException) and "PATH_NOT_FOUND" in str(error):
                 return {}
+            if re.search("FILE_NOT_EXIST|SparkFileNotFoundException", str(error)):
+                raise InputError(
+                    f"The driver finds {patterns[0]}, but an executor does not. On a cluster, the input must be on "
+                    "storage that every machine shares, and must not change during the run."
+                ) from error
             raise InputError(f"Spark cannot list {patterns[0]}: {_reason(error)}") from error
         self._file_ids |= {path: file_id for path, _, file_id in rows}
         return {path: size for path, size, _ in rows}
