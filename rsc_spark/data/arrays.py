@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -43,3 +44,12 @@ def mix(values: Hashes) -> Hashes:
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return values ^ (values >> np.uint64(31))
+
+
+def runs_within(sizes: Int64Array, limit: float) -> Iterator[tuple[int, int]]:
+    """Cut the sizes into runs first:end that each add up to at most the limit, or have only one entry."""
+    offsets, first = offsets_of(sizes), 0
+    while first < len(sizes):
+        end = max(int(np.searchsorted(offsets, offsets[first] + limit, "right")) - 1, first + 1)
+        yield first, end
+        first = end

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.ult import Ult
 from rsc_spark.search.branches import CHILD
@@ -40,7 +41,8 @@ class BlockScan:
         self._states = np.zeros(1, SCAN_STATE)
         self._output = ScanOutput(
             np.empty((min(present, current.measured.starts[-1]), len(MEASURES)), np.int64),
-            np.zeros((current.vote_sums, current.voted.starts[-1]), np.uint8),
+            np.empty(min(current.voted.starts[-1], tuning.MAX_VOTE_CELLS), np.int64),
+            256**current.vote_sums - 1,
             np.empty(len(root.items), np.int64),
             np.empty(events, np.uint32),
             np.zeros(events, bool),
@@ -51,9 +53,11 @@ class BlockScan:
         return int(self._states["work"][0])
 
     def sums(self) -> ScanOutput:
-        """Scan all nodes. The result has only the filled rows of `measures`, in the order of their cells."""
+        """Scan all nodes. The result has only the filled `measures` and `votes`, in the order of their cells."""
         self._scan_until(len(self._frontier.nodes))
-        return self._output._replace(measures=self._output.measures[: self._states["measured"][0]])
+        votes = self._output.votes[: self._states["voted"][0]]
+        votes.sort()
+        return self._output._replace(measures=self._output.measures[: self._states["measured"][0]], votes=votes)
 
     def projected_databases(self, nodes_of_each: Int64Array) -> Iterator[Ult]:
         """Yield this block's part of each projected database, which is made from the next so many SELECT nodes."""
@@ -83,6 +87,11 @@ class BlockScan:
             )
             if status != NEEDS_ROOM:
                 return
+            if (room := self._states["room_for_votes"][0]) > len(self._output.votes):
+                votes, filled = np.empty(room + room // 2, np.int64), self._states["voted"][0]
+                votes[:filled] = self._output.votes[:filled]
+                self._output = self._output._replace(votes=votes)
+                continue
             self._arena = enlarged_arena(self._arena, len(self._arena.events), self._srt["end"].max())
             self._scratch = self._root.new_scratch(len(self._arena.events))
             self._data, self._extensions = self._root.with_room(len(self._arena.events), self._data, self._extensions)

@@ -26,6 +26,8 @@ class PendingNode(NamedTuple):
     items: Int32Array
     # This marks the items that may be children, or those of them that this node is about.
     is_child: BoolArray
+    # Under VOTE, a block is expected to report at most this many cells, and no more are expected to pass.
+    expected_votes: int = 0
 
     @property
     def vote_cells(self) -> int:

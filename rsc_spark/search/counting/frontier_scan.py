@@ -72,7 +72,9 @@ VOTES = ("bound", "support", "with_child", "column")
 # A vote of this many units stands for any larger one too.
 SATURATED = 255
 _LOW_HALF = 2**32 - 1
-SCAN_STATE = record_type(node="i8", measured="i8", selected="i8", work="i8")
+# A reported cell of votes is one integer: the cell's number above this many bits, and in them a byte for each of VOTES.
+VOTE_BITS = 32
+SCAN_STATE = record_type(node="i8", measured="i8", voted="i8", room_for_votes="i8", selected="i8", work="i8")
 
 
 class Frontier(NamedTuple):
@@ -87,8 +89,10 @@ class Frontier(NamedTuple):
 class ScanOutput(NamedTuple):
     # The first `state.measured` rows are filled, one for each cell whose item the block has at that node.
     measures: Int64Array
-    # This starts as zeros, and has a row for each of VOTES that is wanted.
-    votes: NDArray[np.uint8]
+    # The first `state.voted` entries are the cells of votes that are not all zero, in no order.
+    votes: Int64Array
+    # This masks the bytes of those VOTES that are wanted.
+    wanted_votes: int
     # This is working space, with an entry for each item.
     column_sums: Int64Array
     # selected[:state.selected] are the indices in the root's arena of the events that `is_selected` marks, in no order.
@@ -111,7 +115,10 @@ def scan_frontier(
     output: ScanOutput,
     states: Records,
 ) -> int:
-    """Scan the nodes from `state.node` up to `end_node`. After NEEDS_ROOM, another call continues at that node."""
+    """Scan the nodes from `state.node` up to `end_node`. After NEEDS_ROOM, another call continues at that node.
+
+    It then needs either `state.room_for_votes` entries of votes, or else a larger arena.
+    """
     state, items_repeat = states[0], False
     if extensions is not None:
         items_repeat = extensions.items_repeat
@@ -129,7 +136,6 @@ def scan_frontier(
         if row.end < 0:
             _set_roles(spec, frontier, DELETED, scratch)
             return NEEDS_ROOM
-        state.node += 1
         _set_roles(spec, frontier, EXTENDS, scratch)
         node = new_node(row.start, row.end, items, 1, spec.depth, limits)
         state.work += row.size + 3 * (node.end - node.start)
@@ -142,6 +148,12 @@ def scan_frontier(
             fill_reach_ends(node, data, extensions, arena)
         if spec.action != SELECT:
             list_children(node, row, data, scratch, arena, children)
+        if spec.action == VOTE:
+            state.room_for_votes = state.voted + _most_votes(row, children, items)
+            if state.room_for_votes > len(output.votes):
+                _set_roles(spec, frontier, DELETED, scratch)
+                return NEEDS_ROOM
+        state.node += 1
         if spec.action != OPEN:
             clear_item_sums(node, scratch)
             bound_items(node, arena.events, data, True, scratch)
@@ -244,6 +256,14 @@ def _report_measures(
 
 
 @inline_kernel
+def _most_votes(row: Record, children: Records, items: int) -> int:
+    total = 0
+    for index in range(row.next_child, row.end_child):
+        total += row.columns if row.columns else min(children[index].size, items)
+    return total
+
+
+@inline_kernel
 def _report_votes(
     spec: Record,
     row: Record,
@@ -273,13 +293,13 @@ def _report_votes(
                     cell, sums = first_cell + scratch.item_sums[arena.table[column]].seen, output.column_sums[column]
                     own = _unscaled(sums & _LOW_HALF, data)
                     with_child = own + _unscaled(sums >> 32, data)
-                    _report(spec, cell, scratch.column_votes[column], with_child, own, data, output.votes)
+                    _report(spec, cell, scratch.column_votes[column], with_child, own, data, output, state)
             else:
                 for nth in range(add_votes(child.first_occurrence, child.end_occurrence, arena, scratch)):
                     item = scratch.items[unsigned(nth)]
                     votes, scratch.votes[item] = scratch.votes[item], 0
                     # Without a table, the child's bound stands for the whole pattern's utility in this block.
-                    _report(spec, first_cell + scratch.item_sums[item].seen, votes, -NONE, 0, data, output.votes)
+                    _report(spec, first_cell + scratch.item_sums[item].seen, votes, -NONE, 0, data, output, state)
         first_cell += spec.end_entry - spec.first_entry
 
 
@@ -309,14 +329,14 @@ def _unscaled(total: int, data: Data) -> int:
 
 @inline_kernel
 def _report(
-    spec: Record, cell: int, votes: int, with_child: int, own: int, data: Data, reported: NDArray[np.uint8]
+    spec: Record, cell: int, votes: int, with_child: int, own: int, data: Data, output: ScanOutput, state: Record
 ) -> None:
     bound, support = votes >> data.count_bits << data.bound_shift, votes & ((1 << data.count_bits) - 1)
-    reported[0, cell] = min(bound >> spec.bound_shift, SATURATED)
-    reported[1, cell] = min(support >> spec.support_shift, SATURATED)
-    if len(reported) == len(VOTES):
-        reported[2, cell] = min(min(with_child, bound) >> spec.column_shift, SATURATED)
-        reported[3, cell] = min(own >> spec.column_shift, SATURATED)
+    reported = min(bound >> spec.bound_shift, SATURATED) | min(support >> spec.support_shift, SATURATED) << 8
+    reported |= min(min(with_child, bound) >> spec.column_shift, SATURATED) << 16
+    reported = (reported | min(own >> spec.column_shift, SATURATED) << 24) & output.wanted_votes
+    output.votes[unsigned(state.voted)] = cell << VOTE_BITS | reported
+    state.voted += reported != 0
 
 
 @inline_kernel
@@ -360,7 +380,12 @@ def _select(event: int, output: ScanOutput, state: Record) -> None:
 
 
 @kernel
-def add_reported_votes(reported: NDArray[np.uint8], totals: Int32Array, enough: int) -> None:
-    """Add one block's votes to the totals. A saturated vote counts as `enough`, and no total grows beyond that."""
-    for cell in range(len(totals)):
-        totals[cell] = min(totals[cell] + (enough if reported[cell] == SATURATED else reported[cell]), enough)
+def add_reported_votes(steps: Int32Array, reported: NDArray[np.uint8], totals: Int32Array, enough: int) -> None:
+    """Add one block's votes to the totals. A saturated vote counts as `enough`, and no total grows beyond that.
+
+    Each vote's cell is so many `steps` after the one before.
+    """
+    cell = 0
+    for nth in range(len(steps)):
+        cell += steps[nth]
+        totals[cell] = min(totals[cell] + (enough if reported[nth] == SATURATED else reported[nth]), enough)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rsc_spark import tuning
 from rsc_spark.data.arrays import Int32Array, Int64Array
 from rsc_spark.search.counting.frontier import Cells, Round
-from rsc_spark.search.counting.frontier_scan import MEASURES, ScanOutput, add_reported_votes
+from rsc_spark.search.counting.frontier_scan import MEASURES, VOTE_BITS, ScanOutput, add_reported_votes
 
 # This many units of votes pass any test.
 ENOUGH = 2**29
@@ -57,7 +57,9 @@ def split_into_chunks(sums: ScanOutput, chunks: Sequence[Chunk]) -> Iterator[Arr
     """Yield one block's sums for each chunk in turn."""
     for is_votes, start, end in chunks:
         if is_votes:
-            yield [sums.votes[:, start:end]]
+            votes = sums.votes[slice(*np.searchsorted(sums.votes, [start << VOTE_BITS, end << VOTE_BITS]))]
+            steps = np.diff(votes >> VOTE_BITS, prepend=start).astype(np.int32)
+            yield steps, *((votes >> shift).astype(np.uint8) for shift in range(0, sums.wanted_votes.bit_length(), 8))
         else:
             cells, *values = sums.measures[slice(*np.searchsorted(sums.measures[:, 0], [start, end]))].T
             yield np.diff(cells, prepend=start), *values
@@ -95,10 +97,10 @@ def _reduce_measures(parts: Iterable[Arrays], chunk: Chunk, current: Round) -> M
 
 def _reduce_votes(parts: Iterable[Arrays], chunk: Chunk, current: Round) -> Voted:
     totals, blocks = np.zeros((current.vote_sums, chunk.end - chunk.start), np.int32), 0
-    for (reported,) in parts:
+    for steps, *reported in parts:
         blocks += 1
         for votes, total in zip(reported, totals, strict=True):
-            add_reported_votes(votes, total, ENOUGH)
+            add_reported_votes(steps, votes, total, ENOUGH)
 
     def units_needed(threshold: Any, shift: Any) -> Any:
         """Each block rounded its votes down by less than one unit, so the test allows for that much."""

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import Int32Array, Records
+from rsc_spark.data.arrays import Int32Array, Records, runs_within
 from rsc_spark.search.branches import CHILD, Branch, Prefix
 from rsc_spark.search.counting.frontier import PendingNode, Round, build_round, min_support_below
 from rsc_spark.search.counting.frontier_scan import MEASURE, VOTE, Frontier
@@ -25,6 +25,8 @@ from rsc_spark.search.query import Query
 Count = Callable[[Frontier, Round], tuple[Measured, Voted]]
 # For each child, these are the items that are alive below it. A child that has none is absent.
 _Followers = dict[int, Int32Array]
+# A round's cells are numbered in 31 bits, which this and `tuning.MAX_VOTE_CELLS` leave room for.
+_MAX_CELLS_PER_VOTE = 60
 
 
 class CountDistribution:
@@ -81,14 +83,31 @@ class CountDistribution:
         """Queue a node of about this many events. It is voted on at once if that beats projecting it again."""
         has_grandchildren = len(node.prefix) + 1 < self._query.limits.max_length
         max_cells = min(tuning.EAGER_VOTE_CELLS_PER_EVENT * events / self._spread.blocks, tuning.MAX_VOTE_CELLS)
-        self.pending.append(node._replace(action=VOTE) if has_grandchildren and node.vote_cells <= max_cells else node)
+        if has_grandchildren and node.vote_cells <= max_cells:
+            node = node._replace(action=VOTE, expected_votes=node.vote_cells)
+        self.pending.append(node)
+
+    def _queue_for_votes(self, node: MeasuredNode) -> None:
+        """Divide the children among nodes that each fit a round. Blocks report only the items that follow a child."""
+        children, limits, items = node.branch.children, self._query.limits, len(node.items)
+        # An item passes a child's vote only if it follows the child in about this many sequences.
+        sequences = np.maximum(
+            limits.min_support, limits.min_bound / np.maximum(children["bound"], 1) * children["support"]
+        )
+        votes = np.clip(
+            children["size"] / np.minimum(sequences, self._spread.blocks), items / _MAX_CELLS_PER_VOTE, items
+        )
+        votes = np.ceil(votes).astype(np.int64)
+        for first, end in runs_within(votes, tuning.MAX_VOTE_CELLS):
+            part = node.with_children(children[first:end]).pending(VOTE)
+            self.pending.append(part._replace(expected_votes=int(votes[first:end].sum())))
 
     def _next_nodes(self) -> list[PendingNode]:
         nodes: list[PendingNode] = []
         items = cells = 0
         while self.pending and len(nodes) < tuning.MAX_NODES_PER_ROUND:
             node = self.pending[-1]
-            items, cells = items + len(node.items), cells + node.vote_cells * (node.action == VOTE)
+            items, cells = items + len(node.items), cells + node.expected_votes
             if nodes and (items > tuning.MAX_ITEMS_PER_ROUND or cells > tuning.MAX_VOTE_CELLS):
                 break
             nodes.append(self.pending.pop())
@@ -145,9 +164,7 @@ class CountDistribution:
         if followers is None:
             # These children are measured once more with their votes, and their own rules are produced then.
             self._finish(node.branch, children[~is_deep])
-            step = max(tuning.MAX_VOTE_CELLS // max(len(node.items), 1), 1)
-            parts = (node.with_children(counted[at : at + step]) for at in range(0, len(counted), step))
-            self.pending += [part.pending(VOTE) for part in parts]
+            self._queue_for_votes(node.with_children(counted))
             return
         self._finish(node.branch, children[~is_shipped])
         for item, support, size in counted[["item", "support", "size"]].tolist():

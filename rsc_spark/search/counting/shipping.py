@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsc_spark import tuning
-from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array, Records
+from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array, Records, runs_within
 from rsc_spark.search.branches import Branch
 from rsc_spark.search.counting.frontier import PendingNode
 from rsc_spark.search.counting.frontier_scan import SELECT
@@ -108,8 +108,5 @@ def _within(node: MeasuredNode, capacity: int) -> Iterator[MeasuredNode]:
     if node.events_to_ship() <= capacity:
         yield node
         return
-    ends, start = np.cumsum(node.events_by_child()), 0
-    while start < len(ends):
-        end = max(int(np.searchsorted(ends, capacity + (ends[start - 1] if start else 0), "right")), start + 1)
-        yield node.with_children(node.branch.children[start:end])
-        start = end
+    for first, end in runs_within(node.events_by_child(), capacity):
+        yield node.with_children(node.branch.children[first:end])
