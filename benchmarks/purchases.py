@@ -55,12 +55,26 @@ def copies(folder: Path, name: str, count: int) -> Path:
         table, rng = SOURCES[name](), np.random.default_rng(0)
         path.mkdir(parents=True)
         for copy in range(count):
-            ids = pa.array(np.asarray(table["sequence"]) + copy * 1_000_000)
-            rows = table.set_column(0, "sequence", ids)
+            rows = _with_new_ids(table, copy)
             pq.write_table(
                 rows.filter(rng.random(len(rows)) >= 0.1) if count > 1 else rows, path / f"{copy:03}.parquet"
             )
     return path
+
+
+def exact_copies(folder: Path, count: int) -> list[Path]:
+    """A file for each copy of groceries. They differ only in their customer ids, and all sizes share them."""
+    paths = [folder / "exact-copies" / f"{copy:04}.parquet" for copy in range(count)]
+    for copy, path in enumerate(paths):
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            pq.write_table(_with_new_ids(groceries(), copy), partial := path.with_suffix(".partial"))
+            partial.rename(path)
+    return paths
+
+
+def _with_new_ids(table: pa.Table, copy: int) -> pa.Table:
+    return table.set_column(0, "sequence", pa.array(np.asarray(table["sequence"]) + copy * 1_000_000))
 
 
 def question(count: int) -> dict[str, Any]:

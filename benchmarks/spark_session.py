@@ -18,13 +18,13 @@ from benchmarks.measuring import mined
 
 
 @contextlib.contextmanager
-def started(master: str, folder: Path, log_folder: Path) -> Iterator[SparkSession]:
+def started(master: str, folder: Path, log_folder: Path, memory: str = "2g") -> Iterator[SparkSession]:
     """The session has run both plans once, so its JVM is warm and the kernels are compiled."""
     os.environ["PYSPARK_PYTHON"] = sys.executable
     settings = {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": "2g",
+        "spark.driver.memory": memory,
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "ERROR",

@@ -17,6 +17,9 @@ MIN_PARTITION_EVENTS = 60_000
 FEW_PARTITIONS_PER_CORE = 8
 # A task gathers this many events before it divides them among the partitions. More make fewer and larger packs.
 CHUNK_EVENTS = 1_000_000
+# Among more partitions than this, the packs would be so small that it is cheaper to shuffle twice: first among at
+# least this many relays, each of which serves a share of the partitions.
+MAX_DIRECT_PARTITIONS, MIN_RELAYS = 1024, 256
 # A block has at most this many events, or fewer if `task_memory` asks for that. Larger blocks shuffle fewer sums,
 # and smaller ones stay in the processor's cache.
 BLOCK_EVENTS = 1_200_000
@@ -30,6 +33,8 @@ MAX_BYTES_REDUCED_ON_DRIVER = 2**25
 CELLS_PER_SUM, PARTITIONS_PER_REDUCER = 2**18, 4
 # The blocks report their items' totals as they are cleaned, which saves a round, if that is at most this many rows.
 MAX_PREVIEWED_ITEMS = 2**21
+# A cluster's driver searches a smaller sample for `discover` itself, which takes less time than the dozen jobs would.
+MIN_EVENTS_TO_SPREAD_DISCOVERY, DISCOVERY_TASKS_PER_CORE = 200_000, 2
 # A reducer sorts about this many delays.
 DELAYS_PER_PARTITION = 2**22
 # A rule takes about this much of `task_memory`, and this much for each item, as an Arrow row and in a prefix tree.
@@ -41,7 +46,7 @@ MAX_RULES_ON_DRIVER = 2_000_000
 
 # ---- Spark
 
-# Over Spark Connect nothing tells the size of the cluster, so it is taken for a small one.
+# A cluster that may grow without a known limit is planned for at least this many cores.
 CORES_IF_UNKNOWN = 16
 # Over Spark Connect a larger value is uploaded, since it would otherwise be sent again with the plan of each job.
 MAX_BYTES_IN_PLAN = 2**20
@@ -49,6 +54,8 @@ MAX_BYTES_IN_PLAN = 2**20
 MAX_ROWS_IN_PLAN = 5000
 # A large value is uploaded in rows of this size, well below the 128 MB that serverless compute allows.
 BYTES_PER_UPLOADED_ROW = 2**24
+# Serverless compute gives a task 1 GB, and this keeps a worker's peak well below that.
+SERVERLESS_TASK_MEMORY = 48 * 2**20
 # A worker frees a shared value that no task has asked for in this time, as Spark reuses workers for other jobs.
 SECONDS_IN_WORKER_CACHE = 3.0
 # With a checkpoint, a round is saved in this many waves. With 4 tasks for each core, a wave has 2 for each.
@@ -188,8 +195,8 @@ UNEVENNESS = 4
 
 # ---- Count distribution
 
-# A round has at most this many nodes, alive items and cells of votes, unless it is a single node. The deepest nodes go
-# first, so these also bound what waits on the driver, by about one round's survivors for each level.
+# A round has at most this many nodes, alive items and votes from one block, unless it is a single node. The deepest
+# nodes go first, so these also bound what waits on the driver, by about one round's survivors for each level.
 MAX_NODES_PER_ROUND, MAX_ITEMS_PER_ROUND, MAX_VOTE_CELLS = 2**15, 2**20, 2**25
 # Tasks are run as soon as this many children and alive items wait for them.
 MAX_WAITING = 2**20

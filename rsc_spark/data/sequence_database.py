@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rsc_spark.data.ult import Ult
+from rsc_spark.data.vocabulary import Vocabulary
 
 PositionUnit = Literal["days", "seconds"] | None
 
@@ -61,8 +62,9 @@ def merged(parts: Sequence[SequenceDatabase], item_type: pa.DataType) -> Sequenc
     """Join the events of databases of one scale under one vocabulary. The result may lack their ids."""
     if len(parts) == 1:
         return parts[0]
-    vocabulary = pc.unique(pa.chunked_array([part.vocabulary for part in parts], item_type)).sort()
-    ults = [part.ult.renumbered(np.asarray(pc.index_in(part.vocabulary, vocabulary))) for part in parts]
+    vocabulary = pc.unique(pa.chunked_array([part.vocabulary.cast(item_type) for part in parts], item_type)).sort()
+    lookup = Vocabulary(vocabulary)
+    ults = [part.ult.renumbered(lookup.numbers_of(part.vocabulary)) for part in parts]
     return SequenceDatabase(Ult.concat(ults), vocabulary, pa.nulls(0))
 
 

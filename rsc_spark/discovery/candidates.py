@@ -13,7 +13,7 @@ import numpy as np
 from rsc_spark.data.rules import Sets
 from rsc_spark.discovery.patterns import items_of
 from rsc_spark.discovery.rule_tester import RuleTester
-from rsc_spark.discovery.screening import Monitor, Screen, Wanted, choose
+from rsc_spark.discovery.screening import Monitor, Screen, ScreenTasks, Wanted, choose
 from rsc_spark.discovery.significance import Evidence
 
 # On the exploration half, a rule must reach the first p-value against the baseline to be tested or grown. The second is
@@ -36,7 +36,7 @@ class Candidates(NamedTuple):
 
 
 def choose_candidates(
-    screen: Screen, tester: RuleTester, wanted: Wanted, lengths: range, quota: int, monitor: Monitor
+    screen: Screen, tester: RuleTester, wanted: Wanted, lengths: range, quota: int, monitor: Monitor, tasks: ScreenTasks
 ) -> Candidates:
     """Return at most `quota` rules whose numbers of items are in `lengths`."""
     antecedents: list[Sets] = [((item,),) for item in screen.items.tolist()]
@@ -46,7 +46,7 @@ def choose_candidates(
     explored, skipped_items = 0, screen.skipped_items
     for length in range(2, lengths.stop):
         screened = screen.run(
-            antecedents, quota * (_PAIRS_PER_CANDIDATE if length == 2 else _LONGER_PER_CANDIDATE), monitor
+            antecedents, quota * (_PAIRS_PER_CANDIDATE if length == 2 else _LONGER_PER_CANDIDATE), monitor, tasks
         )
         work = np.cumsum([screen.item_events[items_of(rule)].sum() for rule in screened.surprising])
         rules = screened.surprising[: np.searchsorted(work, _MAX_TEST_WORK) + 1]

@@ -5,7 +5,8 @@ Its expected supports are rough. They only decide what is tested, so an error ca
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from rsc_spark.discovery.patterns import encoded, items_of
 from rsc_spark.discovery.splitting import Sample
 from rsc_spark.kinds import RuleKind
 from rsc_spark.matching.followers import FollowerCounter, Followers
+from rsc_spark.time_checks import checked
 
 MAX_ITEMS = 20_000
 # One screening stops after looking at this many events.
@@ -26,6 +28,11 @@ _MIN_PER_ANTECEDENT = 20
 # This is in standard deviations. Above it, a rule may be chosen for its value as well as for its surprise.
 _CLEAR_SURPRISE = 2.5
 _SIZES_PER_DOUBLING = 3
+# A task may do this many times its even share of the work, so that one round of tasks is nearly always enough.
+_SPARE_WORK = 1.1
+
+# These are antecedents, each with its place in a screening.
+Numbered = list[tuple[int, Sets]]
 
 
 class Monitor(Protocol):
@@ -59,6 +66,22 @@ class Screened(NamedTuple):
     skipped: int
 
 
+class ScreenTasks(NamedTuple):
+    """Runs tasks on workers that hold the screen."""
+
+    # This many tasks keep the workers busy.
+    at_once: int
+    # Returns `function(screen, share)` for each share, in any order.
+    run: Callable[[Callable[[Screen, Numbered], Any], list[Numbered]], list[Any]]
+
+
+class _Followed(NamedTuple):
+    # Each row is a rule: its antecedent's number, its item, support, surprise and value, and whether it is allowed.
+    rows: Any
+    work: int
+    nodes: int
+
+
 class Screen:
     """`items` are those that are frequent enough, the most valuable first. Its own arrays are by place in that list."""
 
@@ -87,17 +110,40 @@ class Screen:
         """Estimate a utility from the average event of each item."""
         return support * sum(self._worth[item] for item in items_of(pattern))
 
-    def run(self, antecedents: Sequence[Sets], quota: int, monitor: Monitor) -> Screened:
-        """Return up to `quota` rules that the options allow, and up to as many that they forbid."""
-        wanted, work, done = self._wanted, 0, 0
-        own_quota = max(_MIN_PER_ANTECEDENT, 2 * quota // max(len(antecedents), 1))
-        rows = [np.empty((0, 6))]
+    def run(self, antecedents: Sequence[Sets], quota: int, monitor: Monitor, tasks: ScreenTasks) -> Screened:
+        """Return up to `quota` rules that the options allow, and up to as many that they forbid.
+
+        The antecedents are taken in their order until MAX_WORK is done, however many tasks share them.
+        """
+        follow = partial(_follow, max(_MIN_PER_ANTECEDENT, 2 * quota // max(len(antecedents), 1)))
+        followed: dict[int, _Followed] = {}
+        rows, work, done = [np.empty((0, 6))], 0, 0
         monitor.start_round(len(antecedents))
-        for antecedent in antecedents:
-            if work > MAX_WORK:
-                break
+        while done < len(antecedents) and work <= MAX_WORK:
+            if done not in followed:
+                left = [(at, antecedents[at]) for at in range(done, len(antecedents)) if at not in followed]
+                shares = [left[first :: tasks.at_once] for first in range(min(tasks.at_once, len(left)))]
+                allowance = _SPARE_WORK * (MAX_WORK - work) / len(shares) if shares[1:] else MAX_WORK - work
+                for part in tasks.run(partial(follow, allowance), shares):
+                    followed |= part
+            own = followed.pop(done)
+            rows.append(own.rows)
+            work, done = work + own.work, done + 1
+            monitor.advance(tasks=1, nodes=own.nodes)
+        table = np.concatenate(rows)
+        chosen = _choose_by_kind(table[:, 3], table[:, 4], table[:, 5] > 0, quota)
+
+        def rules(indices: Int64Array) -> list[Sets]:
+            return [(*antecedents[owner], (item,)) for owner, item in table[indices, :2].astype(int).tolist()]
+
+        return Screened(rules(chosen), rules(_highest(table[:, 2], quota)), len(antecedents) - done)
+
+    def follow(self, antecedents: Numbered, quota: int) -> Iterator[tuple[int, _Followed]]:
+        """Yield the best `quota` or so rules of each antecedent. Threads may call this at the same time."""
+        wanted, counters = self._wanted, [counter.for_another_thread() for counter in self._counters]
+        for number, antecedent in checked(antecedents):
             symbols = encoded(tuple(tuple(self._places[item] for item in items) for items in antecedent))
-            real, *copies = (counter.count(symbols) for counter in self._counters)
+            real, *copies = (counter.count(symbols) for counter in counters)
             if wanted.distinct_items:
                 real.supports[self._places[items_of(antecedent)]] = 0
             places = np.flatnonzero(real.supports >= wanted.min_support)
@@ -109,17 +155,9 @@ class Screen:
             allowed = (
                 wanted.targets[items] & (supports >= wanted.min_confidence * holders) & wanted.may_start(antecedent)
             )
-            kept = np.union1d(_choose_by_kind(surprise, value, allowed, own_quota), _highest(supports, own_quota // 4))
-            rows.append(np.column_stack([np.full(len(items), done), items, supports, surprise, value, allowed])[kept])
-            work, done = work + real.work * len(self._counters) + 4 * len(places), done + 1
-            monitor.advance(tasks=1, nodes=len(places))
-        table = np.concatenate(rows)
-        chosen = _choose_by_kind(table[:, 3], table[:, 4], table[:, 5] > 0, quota)
-
-        def rules(indices: Int64Array) -> list[Sets]:
-            return [(*antecedents[owner], (item,)) for owner, item in table[indices, :2].astype(int).tolist()]
-
-        return Screened(rules(chosen), rules(_highest(table[:, 2], quota)), len(antecedents) - done)
+            kept = np.union1d(_choose_by_kind(surprise, value, allowed, quota), _highest(supports, quota // 4))
+            rows = np.column_stack([np.full(len(items), number), items, supports, surprise, value, allowed])[kept]
+            yield number, _Followed(rows, real.work * len(counters) + 4 * len(places), len(places))
 
     def _expected(self, real: Followers, copies: list[Followers], places: Int64Array) -> Any:
         if copies:
@@ -128,6 +166,16 @@ class Screen:
         by_variety = np.einsum("ij,j->i", self._chances[places], sizes.astype(np.float32))
         # The first estimate is far too high for an item that nearly every sequence has somewhere.
         return np.minimum(by_variety, self._event_shares[places] * real.events)
+
+
+def _follow(quota: int, allowance: float, screen: Screen, antecedents: Numbered) -> dict[int, _Followed]:
+    """One task of a screening. It stops early once it has done more work than its allowance."""
+    followed = {}
+    for number, own in screen.follow(antecedents, quota):
+        followed[number], allowance = own, allowance - own.work
+        if allowance < 0:
+            break
+    return followed
 
 
 def choose(surprise: Any, value: Any, quota: int) -> Int64Array:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.data.arrays import BoolArray, Hashes, Int64Array, concat_ranges, mix, offsets_of
-from rsc_spark.data.sequence_database import SequenceDatabase
+from rsc_spark.data.sequence_database import SequenceDatabase, merged
 from rsc_spark.data.ult import Ult
 from rsc_spark.ingest.readers.dataframes import item_codes
 
@@ -96,10 +96,10 @@ def in_bins(database: SequenceDatabase, chosen: BoolArray, seed: int) -> Sequenc
 
 def split(parts: Sequence[SequenceDatabase], item_type: pa.DataType, seed: int) -> Halves:
     """Divide what `in_bins` gave."""
-    vocabulary = pc.unique(pa.chunked_array([part.vocabulary.cast(item_type) for part in parts], item_type)).sort()
-    both = Sample.concat([sample_of(part, vocabulary, seed) for part in parts])
+    whole = merged(parts, item_type)
+    both = Sample(whole.ult, np.concatenate([np.empty(0, np.uint64), *(hash_ids(part.keys, seed) for part in parts)]))
     halves = np.split(np.argsort(both.hashes), [np.count_nonzero(_bins(both.hashes) < BINS // 2)])
-    return Halves(vocabulary, *map(both.take, halves))
+    return Halves(whole.vocabulary, *map(both.take, halves))
 
 
 def _bins(hashes: Hashes) -> Int64Array:

@@ -200,6 +200,8 @@ class Workers(Protocol):
     shares_memory: bool
     # This turns false once the platform has refused to cache. A dataset is then computed again at each use.
     can_cache: bool
+    # A higher `task_memory` would take a task beyond what the platform allows it.
+    max_task_memory: float
 
     def source(self, load: Callable[[], Table], options: InputOptions) -> Source: ...
 

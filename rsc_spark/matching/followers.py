@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,13 @@ class Followers(NamedTuple):
 class FollowerCounter:
     def __init__(self, ult: Ult, item_count: int, max_length: int) -> None:
         self._ult, self._item_count, self._index = ult, item_count, index_items(ult, item_count, max_length)
+
+    def for_another_thread(self) -> FollowerCounter:
+        """Return a counter that shares the index, and has a working space of its own."""
+        other, matches = copy.copy(self), self._index.matches
+        own = {name: getattr(matches, name).copy() for name in matches._fields if name != "next"}
+        other._index = self._index._replace(matches=matches._replace(**own))
+        return other
 
     def count(self, antecedent: Int32Array) -> Followers:
         supports, seen_in = np.zeros(self._item_count, np.int64), np.full(self._item_count, NONE, np.int64)

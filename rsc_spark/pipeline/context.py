@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from rsc_spark import tuning
 from rsc_spark.engines.local.workers import ThreadWorkers
 from rsc_spark.engines.protocol import Checkpoint, Workers
-from rsc_spark.options.definitions import Options
+from rsc_spark.errors import warn
+from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions, Options
 from rsc_spark.output.manifest import TaskSummary
 from rsc_spark.pipeline.database import Database
 from rsc_spark.pipeline.monitor import Monitor
@@ -21,6 +22,18 @@ from rsc_spark.search.query import Query
 def driver_of(workers: Workers) -> Workers:
     """A cluster's driver computes on one thread, so that a run which resumes a checkpoint decides everything alike."""
     return workers if workers.shares_memory else ThreadWorkers(1)
+
+
+def task_memory_of(workers: Workers, options: MatchOptions) -> float:
+    """Return the bytes of data that one task may hold. Threads share the data, so they have no limit."""
+    if workers.shares_memory:
+        return math.inf
+    if (options.task_memory or 0) > workers.max_task_memory:
+        warn(
+            f"task_memory is lowered to {workers.max_task_memory // 2**20:.0f}m. This Spark Connect session refuses to "
+            "persist data, as serverless compute does, and there a task may use only 1 GB. The result is the same."
+        )
+    return min(options.task_memory or DEFAULT_TASK_MEMORY, workers.max_task_memory)
 
 
 @dataclass

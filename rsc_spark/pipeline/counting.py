@@ -44,8 +44,8 @@ class CountingSearch:
         if not context.workers.can_cache:
             warn(
                 "This Spark session cannot persist data, and the input does not fit task_memory, so each round of the "
-                "search reads and cleans the input again. Raise task_memory (--task-memory), or use compute that "
-                "can persist."
+                "search reads and cleans the input again. Use compute that can persist, or raise min_support "
+                "(--min-support)."
             )
         block_events = int(min(tuning.BLOCK_EVENTS, context.capacity))
         self.database = database = database.cached(block_events)

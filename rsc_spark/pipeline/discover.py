@@ -1,4 +1,4 @@
-"""The steps of `discover`. The driver holds a capped sample of each half, and the workers measure the rest."""
+"""The steps of `discover`. The workers search and test a capped sample of each half, and then measure all rows."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rsc_spark import tuning
 from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import ITEM_MASK, JOINS_SET, Rules, Sets
 from rsc_spark.discovery import splitting
@@ -18,10 +19,10 @@ from rsc_spark.discovery.candidates import Candidates, choose_candidates
 from rsc_spark.discovery.near_copies import without_near_copies
 from rsc_spark.discovery.patterns import sides_of
 from rsc_spark.discovery.rule_tester import RuleTester
-from rsc_spark.discovery.screening import Screen, Wanted
+from rsc_spark.discovery.screening import Screen, ScreenTasks, Wanted
 from rsc_spark.discovery.significance import significance_table, with_columns
 from rsc_spark.discovery.splitting import Halves
-from rsc_spark.engines.protocol import EXACT_UTILITY, Engine, OutputTable, Table
+from rsc_spark.engines.protocol import EXACT_UTILITY, Engine, OutputTable, Table, Workers
 from rsc_spark.errors import warn
 from rsc_spark.formatting import format_count
 from rsc_spark.ingest.readers.dataframes import item_codes
@@ -77,10 +78,10 @@ def _discover(
     unit = Fraction(1, 10**data.facts.scale)
     min_utility = min_utility_of(options, data.total_utility * unit)
     with monitor.phase("search"):
-        candidates = _candidates(data, halves, options, thresholds, monitor)
-        tester = RuleTester(
-            halves.held_out, options.baseline, len(halves.vocabulary), chunk_map(driver_of(data.workers))
-        )
+        is_small = halves.exploration.ult.events < tuning.MIN_EVENTS_TO_SPREAD_DISCOVERY
+        searchers = driver_of(data.workers) if is_small else data.workers
+        candidates = _candidates(searchers, data.sequences, halves, options, thresholds, monitor)
+        tester = RuleTester(halves.held_out, options.baseline, len(halves.vocabulary), chunk_map(searchers))
         confirmed = tester.confirm(candidates.rules, float(options.fdr), float(options.min_adjusted_lift))
         monitor.check_time()
         rules = _measured(data, halves.vocabulary, list(confirmed), options, thresholds, math.ceil(min_utility / unit))
@@ -146,7 +147,12 @@ def _thresholds(options: DiscoverOptions, halves: Halves, sequences: int) -> _Th
 
 
 def _candidates(
-    data: CleanedInput, halves: Halves, options: DiscoverOptions, thresholds: _Thresholds, monitor: Monitor
+    workers: Workers,
+    sequences: int,
+    halves: Halves,
+    options: DiscoverOptions,
+    thresholds: _Thresholds,
+    monitor: Monitor,
 ) -> Candidates:
     if _is_too_small(halves):
         return Candidates([], 0, 0)
@@ -156,7 +162,7 @@ def _candidates(
         for named in (options.starts, options.targets)
     )
     wanted = Wanted(
-        max(math.ceil(_SLACK * min(thresholds.min_support / data.sequences, 2) * sample.ult.sequences), 3),
+        max(math.ceil(_SLACK * min(thresholds.min_support / sequences, 2) * sample.ult.sequences), 3),
         _SLACK * float(max(thresholds.min_confidence, Fraction(options.min_improvement or 0))),
         float(options.min_adjusted_lift),
         starts | (options.starts is None),
@@ -167,12 +173,14 @@ def _candidates(
     longest = min(thresholds.max_length, (options.max_antecedent or thresholds.max_length) + 1)
     longest = min(longest, int(np.diff(sample.ult.offsets).max()))
     screen = Screen(sample, options.baseline, wanted, starts | targets, longest)
-    tester = RuleTester(sample, options.baseline, item_count, chunk_map(driver_of(data.workers)))
+    tester = RuleTester(sample, options.baseline, item_count, chunk_map(workers))
     quota = min(max(CANDIDATES_PER_RULE * options.top_k, MIN_CANDIDATES), MAX_CANDIDATES)
     if options.top_k > quota:
         warn(f"top_k is {options.top_k:,}, but discover tests at most {quota:,} rules.")
     lengths = range(options.min_length, longest + 1)
-    candidates = choose_candidates(screen, tester, wanted, lengths, quota, monitor)
+    shared = workers.share(screen)
+    tasks = ScreenTasks(workers.cores, lambda task, shares: workers.spread(shares).map(task, shared).collect())
+    candidates = choose_candidates(screen, tester, wanted, lengths, quota, monitor, tasks)
     if candidates.skipped_items:
         warn(
             f"To bound its work, discover did not look at what follows the least valuable "

@@ -8,7 +8,7 @@ import numpy as np
 
 from rsc_spark import tuning
 from rsc_spark.data.rules import Rules
-from rsc_spark.engines.protocol import Dataset
+from rsc_spark.engines.protocol import Dataset, Workers
 from rsc_spark.search import pattern_tree
 from rsc_spark.search.pattern_tree import Found
 from rsc_spark.search.planning.tasks import RuleFilter
@@ -51,6 +51,13 @@ class Findings:
                 self.threshold.add(passed.utility, np.ones(passed.size, np.int64))
             kept += self.add(passed)
         return kept
+
+    def move_if_many(self, workers: Workers) -> None:
+        """Hand the driver's rules to the workers, if they are many and the workers can keep them."""
+        if workers.can_cache and (rules := sum(map(pattern_tree.count_rules, self._held))) > tuning.MAX_RULES_ON_DRIVER:
+            stored, _ = workers.spread(self._held, workers.cores).map(lambda part: (part, None)).cache_and_collect()
+            self.stored.append(stored)
+            self.stored_rules, self._held = self.stored_rules + rules, []
 
     def best(self) -> Rules:
         """Under top_k, return the k best of the driver's rules, best first."""

@@ -12,7 +12,7 @@ from rsc_spark.data.ranking import best_first_order
 from rsc_spark.data.rules import Rules
 from rsc_spark.engines.protocol import EXACT_UTILITY, Dataset, OutputTable
 from rsc_spark.errors import RscError, warn
-from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
+from rsc_spark.options.definitions import Options
 from rsc_spark.output import rule_table
 from rsc_spark.output.rule_table import Decoding
 from rsc_spark.pipeline.closed import keep_closed
@@ -28,9 +28,11 @@ _ROWS_PER_BATCH = 2**18
 
 
 class Finisher:
-    def __init__(self, context: SearchContext, options: Options, vocabulary: pa.Array, decoding: Decoding) -> None:
+    def __init__(
+        self, context: SearchContext, options: Options, vocabulary: pa.Array, decoding: Decoding, task_memory: float
+    ) -> None:
         self._context, self._options, self._vocabulary, self._decoding = context, options, vocabulary, decoding
-        self._schema = _schema(decoding, vocabulary)
+        self._schema, self._task_memory = _schema(decoding, vocabulary), task_memory
 
     def finish(self, final: Pass) -> Outcome:
         findings, k = final.findings, final.findings.query.top_k
@@ -84,7 +86,7 @@ class Finisher:
                     "computed again whenever the DataFrame is read. To use it again, write it and read it back."
                 )
         if options.closed:
-            rules = keep_closed(self._decoding.kind, rules, options.task_memory or DEFAULT_TASK_MEMORY)
+            rules = keep_closed(self._decoding.kind, rules, int(self._task_memory))
         tables = rules.map(partial(_decode_table, self._decoding), workers.share(self._vocabulary))
         output = tables.to_output(self._schema, is_rules=True)
         if options.closed:

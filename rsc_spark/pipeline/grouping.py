@@ -1,16 +1,17 @@
 """Brings the rows of each sequence together, on an engine whose rows start out in any partition.
 
 Spark's shuffle pays for every row. So each task packs its rows for one partition into one compressed table, and only
-those packs are exchanged.
+those packs are exchanged. With very many partitions the packs would be tiny, so the rows first go to fewer relays.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
@@ -21,9 +22,12 @@ from rsc_spark import tuning
 from rsc_spark.data.arrays import offsets_of
 from rsc_spark.engines.protocol import Dataset
 from rsc_spark.ingest.columns import size_limits
-from rsc_spark.ingest.columns.chunking import events_per_row
+from rsc_spark.ingest.columns.chunking import events_per_row, split_into_chunks
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
 from rsc_spark.ingest.values.encoded_columns import encode, encode_if_useful, is_blank
+
+# This is what `Dataset.exchange` takes: a partition, a key and the rows.
+_Routed = tuple[int, int, pa.Table]
 
 
 def partition_count(events: int, cores: int) -> int:
@@ -35,27 +39,50 @@ def partition_count(events: int, cores: int) -> int:
 
 def in_whole_sequences(tables: Dataset[pa.Table], roles: ColumnRoles, partitions: int) -> Dataset[pa.Table]:
     """Return at most one table for each partition."""
-    packs = tables.flat_map(partial(_packs, roles, partitions))
+    if partitions <= tuning.MAX_DIRECT_PARTITIONS:
+        packs = tables.flat_map(partial(packs_of, roles, partitions))
+    else:
+        relays, each = relays_for(partitions)
+        relayed = tables.flat_map(partial(packs_of, roles, relays)).exchange(relays)
+        packs, partitions = relayed.map_partitions(partial(passed_on, roles, relays, each)), relays * each
     return packs.exchange(partitions).map_partitions(partial(_joined, roles))
 
 
+def relays_for(partitions: int) -> tuple[int, int]:
+    """Return the number of relays, and of the partitions that each one serves."""
+    relays = max(tuning.MIN_RELAYS, math.isqrt(partitions))
+    return relays, math.ceil(partitions / relays)
+
+
+def packs_of(roles: ColumnRoles, partitions: int, table: pa.Table) -> Iterator[_Routed]:
+    """A pack's key is the number of its partition, by which a relay knows which one it is."""
+    return ((number, number, pack) for number, _, pack in split_by_hash(table, roles.ids_in(table), partitions))
+
+
+def passed_on(roles: ColumnRoles, relays: int, each: int, packs: Iterator[tuple[int, pa.Table]]) -> Iterator[_Routed]:
+    """Divide a relay's rows among its own partitions, a chunk at a time."""
+    for relay, own in itertools.groupby(packs, itemgetter(0)):
+        for chunk in split_into_chunks(map(itemgetter(1), own), roles, tuning.CHUNK_EVENTS):
+            for number, key, pack in split_by_hash(chunk, roles.ids_in(chunk), each, relays):
+                yield relay * each + number, key, pack
+
+
 def split_by_hash(
-    table: pa.Table, ids: pa.Array | pa.ChunkedArray, partitions: int
-) -> Iterator[tuple[int, int, pa.Table]]:
-    """Route rows for `Dataset.exchange`, so that equal ids meet. Rows that have no id are dealt out to all."""
+    table: pa.Table, ids: pa.Array | pa.ChunkedArray, partitions: int, earlier_partitions: int = 1
+) -> Iterator[_Routed]:
+    """Route rows for `Dataset.exchange`, so that equal ids meet. Rows that have no id are dealt out to all.
+
+    If the rows are one share of an earlier split, another part of their hashes divides them.
+    """
     keys = encode_if_useful(ids)
-    # Narrow integers sort faster.
-    numbers = keys.per_row((_hash_ids(keys.values) % np.uint32(partitions)).astype(np.min_scalar_type(partitions)))
+    numbers = _hash_ids(keys.values) // np.uint32(earlier_partitions) % np.uint32(partitions)
+    numbers = keys.per_row(numbers.astype(np.min_scalar_type(partitions)))  # Narrow integers sort faster.
     without_id = np.flatnonzero(keys.per_row(is_blank(keys.values)))
     numbers[without_id] = np.arange(len(without_id)) % partitions
     table = table.take(np.argsort(numbers, kind="stable"))
-    for partition, (start, end) in enumerate(pairwise(offsets_of(np.bincount(numbers)).tolist())):
+    for partition, (start, end) in enumerate(itertools.pairwise(offsets_of(np.bincount(numbers)).tolist())):
         if start < end:
             yield partition, 0, table.slice(start, end - start)
-
-
-def _packs(roles: ColumnRoles, partitions: int, table: pa.Table) -> Iterator[tuple[int, int, pa.Table]]:
-    return split_by_hash(table, roles.ids_in(table), partitions)
 
 
 def _hash_ids(ids: pa.Array) -> NDArray[np.uint32]:

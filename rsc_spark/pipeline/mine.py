@@ -8,11 +8,11 @@ from collections.abc import Callable
 from functools import partial
 
 from rsc_spark.engines.protocol import Checkpoint, Engine, OutputTable, Table
-from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, Options
+from rsc_spark.options.definitions import Options
 from rsc_spark.output.manifest import Summary
 from rsc_spark.pipeline import numbering
 from rsc_spark.pipeline.cleaning import clean_input
-from rsc_spark.pipeline.context import SearchContext, driver_of
+from rsc_spark.pipeline.context import SearchContext, driver_of, task_memory_of
 from rsc_spark.pipeline.finishing import Finisher
 from rsc_spark.pipeline.first_threshold import first_threshold
 from rsc_spark.pipeline.monitor import monitored
@@ -26,7 +26,7 @@ from rsc_spark.search.query import Query
 def mine(engine: Engine, load: Callable[[], Table], options: Options) -> tuple[OutputTable, Summary]:
     """Mine the table that `load` returns. Loading counts towards the run's time and its timeout."""
     with monitored(engine, options) as (workers, monitor):
-        task_memory = options.task_memory or DEFAULT_TASK_MEMORY
+        task_memory = task_memory_of(workers, options)
         capacity = math.inf if workers.shares_memory else max(task_memory // event_bytes(options), 1)
         with monitor.phase("read"):
             preview = partial(numbering.preview_block, query_of(options), capacity)
@@ -44,7 +44,7 @@ def mine(engine: Engine, load: Callable[[], Table], options: Options) -> tuple[O
             context = SearchContext(workers, monitor, checkpoint, capacity, options.partitions, run.before_pass)
             query = run.query_for(numbered.vocabulary).narrowed_by_lift(numbered.database.totals.support)
             database = context.gathered(numbered.database, query)
-        finisher = Finisher(context, options, numbered.vocabulary, run.decoding)
+        finisher = Finisher(context, options, numbered.vocabulary, run.decoding, task_memory)
 
         def search(query: Query) -> Outcome:
             if query.top_k:

@@ -17,9 +17,9 @@ from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array, mix
 from rsc_spark.data.sequence_database import SequenceDatabase, merged
 from rsc_spark.data.ult import Ult
+from rsc_spark.data.vocabulary import Vocabulary
 from rsc_spark.engines.protocol import Workers
 from rsc_spark.ingest.columns import size_limits
-from rsc_spark.ingest.encode.renumbering import renumbered
 from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.kinds import KINDS
 from rsc_spark.options.definitions import Item, Options
@@ -80,11 +80,16 @@ def number_items(data: CleanedInput, options: Options, first_test: Query, driver
     size_limits.check_item_count(len(table))
     vocabulary = table["item"].combine_chunks()
     totals = ItemTotals(*(np.array(table[name], np.int64) for name in ItemTotals._fields))
-    blocks = data.blocks.map(_numbered_block, data.workers.share(vocabulary))
+    blocks = data.blocks.map(numbered_block, data.workers.share(Vocabulary(vocabulary)))
     samples = [preview.sample.at_scale(data.facts.scale) for preview, _ in previews if preview.sample]
-    sample = Ult.concat([renumbered(each, vocabulary) for each in samples]).without_empty_sequences()
+    lookup = Vocabulary(vocabulary)
+    sample = Ult.concat([numbered_block(lookup, each).ult() for each in samples])
     database = Database(blocks, totals, np.ones(len(vocabulary), bool), None, data.events)
     return Numbered(database, vocabulary, sum(count for _, count in parts), sample)
+
+
+def numbered_block(vocabulary: Vocabulary, block: SequenceDatabase) -> Block:
+    return Block(block.ult, vocabulary.numbers_of(block.vocabulary))
 
 
 def fingerprint(data: CleanedInput, numbered: Numbered) -> str:
@@ -114,10 +119,6 @@ def _promising_rows(first_test: Query, named: Sequence[Item], table: pa.Table) -
     codes = item_codes(named, table["item"].combine_chunks()) if named else np.empty(0, int)
     is_kept[codes[codes >= 0]] = True
     return table.filter(is_kept), len(table)
-
-
-def _numbered_block(vocabulary: pa.Array, block: SequenceDatabase) -> Block:
-    return Block(block.ult, item_codes(block.vocabulary, vocabulary))
 
 
 def _content_hash(ult: Ult) -> Int64Array:

@@ -79,6 +79,7 @@ class TaskRounds:
         if rule_filter:
             with self._context.workers.doing("measure lift and improvement"):
                 rules = findings.add_filtered(found, rule_filter)
+            findings.move_if_many(self._context.workers)
         else:
             for report in reports:
                 if findings.threshold and report.sketch:

@@ -6,7 +6,7 @@ import pytest
 
 import rsc_spark as rsc
 from rsc_spark import tuning
-from rsc_spark.discovery import baselines, splitting
+from rsc_spark.discovery import baselines, screening, splitting
 from tests.support.cases import PAPER_ROWS, events_table
 from tests.support.engines import on
 from tests.support.shoppers import Shop, simulate
@@ -23,6 +23,7 @@ def test_a_cluster_gives_the_same_rules_and_figures(engine, monkeypatch, baselin
     monkeypatch.setattr(baselines, "panel_count", lambda *_: 3)
     monkeypatch.setattr(tuning, "DELAYS_PER_PARTITION", 50)
     monkeypatch.setattr(tuning, "MAX_BYTES_REDUCED_ON_DRIVER", 0)
+    monkeypatch.setattr(tuning, "MIN_EVENTS_TO_SPREAD_DISCOVERY", 0)
     options = {"max_gap": 8_000_000, "measures": True, "seed": 4, "baseline": baseline}
     local, found = rsc.discover(table, **options), engine.discover(table, **options)
     assert found.to_arrow().to_pylist() == local.rules.to_pylist() != []
@@ -32,6 +33,19 @@ def test_a_cluster_gives_the_same_rules_and_figures(engine, monkeypatch, baselin
     assert tested.to_pylist() == rsc.evaluate(local, table, baseline=baseline).to_pylist()
     with pytest.raises(rsc.InputError, match="must fit task_memory"):
         engine.evaluate(local, table, baseline=baseline, task_memory=1)
+
+
+@on("simulated")
+def test_a_screening_that_runs_out_of_work_ends_at_the_same_item_however_many_tasks_share_it(engine, monkeypatch):
+    table = simulate(Shop(shoppers=900, products=80, visits=6, basket=1.5, pairs=3, reach=0.2), 0).table
+    monkeypatch.setattr(tuning, "MIN_EVENTS_TO_SPREAD_DISCOVERY", 0)
+    monkeypatch.setattr(screening, "MAX_WORK", 120_000)
+    outcomes = []
+    for call, threads in ((rsc.discover, 1), (rsc.discover, 7), (engine.discover, None)):
+        with pytest.warns(rsc.RscWarning, match="did not look at what follows") as caught:
+            result = call(table, threads=threads)
+        outcomes.append((str(caught[0].message), result.summary.nodes, result.to_arrow().to_pylist()))
+    assert outcomes[0] == outcomes[1] == outcomes[2]
 
 
 @on("local simulated spark")

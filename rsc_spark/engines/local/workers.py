@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -47,6 +48,7 @@ class ThreadWorkers:
     """`Workers` describes the methods. Without an `engine` they can only compute, as a Spark driver's own do."""
 
     shares_memory = can_cache = True
+    max_task_memory = math.inf
 
     def __init__(self, threads: int | None, engine: Engine | None = None) -> None:
         self.cores, self._engine = threads or usable_cores(), engine

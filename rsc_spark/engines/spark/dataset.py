@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import itertools
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
 import pyarrow as pa
+from pyspark import cloudpickle
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from rsc_spark import tuning
 from rsc_spark.data import codec
 from rsc_spark.engines.protocol import Dataset, OutputTable, T, U, Workers
 from rsc_spark.engines.spark import jobs, parcels
@@ -54,6 +57,8 @@ class FrameDataset(Dataset[T]):
     steps: tuple[_Step, ...] = ()
     # This is the frame that `release` frees.
     persisted: DataFrame | None = None
+    # This says that the frame is the user's own.
+    is_input: bool = False
 
     def map_partitions(self, function: Callable[..., Iterable[U]], *shared: Parcel) -> Dataset[U]:
         return replace(self, steps=(*self.steps, (function, shared)), persisted=None)  # type: ignore[return-value]
@@ -113,28 +118,31 @@ class FrameDataset(Dataset[T]):
 
     def _mapped(self, write: Callable[[Iterator[Any]], Batches], schema: Any) -> DataFrame:
         needed = list({parcel.name: parcel for _, shared in self.steps for parcel in shared}.values())
-        task = partial(_run_task, self.read, self.steps, write, needed)
-        return jobs.map_batches(parcels.attach(self.frame, needed), task, schema)
+        steps = [(function, [parcel.name for parcel in shared]) for function, shared in self.steps]
+        program: bytes | str = cloudpickle.dumps((self.read, steps, write))
+        # Functions may close over large values too, and Spark Connect would send those in the plan.
+        if len(program) > tuning.MAX_BYTES_IN_PLAN and not jobs.classic_context(self.frame.sparkSession):
+            needed.append(self.workers.share(program))
+            program = needed[-1].name
+        return jobs.map_batches(
+            parcels.attach(self.frame, needed, self.is_input), partial(_run_task, program, needed), schema
+        )
 
 
 def summaries_of(pairs: DataFrame) -> list[bytes]:
     return jobs.collect(pairs.where("summary is not null").select("summary")).column(0).to_pylist()
 
 
-def _run_task(
-    read: Callable[[Batches], Iterator[Any]],
-    steps: Sequence[_Step],
-    write: Callable[[Iterator[Any]], Batches],
-    needed: list[Parcel],
-    batches: Batches,
-) -> Batches:
+def _run_task(program: bytes | str, needed: list[Parcel], batches: Batches) -> Batches:
+    """`program` is the pickled functions, or the name of the parcel that holds them."""
     if (first := next(filter(len, batches), None)) is None:
         return
     with parcels.opened(needed, itertools.chain([first], batches)) as (shared, batches):
         del first
+        read, steps, write = pickle.loads(shared[program] if isinstance(program, str) else program)
         values = read(batches)
-        for function, own in steps:
-            values = iter(function(*(shared[parcel.name] for parcel in own), values))
+        for function, names in steps:
+            values = iter(function(*(shared[name] for name in names), values))
         yield from write(values)
 
 

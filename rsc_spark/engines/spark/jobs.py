@@ -40,18 +40,26 @@ def classic_context(spark: SparkSession) -> Any:
 
 
 def cores(spark: SparkSession) -> int:
-    """Return how many tasks can run at once. Where Spark cannot tell, a small cluster is assumed."""
-    context = classic_context(spark)
-    if not context:
-        return tuning.CORES_IF_UNKNOWN
-    setting = context.getConf().get
-    if setting("spark.dynamicAllocation.enabled", "").lower() != "true" or context.master.startswith("local["):
-        return context.defaultParallelism
+    """Return how many tasks can run at once. A cluster that may grow counts as the size that it can reach."""
+
+    def setting(name: str, default: str) -> str:
+        with contextlib.suppress(Exception):  # Serverless compute hides most settings.
+            return spark.conf.get(name, default) or default
+        return default
+
+    if context := classic_context(spark):
+        now, may_grow = context.defaultParallelism, setting("spark.dynamicAllocation.enabled", "").lower() == "true"
+    else:
+        # A range has a partition for each core. Nothing tells whether a platform will add machines.
+        last = spark.range(_UNLIMITED_CORES).selectExpr("spark_partition_id() AS number").selectExpr("max(number)")
+        now, may_grow = last.collect()[0][0] + 1, True
+    if not may_grow or re.match(r"local(\[|$)", setting("spark.master", "")):
+        return now
     # Under dynamic allocation the cluster starts small, and grows only if it is given enough tasks.
     limits = [int(setting("spark.cores.max", "0")), int(setting("spark.dynamicAllocation.maxExecutors", "0"))]
     limits[1] *= int(setting("spark.executor.cores", "1"))
     known = [limit for limit in limits if 0 < limit < _UNLIMITED_CORES]
-    return max(context.defaultParallelism, min(known, default=tuning.CORES_IF_UNKNOWN))
+    return max(now, min(known, default=tuning.CORES_IF_UNKNOWN))
 
 
 def stage_progress(spark: SparkSession) -> tuple[int, int] | None:
@@ -260,6 +268,7 @@ def to_frame(spark: SparkSession, table: pa.Table, rows_per_chunk: int = 100_000
     """Convert an Arrow table to a DataFrame, whatever the session's Arrow settings are."""
     if hasattr(DataFrame, "toArrow") and 0 < len(table) <= tuning.MAX_ROWS_IN_PLAN:
         return spark.createDataFrame(table)
+    rows_per_chunk = max(min(rows_per_chunk, len(table) * tuning.BYTES_PER_UPLOADED_ROW // max(table.nbytes, 1)), 1)
     chunks = [codec.encode(table.slice(start, rows_per_chunk)) for start in range(0, len(table), rows_per_chunk)]
 
     def unpack(batches: Batches) -> Batches:

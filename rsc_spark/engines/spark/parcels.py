@@ -20,6 +20,7 @@ from rsc_spark.engines.spark.jobs import Batches
 
 # `monotonically_increasing_id` counts the rows of a partition in this many of its low bits.
 _ROW_BITS = 33
+_MORE_THAN_ANY_PARTITIONS = 2**30
 _PIECE_COLUMNS = ["parcel", "place", "piece"]
 
 
@@ -44,10 +45,13 @@ class Parcel:
         return self.__dict__ | {"uploaded": None}
 
 
-def attach(frame: DataFrame, parcels: Sequence[Parcel]) -> DataFrame:
+def attach(frame: DataFrame, parcels: Sequence[Parcel], may_be_local: bool) -> DataFrame:
     """Repeat the first row of each partition once for each uploaded piece. Spark broadcasts the pieces."""
     if not (uploaded := [parcel.uploaded for parcel in parcels if parcel.uploaded is not None]):
         return frame
+    if may_be_local:
+        # Spark would number the rows of local data while it plans, before they have partitions. This step prevents it.
+        frame = frame.coalesce(_MORE_THAN_ANY_PARTITIONS)
     marked = frame.withColumn("is_first", F.monotonically_increasing_id() % 2**_ROW_BITS == 0)
     return marked.join(F.broadcast(jobs.union(uploaded)), F.col("is_first"), "left").drop("is_first")
 
@@ -86,7 +90,8 @@ def opened(parcels: Sequence[Parcel], batches: Batches) -> Iterator[tuple[dict[s
         taken = min(missing, len(batch))
         pieces += batch.slice(0, taken).select(_PIECE_COLUMNS).to_pylist()
         if not (missing := missing - taken):
-            batches = itertools.chain([batch.slice(taken - 1)], batches)
+            own = [name for name in batch.schema.names if name not in _PIECE_COLUMNS]
+            batches = (each.select(own) for each in itertools.chain([batch.slice(taken - 1)], batches))
     pieces.sort(key=lambda piece: piece["place"])
     for parcel in parcels:
         if parcel.name not in values:

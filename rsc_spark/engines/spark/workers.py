@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -36,10 +37,14 @@ class SparkWorkers(contextlib.ExitStack):
             self.cores, self.can_cache = jobs.cores(self._spark), True
         self.enter_context(jobs.plain_errors(self._spark))
         self._cancelling = threading.Lock()
+        if not jobs.classic_context(self._spark):
+            self.persist(self._spark.range(0))
+        # Serverless compute is known by refusing that.
+        self.max_task_memory = math.inf if self.can_cache else tuning.SERVERLESS_TASK_MEMORY
         self.enter_context(jobs.cancelled_when(self._spark, is_over, self._cancelling))
 
     def source(self, load: Callable[[], DataFrame], options: InputOptions) -> Source:
-        return source_of(load(), options, lambda scan: FrameDataset(self, scan.frame, 1, scan.to_tables))
+        return source_of(load(), options, lambda scan: FrameDataset(self, scan.frame, 1, scan.to_tables, is_input=True))
 
     def spread(self, values: Sequence[T], partitions: int | None = None) -> Dataset[T]:
         count = max(min(partitions or len(values), len(values)), 1)

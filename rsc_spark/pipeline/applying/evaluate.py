@@ -33,8 +33,9 @@ from rsc_spark.pipeline.applying.encoded_rules import (
     evaluation_table,
     explanation_table,
 )
-from rsc_spark.pipeline.applying.rule_batches import bytes_by_rule, memory_for_rules, rule_batches
+from rsc_spark.pipeline.applying.rule_batches import bytes_by_rule, rule_batches
 from rsc_spark.pipeline.cleaning import CleanedInput, clean_input
+from rsc_spark.pipeline.context import task_memory_of
 
 
 class Evaluation(NamedTuple):
@@ -58,7 +59,7 @@ def evaluate(
 ) -> Evaluation:
     with engine.workers(options.threads) as workers, workers.doing("evaluate rules"):
         data = clean_input(workers, lambda: table, options, positions=settings.timing)
-        batches = rule_batches(kind, rules, memory := memory_for_rules(workers, options))
+        batches = rule_batches(kind, rules, memory := task_memory_of(workers, options))
         parts: list[Dataset[pa.Table]] = []
         for batch, is_last in batches:
             if settings.baseline and not is_last:
@@ -108,8 +109,9 @@ def delays_on(data: CleanedInput, encoded: EncodedRules, supports: Int64Array) -
 
 
 def chunk_map(workers: Workers) -> ChunkMap:
-    """Return a `map` that runs on these workers."""
-    return lambda function, chunks: workers.spread(list(chunks)).map(function).collect()
+    """Return a `map` that runs on these workers. On a cluster a task has a cost, so it takes several chunks."""
+    partitions = None if workers.shares_memory else tuning.DISCOVERY_TASKS_PER_CORE * workers.cores
+    return lambda function, chunks: workers.spread(list(chunks), partitions).map(function).collect()
 
 
 def _evaluate_batch(kind: RuleKind, rules: pa.Table, data: CleanedInput, settings: EvaluateSettings) -> pa.Table:

@@ -18,8 +18,9 @@ from rsc_spark.kinds import RuleKind
 from rsc_spark.matching.requests import RecommendSettings
 from rsc_spark.options.definitions import MatchOptions
 from rsc_spark.pipeline.applying.encoded_rules import RuleRecommender
-from rsc_spark.pipeline.applying.rule_batches import memory_for_rules, rule_batches
+from rsc_spark.pipeline.applying.rule_batches import rule_batches
 from rsc_spark.pipeline.cleaning import clean_input
+from rsc_spark.pipeline.context import task_memory_of
 from rsc_spark.pipeline.grouping import split_by_hash
 
 
@@ -29,7 +30,7 @@ def recommend(
     with engine.workers(options.threads) as workers, workers.doing("recommend"):
         data = clean_input(workers, lambda: table, options)
         blocks, parts = data.for_matching(), []
-        for batch, _ in rule_batches(kind, rules, memory_for_rules(workers, options)):
+        for batch, _ in rule_batches(kind, rules, task_memory_of(workers, options)):
             recommender = RuleRecommender(kind, batch, settings)
             parts.append(blocks.map(RuleRecommender.recommend, workers.share(recommender)))
         proposals, partitions = parts[0], blocks.partitions

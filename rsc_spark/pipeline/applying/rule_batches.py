@@ -10,14 +10,9 @@ import pyarrow as pa
 
 from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array, offsets_of
-from rsc_spark.engines.protocol import OutputTable, Workers
+from rsc_spark.engines.protocol import OutputTable
 from rsc_spark.kinds import RuleKind
-from rsc_spark.options.definitions import DEFAULT_TASK_MEMORY, MatchOptions
 from rsc_spark.output import rule_table
-
-
-def memory_for_rules(workers: Workers, options: MatchOptions) -> float:
-    return math.inf if workers.shares_memory else options.task_memory or DEFAULT_TASK_MEMORY
 
 
 def rule_batches(kind: RuleKind, rules: OutputTable, max_bytes: float) -> Iterator[tuple[pa.Table, bool]]:

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+import rsc_spark as rsc
 from rsc_spark import tuning
 from tests.support import brute_force
 from tests.support.cases import PAPER_ROWS, events_table, rule_list
@@ -40,3 +41,29 @@ def test_a_run_that_uploads_all_it_shares_gives_rules_that_outlive_the_uploads(e
     assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5)
     engine.session.catalog.clearCache()
     assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5)
+
+
+def test_a_large_closure_stays_out_of_the_plan(engine):
+    value = random.Random(0).randbytes(5000)
+    with engine.workers() as workers:
+        shared = []
+        workers.share = lambda program, share=workers.share: shared.append(share(program)) or shared[-1]
+        assert workers.spread([1]).map(lambda number: value[number:]).collect() == [value[1:]]
+    assert shared[-1].pieces > len(value) // tuning.BYTES_PER_UPLOADED_ROW
+    assert not shared[-1].data
+
+
+def test_the_cores_of_a_server_are_asked_for(engine):
+    with engine.workers() as workers:
+        assert workers.cores == 2
+
+
+@pytest.mark.slow
+def test_task_memory_stays_within_the_limit_of_serverless_compute(engine, monkeypatch):
+    monkeypatch.setattr(tuning, "SERVERLESS_TASK_MEMORY", 150)
+    monkeypatch.setattr(type(engine.session.range(1)), "persist", lambda *_: 1 / 0)
+    with pytest.warns(rsc.RscWarning, match="task_memory is lowered|cannot persist") as caught:
+        result = engine.mine(events_table(PAPER_ROWS), min_utility=5, max_length=2, task_memory="1g")
+    assert "task_memory is lowered" in str(caught[0].message)
+    assert result.summary.plan != "broadcast"
+    assert rule_list(result) == brute_force.mine(PAPER_ROWS, min_utility=5, max_length=2)
