@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import seeds
 
-pytest_plugins = ["tests.support.spark_fixtures", "tests.support.engines"]
+pytest_plugins = [f"tests.support.{name}" for name in ("spark_fixtures", "engines", "commands", "s3", "hdfs")]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

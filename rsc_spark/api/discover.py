@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from rsc_spark.api.lookup_files import with_full_lookup_path
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.protocol import Engine, Table
@@ -54,7 +55,7 @@ def discover_on(engine: Engine, load: Callable[[], Table], options: DiscoverOpti
     """Discover rules in the table that `load` returns. Loading counts towards the run's time and its timeout."""
     warn_of_options_of_other_engine(options, engine.name)
     options.warn_of_unused()
-    return Result(*pipeline.discover(engine, load, options))
+    return Result(*pipeline.discover(engine, load, with_full_lookup_path(engine, options)))
 
 
 def output_columns(options: DiscoverOptions) -> list[str]:

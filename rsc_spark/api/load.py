@@ -12,6 +12,7 @@ from rsc_spark.errors import InputError
 from rsc_spark.options.typed_keywords import PathLike
 from rsc_spark.output import result_folder
 from rsc_spark.output.manifest import RULES, Summary
+from rsc_spark.output.storage_errors import without_keys
 
 
 def load(path: PathLike, spark: Any = None) -> Result:
@@ -32,11 +33,11 @@ def load(path: PathLike, spark: Any = None) -> Result:
 
 def open_result(engine: Engine, path: PathLike) -> Result:
     """Like `load`, but the rules are read only when they are asked for."""
-    name = os.fspath(path)
+    name = engine.resolve(os.fspath(path))
     manifest, folder, uri = engine.file_access(name)(result_folder.open_folder)
     if manifest["kind"] != RULES:
         raise InputError(
-            f"{name} holds {manifest['kind']}, not mined rules. "
+            f"{without_keys(name)} holds {manifest['kind']}, not mined rules. "
             "Look at it with `rsc-spark show`, or read it with any Parquet reader."
         )
     summary = Summary.from_json(manifest, name)

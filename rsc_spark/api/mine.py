@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from rsc_spark.api.lookup_files import with_full_lookup_path
 from rsc_spark.api.result import Result
 from rsc_spark.engines.choice import engine_for_table
 from rsc_spark.engines.protocol import Engine, Table
@@ -49,4 +50,4 @@ def mine(table: Any, **options: Unpack[MineKeywords]) -> Result:
 def mine_on(engine: Engine, load: Callable[[], Table], options: Options) -> Result:
     """Mine the table that `load` returns. Loading counts towards the run's time and its timeout."""
     warn_of_options_of_other_engine(options, engine.name)
-    return Result(*pipeline.mine(engine, load, options))
+    return Result(*pipeline.mine(engine, load, with_full_lookup_path(engine, options)))

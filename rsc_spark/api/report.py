@@ -6,10 +6,11 @@ import os
 from typing import Any
 
 from rsc_spark.api.listing import Listing, listing_of
-from rsc_spark.engines.choice import engine_for_table
-from rsc_spark.ingest.columns.lookups import load_names
+from rsc_spark.api.lookup_files import read_names
+from rsc_spark.engines.choice import engine_for_file
 from rsc_spark.options import validators
 from rsc_spark.options.typed_keywords import PathLike
+from rsc_spark.output.file_systems import Location
 from rsc_spark.output.report.html_page import write_report
 
 
@@ -18,16 +19,17 @@ def report(result: Any, path: PathLike, *, names: Any = None, top: int = 1000, s
 
     Args:
         result: A `Result`, or the table that `evaluate` or `recommend` returned.
-        path: The file to write.
+        path: The file to write. It is on this machine, unless it is a URI.
         names: Names to show for the items: a mapping, a table of item and name, or the path of such a table.
         top: Maximum number of rows on the page. It shows the first ones.
         sort: The column that decides which rows are first, such as "lift". Without it, rules are best first and
             recommendations are in the order of their sequences.
     """
-    report_on(listing_of(result), path, names, top, sort)
+    listing, name = listing_of(result), os.fspath(path)
+    engine = listing.rows.engine
+    report_on(listing, engine_for_file(engine, name).file_location(name), read_names(engine, names), top, sort)
 
 
-def report_on(listing: Listing, path: PathLike, names: Any, top: int, sort: str | None) -> None:
+def report_on(listing: Listing, file: Location, names: dict[str, str], top: int, sort: str | None) -> None:
     rows = listing.first(sort, validators.integer(1)("top", top))
-    given = {} if names is None else load_names(engine_for_table(names).collect(names))
-    write_report(listing.description, rows, sort, listing.description.item_names | given, os.fspath(path))
+    write_report(listing.description, rows, sort, listing.description.item_names | names, file)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ _SPARK_FLAGS = ("master", "remote", "table", "output_table")
 
 
 def _wants_spark(flags: Flags) -> bool:
-    from rsc_spark.output.file_systems import is_uri
+    from rsc_spark.output.file_systems import is_uri, needs_hadoop
 
     given = [flag_of(name) for name in _SPARK_FLAGS if flags.get(name)]
     if flags["master"] and flags["remote"]:
@@ -31,15 +32,34 @@ def _wants_spark(flags: Flags) -> bool:
     if flags["engine"]:
         return bool(flags["engine"] == "spark")
     paths = [*flags.get("inputs", ()), flags.get("result"), flags.get("output")]
-    return bool(given) or "PYSPARK_GATEWAY_PORT" in os.environ or any(is_uri(p) for p in paths if p)
+    if given or "PYSPARK_GATEWAY_PORT" in os.environ or any(is_uri(p) for p in paths if p):
+        return True
+    files = [flags.get(name) for name in ("file", "names", "external_utility")]
+    on_hadoop = any(isinstance(file, str) and needs_hadoop(file) for file in files) or _may_be_on_cluster(flags)
+    return on_hadoop and importlib.util.find_spec("pyspark") is not None
+
+
+def _may_be_on_cluster(flags: Flags) -> bool:
+    """Say whether OUT is not on this machine, and a run on Spark would have written it elsewhere."""
+    from rsc_spark.output.default_file_system import configured_remote
+    from rsc_spark.output.file_systems import arrow_location
+    from rsc_spark.output.result_folder import find_result
+
+    if not flags.get("result") or not configured_remote():
+        return False
+    location = find_result(arrow_location(flags["result"]))
+    return location.files.size(location.path) is None
 
 
 @contextlib.contextmanager
 def open_engine(flags: Flags) -> Iterator[Engine]:
     """The engine that the flags ask for. A SparkSession that is started for it is stopped afterwards."""
     from rsc_spark.engines.choice import engine_for_session
+    from rsc_spark.output.default_file_system import configured_remote
 
     if not _wants_spark(flags):
+        if not flags["engine"] and (default := configured_remote()):
+            terminal.note(f"Running in process, so paths are on this machine. For {default}, give --engine spark.")
         yield engine_for_session(None)
         return
     try:

@@ -52,9 +52,9 @@ def explain(given: Flags) -> None:
     input_output.require_input(given)
     if bool(given["antecedent"]) != bool(given["consequent"]) or (given["antecedent"] and given["rule"]):
         raise click.UsageError("Give both --antecedent and --consequent, or --rule N alone.")
-    options, names = flags.library_options(given), input_output.item_names(given)
+    options = flags.library_options(given)
     with engine_choice.open_engine(given) as engine:
-        result = input_output.open_result(given, engine)
+        names, result = input_output.item_names(given, engine), input_output.open_result(given, engine)
         sides = _chosen_rule(given, result)
         answer = explain_on(engine, result, input_output.read_input(given, engine, result)[0], options, *sides)
         with contextlib.ExitStack() as cleanup:

@@ -23,14 +23,12 @@ def export(given: Flags) -> None:
 
     OUT holds rules, an evaluation or recommendations.
     """
-    from rsc_spark.api.listing import open_listing
     from rsc_spark.output.export import export
 
-    input_output.check_outside_result(given["file"], given["result"])
     with engine_choice.open_engine(given) as engine:
-        listing, top = open_listing(engine, given["result"])[0], given["top"]
-        export(listing.batches(given["sort"], top), given["file"], given["format"], given["overwrite"])
+        (listing, file), top = input_output.listing_and_file(given, engine), given["top"]
+        export(listing.batches(given["sort"], top), file, given["format"], given["overwrite"])
     description = listing.description
     rows = description.rows if top is None else min(top, description.rows)
     unit = f" The delays are in {description.delay_unit}." if description.delay_unit else ""
-    terminal.note(f"Wrote {format_count(rows, description.noun)} to {given['file']}.{unit}")
+    terminal.note(f"Wrote {format_count(rows, description.noun)} to {file.name}.{unit}")

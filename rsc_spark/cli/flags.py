@@ -205,7 +205,7 @@ def engine_flags() -> list[Flag]:
             "--engine",
             type=click.Choice(["local", "spark"]),
             help="The default is local. It is spark if you run under spark-submit, give --master or --remote, name a "
-            "catalog table, or use a URI.",
+            "catalog table, use a URI, or name an OUT that can only be on Spark's default file system.",
         ),
         Flag("Engine", "--master", metavar="URL", help="Start Spark on this master, such as local[4] or yarn."),
         Flag("Engine", "--remote", metavar="URL", help="Use this Spark Connect server, such as sc://host:15002."),

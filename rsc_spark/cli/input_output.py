@@ -15,11 +15,13 @@ from rsc_spark.cli import engine_choice, flags, row_table, terminal
 from rsc_spark.cli.flags import Flags
 from rsc_spark.errors import InputError, warn
 from rsc_spark.formatting import format_count
+from rsc_spark.output.storage_errors import without_keys
 
 if TYPE_CHECKING:
     from rsc_spark.api.listing import Listing
     from rsc_spark.api.result import Result
     from rsc_spark.engines.protocol import Engine, OutputTable, Table
+    from rsc_spark.output.file_systems import Location
     from rsc_spark.output.manifest import Manifest
 
 _O = TypeVar("_O")
@@ -71,12 +73,46 @@ def open_result(given: Flags, engine: Engine) -> Result:
     return load.open_result(engine, given["result"])
 
 
-def item_names(given: Flags) -> dict[str, str]:
+def open_listing(engine: Engine, name: str, path: str | None = None) -> tuple[Listing, Manifest]:
+    """Open the output `name`, whose resolved `path` may be known, to list its rows."""
+    from rsc_spark.api import listing
+    from rsc_spark.engines.choice import engine_for_session
+
+    path = path or engine.resolve(name)
+    is_only_here = path != name and path.startswith("file:")  # Executors may not see it, and are not needed.
+    return listing.open_listing(engine_for_session(None) if is_only_here else engine, path)
+
+
+def listing_and_file(given: Flags, engine: Engine) -> tuple[Listing, Location]:
+    """The OUT and the FILE of `export` and `report`. The file is named by its URI if OUT or FILE is on a cluster."""
+    from rsc_spark.output.file_systems import is_uri, local_path, needs_hadoop, without_settings
+
+    result, file = engine.resolve(given["result"]), engine.file_location(given["file"])
+    if needs_hadoop(file.uri):
+        file = replace(file, name=file.uri)
+    elif is_uri(result) and not is_uri(file.name):
+        file = replace(file, name=Path(file.path).as_uri())
+    if folder := local_path(result):
+        is_inside = Path(os.path.realpath(folder)) in Path(file.path).parents
+    else:
+        is_inside = file.name.startswith(without_settings(without_keys(result)).rstrip("/") + "/")
+    if is_inside:
+        raise InputError(
+            f"{file.name} is inside {without_keys(result)}, where Parquet readers would trip over it. Put it elsewhere."
+        )
+    return open_listing(engine, given["result"], result)[0], file
+
+
+def item_names(given: Flags, engine: Engine) -> dict[str, str]:
     if not given["names"]:
         return {}
-    from rsc_spark.ingest.columns.lookups import load_names
+    from rsc_spark.api.lookup_files import read_names
 
-    return load_names(given["names"])
+    return read_names(engine, given["names"])
+
+
+def _with_resolved_output(given: Flags, engine: Engine) -> Flags:
+    return {**given, "output": engine.resolve(given["output"], to_write=True)} if given["output"] else given
 
 
 def _check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) -> None:
@@ -89,15 +125,10 @@ def _check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) 
         check_table(engine.session, given["output_table"], columns, given["overwrite"])
 
 
-def check_outside_result(file: str, result: str) -> None:
-    if Path(os.path.realpath(result)) in Path(os.path.realpath(file)).parents:
-        raise InputError(f"{file} is inside {result}, where Parquet readers would trip over it. Put it elsewhere.")
-
-
 def _destinations(given: Flags) -> str:
     """The outputs in words, for the last line that a command prints."""
     table = given["output_table"] and f"the table {given['output_table']}"
-    return " and ".join(filter(None, (given["output"], table)))
+    return without_keys(" and ".join(filter(None, (given["output"], table))))
 
 
 def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dict[str, str]) -> None:
@@ -126,8 +157,8 @@ def find_rules(
     from rsc_spark.api.listing import listing_of
     from rsc_spark.output.manifest import RULES
 
-    names = item_names(given)
     with engine_choice.open_engine(given) as engine:
+        given, names = _with_resolved_output(given, engine), item_names(given, engine)
         _check_outputs(given, engine, RULES, columns)
         result = search(engine, lambda: read_input(given, engine)[0], options)
         result.summary = replace(result.summary, item_names=result.summary.item_names | names)
@@ -154,8 +185,9 @@ def write_and_print(
     from rsc_spark.output.manifest import new_manifest
 
     require_input(given)
-    options, names = flags.library_options(given), item_names(given)
+    options = flags.library_options(given)
     with engine_choice.open_engine(given) as engine, contextlib.ExitStack() as cleanup:
+        given, names = _with_resolved_output(given, engine), item_names(given, engine)
         sort_order(given["sort"], columns)  # A wrong --sort is refused before the work is done.
         _check_outputs(given, engine, kind, columns)
         result = open_result(given, engine)

@@ -28,10 +28,9 @@ def report(given: Flags) -> None:
 
     OUT holds rules, an evaluation or recommendations.
     """
-    from rsc_spark.api.listing import open_listing
     from rsc_spark.api.report import report_on
 
-    input_output.check_outside_result(given["file"], given["result"])
     with engine_choice.open_engine(given) as engine:
-        report_on(open_listing(engine, given["result"])[0], given["file"], given["names"], given["top"], given["sort"])
-    terminal.note(f"Wrote {given['file']}.")
+        listing, file = input_output.listing_and_file(given, engine)
+        report_on(listing, file, input_output.item_names(given, engine), given["top"], given["sort"])
+    terminal.note(f"Wrote {file.name}.")

@@ -12,8 +12,6 @@ def show(given: Flags) -> None:
 
     OUT holds rules, an evaluation or recommendations. Rules are best first, unless you give --sort.
     """
-    from rsc_spark.api.listing import open_listing
-
-    names = input_output.item_names(given)
     with engine_choice.open_engine(given) as engine:
-        input_output.print_listing(*open_listing(engine, given["result"]), given, names)
+        names = input_output.item_names(given, engine)
+        input_output.print_listing(*input_output.open_listing(engine, given["result"]), given, names)

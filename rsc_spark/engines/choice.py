@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from rsc_spark.engines.local.engine import LocalEngine
@@ -9,6 +10,7 @@ from rsc_spark.engines.local.output_table import ArrowOutput
 from rsc_spark.engines.protocol import Engine, OutputTable
 from rsc_spark.errors import InputError
 from rsc_spark.ingest.readers.dataframes import is_pandas, is_spark
+from rsc_spark.output.file_systems import needs_hadoop
 
 
 def engine_for_session(spark: Any) -> Engine:
@@ -25,6 +27,13 @@ def engine_for_session(spark: Any) -> Engine:
 def engine_for_table(table: Any) -> Engine:
     """A Spark DataFrame is processed on its own session, and any other table in process."""
     return engine_for_session(table.sparkSession) if is_spark(table) else LocalEngine(as_pandas=is_pandas(table))
+
+
+def engine_for_file(engine: Engine, path: str) -> Engine:
+    """The engine that reaches one file for `engine`. In process, HDFS is reached through an active SparkSession."""
+    if engine.session is None and needs_hadoop(path) and (pyspark := sys.modules.get("pyspark.sql")):
+        return engine_for_session(pyspark.SparkSession.getActiveSession())
+    return engine
 
 
 def as_rule_table(rules: Any, as_pandas: bool) -> OutputTable:

@@ -18,7 +18,7 @@ from rsc_spark import tuning
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.options.definitions import InputOptions, Options
 from rsc_spark.output.column_sets import SortOrder
-from rsc_spark.output.file_systems import FileAccess
+from rsc_spark.output.file_systems import FileAccess, Location
 from rsc_spark.output.manifest import Manifest
 from rsc_spark.time_checks import checked
 
@@ -265,6 +265,15 @@ class Engine(Protocol):
 
     def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
         """What the workers run is cancelled once `is_over()`, and what they cache is freed at the end."""
+
+    def resolve(self, path: str, *, to_write: bool = False) -> str:
+        """The qualified URI of a path that could be on this machine or on a cluster, and any other path as it is."""
+
+    def read_lookup(self, path: str) -> pa.Table:
+        """Read a small file of items with their names or values into the memory of this process."""
+
+    def file_location(self, path: str) -> Location:
+        """Where this process writes one file, such as an export. Unless it is a URI, the path is on this machine."""
 
     def file_access(self, path: str) -> FileAccess:
         """The way to list, rename and delete the files that this engine writes under `path`."""

@@ -137,7 +137,10 @@ class RSC(Estimator["RSCModel"], _RSCParams):
         self.setParams(**params)
 
     def _fit(self, dataset: DataFrame) -> RSCModel:
-        return self._copyValues(RSCModel(mine(_require_frame(dataset), **self._options())))
+        model = self._copyValues(RSCModel(mine(_require_frame(dataset), **self._options())))
+        if isinstance(full_path := model.summary.options["external_utility"], str):
+            model.setParams(externalUtility=full_path)
+        return model
 
 
 RSC.__doc__ = with_descriptions(RSC.__doc__, _KEYWORDS)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import glob
 import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from rsc_spark.errors import InputError, warn
@@ -188,10 +186,7 @@ def path(name: str, value: Any) -> str:
 
 def lookup(name: str, value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
-        # A result keeps this path, and may be used from another folder. A path that is not local is left to Spark.
-        given = path(name, value)
-        is_local = os.path.lexists(given) or any(glob.iglob(given))  # noqa: PTH207
-        return str(Path(given).absolute()) if is_local else given
+        return path(name, value)
     if not isinstance(value, Mapping) and not hasattr(value, "columns") and not hasattr(value, "to_dict"):
         raise _invalid(name, "a mapping, a table of two columns or a file's path", value)
     return value

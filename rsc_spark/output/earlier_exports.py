@@ -5,10 +5,9 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from typing import cast
 
 from rsc_spark.output.column_sets import DELAYS, EVIDENCE, LIFT, OF_RECOMMENDATIONS, SIDES, has_rules
-from rsc_spark.output.file_systems import ArrowFileSystem, arrow_location
+from rsc_spark.output.file_systems import Location
 from rsc_spark.output.rule_table import COLUMNS
 
 LABELS = ("sequence", "item")  # These columns hold the user's own values, and the others hold rules and figures.
@@ -32,21 +31,19 @@ def spmf_tags(columns: Sequence[str]) -> dict[str, str]:
     return own | {name: f" #{name.upper()}: " for name in columns if name not in COLUMNS}
 
 
-def is_export(path: str, chunk_bytes: int) -> bool:
+def is_export(location: Location, chunk_bytes: int) -> bool:
     """Say whether the file holds exported rows of one format and one set of columns, and nothing else."""
-    location = arrow_location(path)
-    with cast(ArrowFileSystem, location.files).system.open_input_stream(location.path, compression=None) as stream:
-        rest = stream.read(chunk_bytes)
-        if not (form := _form_of(rest)):
+    rest = location.files.read(location.path, 0, chunk_bytes)
+    if not (form := _form_of(rest)):
+        return not rest
+    (position, row), bytes_read = form, len(rest)
+    while True:
+        while match := row.match(rest, position):
+            position = match.end()
+        rest, position = rest[position:], 0
+        if len(rest) > chunk_bytes or not (chunk := location.files.read(location.path, bytes_read, chunk_bytes)):
             return not rest
-        position, row = form
-        while True:
-            while match := row.match(rest, position):
-                position = match.end()
-            rest, position = rest[position:], 0
-            if len(rest) > chunk_bytes or not (chunk := stream.read(chunk_bytes)):
-                return not rest
-            rest += chunk
+        rest, bytes_read = rest + chunk, bytes_read + len(chunk)
 
 
 def _form_of(start: bytes) -> tuple[int, re.Pattern[bytes]] | None:

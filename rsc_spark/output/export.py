@@ -16,7 +16,8 @@ from rsc_spark.ingest.readers.text_lines import join_columns, join_lines
 from rsc_spark.output import column_sets
 from rsc_spark.output.column_sets import SIDES
 from rsc_spark.output.earlier_exports import LABELS, csv_header, is_export, spmf_tags
-from rsc_spark.output.file_systems import replace_file
+from rsc_spark.output.file_systems import Location, without_settings
+from rsc_spark.output.single_file import replace_file
 
 _FORMAT_BY_EXTENSION = {
     ".csv": "csv",
@@ -29,11 +30,12 @@ _FORMAT_BY_EXTENSION = {
 _CHUNK_BYTES = 1 << 20  # An earlier file is checked in pieces of this size, and a longer line is not taken for a row.
 
 
-def export(rows: pa.RecordBatchReader, path: str, format: str | None = None, overwrite: bool = False) -> None:
+def export(rows: pa.RecordBatchReader, file: Location, format: str | None = None, overwrite: bool = False) -> None:
     """Write the rows to one file, which appears complete or not at all.
 
     Without `overwrite`, only an earlier export is replaced.
     """
+    path = without_settings(file.name)
     name = format.lower() if format else _FORMAT_BY_EXTENSION.get(PurePath(path).suffix.lower())
     writers = {"csv": _csv_lines, "jsonl": _json_lines, "spmf": _spmf_lines}
     if name not in writers:
@@ -44,7 +46,7 @@ def export(rows: pa.RecordBatchReader, path: str, format: str | None = None, ove
     if name == "spmf" and not column_sets.has_rules(rows.schema.names):
         raise InputError("SPMF's format holds only rules. Export recommendations as .csv or .jsonl.")
     refusal_reason = "is not an export of rsc-spark or has been edited, and --overwrite was not given"
-    with replace_file(path, lambda _: overwrite or is_export(path, _CHUNK_BYTES), refusal_reason) as stream:
+    with replace_file(file, lambda _: overwrite or is_export(file, _CHUNK_BYTES), refusal_reason) as stream:
         stream.write(csv_header(rows.schema.names) if name == "csv" else b"")
         for batch in rows:
             if batch.num_rows:

@@ -6,17 +6,18 @@ import contextlib
 import os
 import re
 import sys
-import uuid
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar
 from urllib.parse import unquote
 
 import pyarrow as pa
 from pyarrow import fs
 
 from rsc_spark.errors import InputError
+from rsc_spark.output.storage_errors import explain, explained, first_line, is_denied, without_keys
 from rsc_spark.surrogates import refuse_surrogates
 
 FOLDER = -1  # This is reported in place of a size when a path is a folder.
@@ -34,10 +35,16 @@ class FileSystem(Protocol):
     def listing(self, folder: str) -> dict[str, int]:
         """Return the size of each entry in a folder, by name."""
 
-    def read(self, path: str, start: int = 0) -> bytes:
-        """Return a file's bytes from this position to its end."""
+    def read(self, path: str, start: int = 0, length: int | None = None) -> bytes:
+        """Return a file's bytes from this position: all that are left, or at most `length`."""
+
+    def create(self, path: str) -> AbstractContextManager[Any]:
+        """Open a stream that writes a new file, in a folder that need not exist."""
 
     def write(self, path: str, content: bytes) -> None: ...
+
+    def replace(self, path: str, new_path: str) -> None:
+        """Move a file within its folder, replacing any file at the new path in one step."""
 
     def copy(self, path: str, new_path: str) -> None:
         """Copy a file, replacing any file at the new path. A failure may leave a partial copy."""
@@ -62,7 +69,7 @@ class Location:
     files: FileSystem
     path: str  # the path in the form that `files` accepts
     uri: str  # the path in the form that Spark accepts
-    name: str  # the path as the user wrote it, for messages
+    name: str  # the path as the user wrote it but without any keys, for messages
 
     def entries(self) -> dict[str, int]:
         """Return the size of each entry by name, or nothing if there is no folder here."""
@@ -79,7 +86,11 @@ class FileAccess(Protocol):
 
 
 class ArrowFileSystem:
-    """Implements `FileSystem` with one of Arrow's file systems."""
+    """Implements `FileSystem` with one of Arrow's file systems.
+
+    Keys for an object store often cover only `folder/*`. That leaves out the bucket, the folders above and even the key
+    `folder` itself, all of which Arrow asks for. No operation here depends on them.
+    """
 
     def __init__(self, system: fs.FileSystem) -> None:
         self.system = system
@@ -87,21 +98,42 @@ class ArrowFileSystem:
         self.is_object_store = system.type_name not in ("local", "hdfs")
 
     def size(self, path: str) -> int | None:
-        return _size(self.system.get_file_info(path))
+        try:
+            return _size(self.system.get_file_info(path))
+        except OSError as error:
+            if not is_denied(error):
+                raise
+        # If the keys are wrong, the error of this listing says so, as the one above cannot.
+        if self.listing(path):
+            return FOLDER
+        parent, _, name = path.rpartition("/")
+        with _unless_denied():
+            return self.listing(parent).get(name)
+        return None
 
     def listing(self, folder: str) -> dict[str, int]:
-        entries = self.system.get_file_info(fs.FileSelector(folder))
+        entries = self.system.get_file_info(fs.FileSelector(folder, allow_not_found=self.is_object_store))
         return {entry.base_name: _size(entry) or 0 for entry in entries}
 
-    def read(self, path: str, start: int = 0) -> bytes:
+    def read(self, path: str, start: int = 0, length: int | None = None) -> bytes:
         with self.system.open_input_file(path) as stream:
             stream.seek(start)
-            return bytes(stream.read())
+            return bytes(stream.read(length))
+
+    def create(self, path: str) -> pa.NativeFile:
+        self._create_parent(path)
+        return self.system.open_output_stream(path)
 
     def write(self, path: str, content: bytes) -> None:
-        self._create_parent(path)
-        with self.system.open_output_stream(path) as stream:
+        with self.create(path) as stream:
             stream.write(content)
+
+    def replace(self, path: str, new_path: str) -> None:
+        if self.is_object_store:  # It replaces a file in one step when it copies, and a flat Azure account cannot move.
+            self.system.copy_file(path, new_path)
+            self.remove(path)
+        else:
+            self.system.move(path, new_path)
 
     def copy(self, path: str, new_path: str) -> None:
         self._create_parent(new_path)
@@ -114,10 +146,16 @@ class ArrowFileSystem:
         self.system.move(folder, new_path)
 
     def remove(self, path: str) -> None:
-        if (size := self.size(path)) == FOLDER:
-            self.system.delete_dir(path)
-        elif size is not None:
-            self.system.delete_file(path)
+        if (size := self.size(path)) is None:
+            return
+        try:
+            (self.system.delete_dir if size == FOLDER else self.system.delete_file)(path)
+        except OSError as error:
+            # Arrow also looks at the folder's own key, and afterwards marks the folder above with an empty object.
+            if not is_denied(error) or (size != FOLDER and self.size(path) is not None):
+                raise
+            for name in self.listing(path) if size == FOLDER else ():
+                self.remove(f"{path}/{name}")
 
     def remove_if_empty(self, folder: str) -> None:
         if self.size(folder) != FOLDER or self.listing(folder):
@@ -125,11 +163,28 @@ class ArrowFileSystem:
         if self.is_local:
             Path(folder).rmdir()  # Unlike Arrow's call, this never takes a file that has just appeared.
         else:
-            self.system.delete_dir(folder)
+            self.remove(folder)
+
+    def check_bucket(self, path: str) -> None:
+        """Raise if the path's bucket is known not to exist. Arrow reports that only when it writes."""
+        if self.system.type_name == "s3":
+            with _unless_denied():
+                if _size(self.system.get_file_info(bucket := path.partition("/")[0])) is None:
+                    raise OSError(f"Bucket '{bucket}' not found")
 
     def _create_parent(self, path: str) -> None:
-        if self.size(parent := path.rpartition("/")[0]) is None:
+        # S3 and Google Cloud Storage need no folders, and to create one Arrow writes every key above it.
+        if self.system.type_name not in ("s3", "gcs") and self.size(parent := path.rpartition("/")[0] or "/") is None:
             self.system.create_dir(parent)
+
+
+@contextlib.contextmanager
+def _unless_denied() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if not is_denied(error):
+            raise
 
 
 def _size(entry: fs.FileInfo) -> int | None:
@@ -140,6 +195,16 @@ def _size(entry: fs.FileInfo) -> int | None:
 
 def is_uri(path: str) -> bool:
     return re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", path) is not None
+
+
+def without_settings(path: str) -> str:
+    """Remove the settings for Arrow that a URI may end in, such as `?region=eu-west-1`."""
+    return path.partition("?")[0] if is_uri(path) and not path.startswith("file:") else path
+
+
+def needs_hadoop(path: str) -> bool:
+    """Say whether this is a URI that Arrow reaches only with Hadoop's native library, or not at all."""
+    return path.startswith(("hdfs:/", "viewfs:/", "webhdfs:/", "swebhdfs:/"))
 
 
 def local_path(name: str) -> str | None:
@@ -161,48 +226,21 @@ def arrow_location(name: str) -> Location:
     try:
         system, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]://", "s3://", name))  # Arrow knows only s3.
     except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"Cannot reach {name} with Arrow's file systems: {error}. Give a mounted path, use a classic "
-            "Spark session, which has Hadoop's file systems, or write a catalog table."
+        raise explain(error, name) or InputError(
+            without_keys(f"Cannot reach {name} with Arrow's file systems: {first_line(error)}. ")
+            + "Give a mounted path, use a classic Spark session, which has Hadoop's file systems, or write a catalog "
+            "table."
         ) from None
     # An S3 URI may carry settings for Arrow, such as `?region=`, which Spark would take for part of the path.
     uri = f"{name.partition(':')[0]}://{path}" if system.type_name == "s3" else name
-    return Location(ArrowFileSystem(system), path.rstrip("/"), uri.rstrip("/"), name)
-
-
-@contextlib.contextmanager
-def replace_file(name: str, may_replace: Callable[[bytes], object], refusal_reason: str) -> Iterator[pa.NativeFile]:
-    """Open a stream to one file, which appears complete or not at all.
-
-    If the file already exists, `may_replace` is given its first bytes and decides whether it may be replaced. If it
-    may not, the error says that the file "already exists and `refusal_reason`".
-    """
-    location = arrow_location(name)
-    files = cast(ArrowFileSystem, location.files)
-    system, folder = files.system, location.path.rpartition("/")[0]
-    if (size := location.files.size(location.path)) == FOLDER:
-        raise InputError(f"{name} is a folder. Give the path of a file.")
-    if size is not None:
-        if Path(location.path).exists() and not Path(location.path).is_file():
-            raise InputError(f"{name} is a device or a pipe. Give the path of a regular file.")
-        with system.open_input_stream(location.path, compression=None) as earlier:
-            if not may_replace(earlier.read(1 << 16)):
-                raise InputError(f"{name} already exists and {refusal_reason}. Choose another path, or delete it.")
-    temporary_path = f"{folder}/.writing-{uuid.uuid4().hex[:12]}"
-    system.create_dir(folder or "/")
-    try:
-        with system.open_output_stream(temporary_path) as stream:
-            yield stream
-        # An object store replaces a file in one step when it copies, and a flat Azure account cannot move at all.
-        (system.copy_file if files.is_object_store else system.move)(temporary_path, location.path)
-    finally:
-        location.files.remove(temporary_path)
+    return Location(ArrowFileSystem(system), path.rstrip("/"), uri.rstrip("/"), without_keys(name))
 
 
 def direct_access(location: Location) -> FileAccess:
     """Return a `FileAccess` that calls each function in this process."""
 
     def call(function: Callable[..., _T], *arguments: Any) -> _T:
-        return function(location, *arguments)
+        with explained(location.name):
+            return function(location, *arguments)
 
     return call

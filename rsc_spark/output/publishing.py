@@ -33,6 +33,7 @@ from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import FileAccess, Location
 from rsc_spark.output.manifest import MANIFEST, RULES, Manifest
 from rsc_spark.output.result_folder import JOURNAL, PREVIOUS, Journal, staging
+from rsc_spark.output.storage_errors import first_line, is_denied, without_keys
 
 # Writes Parquet files to a run's staging folder, given the access to the output, the run's id and the folder's URI.
 # It returns the names of the files that were committed, and the number of rows found on reading those files back.
@@ -95,15 +96,10 @@ def try_output(access: FileAccess, name: str, kind: str, overwrite: bool, write_
         raise
     except Exception as error:  # Arrow, Hadoop and Spark have many errors for storage that they cannot use.
         raise InputError(
-            f"Cannot write {name}, as a trial before the run showed: {first_line(error)}\nThe run must be able to "
-            "write, read, move and delete files in that folder and beside it. Check the path and the credentials, "
-            "or write a catalog table with --output-table. On Databricks, give a path in a volume."
+            f"Cannot write {without_keys(name)}, as a trial before the run showed: {first_line(error)}\nThe run must "
+            "be able to write, read, move and delete files in that folder and beside it. Check the path and the "
+            "credentials, or write a catalog table with --output-table. On Databricks, give a path in a volume."
         ) from error
-
-
-def first_line(error: Exception) -> str:
-    """Return the cause of an error without Java's stack trace."""
-    return str(getattr(error, "java_exception", error)).strip().partition("\n")[0] or type(error).__name__
 
 
 def _begin(location: Location, run_id: str, kind: str, overwrite: bool) -> str:
@@ -217,9 +213,13 @@ def _begin_trial(location: Location, kind: str, overwrite: bool) -> list[str]:
     """Check the destination, and return the folders above it that do not exist yet, innermost first."""
     result_folder.check_destination(location, kind, overwrite)
     new_parents, parent = [], location.path.rpartition("/")[0]
-    while "/" in parent.split("://")[-1] and location.files.size(parent) is None:
-        new_parents.append(parent)
-        parent = parent.rpartition("/")[0]
+    try:
+        while "/" in parent.split("://")[-1] and location.files.size(parent) is None:
+            new_parents.append(parent)
+            parent = parent.rpartition("/")[0]
+    except OSError as error:
+        if not is_denied(error):  # A folder that the keys do not cover is not one that the trial creates.
+            raise
     return new_parents
 
 

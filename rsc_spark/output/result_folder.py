@@ -20,8 +20,10 @@ import pyarrow.parquet as pq
 
 from rsc_spark.errors import InputError
 from rsc_spark.output import manifest as manifests
-from rsc_spark.output.file_systems import FOLDER, ArrowFileSystem, Location
+from rsc_spark.output.default_file_system import configured_remote
+from rsc_spark.output.file_systems import FOLDER, ArrowFileSystem, Location, is_uri
 from rsc_spark.output.manifest import MANIFEST, Manifest
+from rsc_spark.output.storage_errors import explain
 
 ROWS_PER_GROUP = 250_000
 PREVIOUS = "previous"  # the name of the earlier result in the staging folder, between two renames
@@ -54,6 +56,10 @@ def staging(location: Location, name: str = "") -> Location:
 
 def open_folder(location: Location) -> tuple[Manifest, str, str]:
     """Check that an output is complete. Return its manifest, and the path and URI of the folder with its files."""
+    if manifest := manifest_if_whole(location):  # A reader then needs no rights to the staging folder.
+        return manifest, location.path, location.uri
+    if isinstance(location.files, ArrowFileSystem):
+        location.files.check_bucket(location.path)
     location = find_result(location)
     return checked_manifest(location), location.path, location.uri
 
@@ -89,7 +95,10 @@ def checked_manifest(location: Location) -> Manifest:
     """Return the manifest in this very folder, after checking that each of its files is there in full."""
     if (size := location.files.size(location.path)) != FOLDER:
         state = "does not exist" if size is None else "is a file"
-        raise InputError(f"{location.name} {state}; give the folder that a run wrote its result to.")
+        hint = ""
+        if size is None and not is_uri(location.name) and (default := configured_remote()):
+            hint = f" This path is on this machine. If Spark wrote to {default}, give the URI that the run printed."
+        raise InputError(f"{location.name} {state}; give the folder that a run wrote its result to.{hint}")
     entries = location.files.listing(location.path)
     if entries.get(MANIFEST, FOLDER) == FOLDER:
         raise InputError(f"{location.name} has no {MANIFEST}, so it is not a complete result of rsc-spark.")
@@ -185,10 +194,9 @@ def write_batches(location: Location, run_id: str, reader: pa.RecordBatchReader)
     Return the file's name, and the number of rows that the stored file says it has.
     """
     system, folder = cast(ArrowFileSystem, location.files).system, staging(location, run_id).path
-    system.create_dir(folder)
     # The name includes the run id, so a reader that has the earlier manifest cannot mistake this for an earlier file.
     name = f"part-00000-{run_id}.parquet"
-    with system.open_output_stream(f"{folder}/{name}") as stream, pq.ParquetWriter(stream, reader.schema) as writer:
+    with location.files.create(f"{folder}/{name}") as stream, pq.ParquetWriter(stream, reader.schema) as writer:
         for batch in reader:
             if batch.num_rows:
                 writer.write_batch(batch, row_group_size=ROWS_PER_GROUP)
@@ -206,7 +214,9 @@ def read_batches(location: Location, names: list[str]) -> pa.RecordBatchReader:
             with system.open_input_file(f"{location.path}/{name}") as stream:
                 yield pq.ParquetFile(stream)
         except (pa.ArrowException, OSError) as error:
-            raise InputError(f"Cannot read {name} in {location.name}: {error}") from None
+            raise explain(error, location.name) or InputError(
+                f"Cannot read {name} in {location.name}: {error}"
+            ) from None
 
     def batches() -> Iterator[pa.RecordBatch]:
         for name in names:

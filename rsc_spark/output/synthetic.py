@@ -20,7 +20,9 @@ import pyarrow.parquet as pq
 from rsc_spark.data.arrays import Int64Array, offsets_of
 from rsc_spark.errors import InputError
 from rsc_spark.ingest.readers.text_lines import join_columns, join_lines
-from rsc_spark.output.file_systems import replace_file
+from rsc_spark.output.file_systems import arrow_location, without_settings
+from rsc_spark.output.single_file import replace_file
+from rsc_spark.output.storage_errors import without_keys
 
 CHUNK_SEQUENCES = 20_000  # the most sequences that are drawn at once; each chunk is one Parquet row group
 SCHEMA = pa.schema({"sequence": pa.int64(), "item": pa.list_(pa.int64()), "utility": pa.list_(pa.int64())})
@@ -104,9 +106,11 @@ def write(path: str, rows: Iterator[pa.RecordBatch], overwrite: bool = False) ->
     The file appears complete or not at all.
     """
     writers = {"parquet": _write_parquet, "csv": _write_csv, "txt": _write_spmf, "spmf": _write_spmf}
-    writer = writers.get(path.rpartition(".")[2].lower())
+    writer = writers.get(without_settings(path).rpartition(".")[2].lower())
     if writer is None:
-        raise InputError(f"Cannot tell a format from {path}. End the name in .parquet, .csv or .txt (for SPMF).")
+        raise InputError(
+            f"Cannot tell a format from {without_keys(path)}. End the name in .parquet, .csv or .txt (for SPMF)."
+        )
     events = 0
 
     def counted() -> Iterator[pa.RecordBatch]:
@@ -115,7 +119,7 @@ def write(path: str, rows: Iterator[pa.RecordBatch], overwrite: bool = False) ->
             events += len(batch["item"].flatten())
             yield batch
 
-    with replace_file(path, lambda _: overwrite, "--overwrite was not given") as stream:
+    with replace_file(arrow_location(path), lambda _: overwrite, "--overwrite was not given") as stream:
         writer(counted(), stream)
     return events
 

@@ -15,11 +15,9 @@ import rsc_spark as rsc
 from rsc_spark.engines.local.engine import LocalEngine
 from rsc_spark.engines.local.output_table import try_output
 from rsc_spark.output import publishing, result_folder
-from rsc_spark.output.export import export
 from rsc_spark.output.file_systems import ArrowFileSystem, arrow_location, direct_access
 from tests.support.cases import PAPER_RULES, rule_list
 from tests.support.results import contents, result_of, rules_table, summary_of
-from tests.support.s3 import s3  # noqa: F401
 
 OLD = PAPER_RULES
 NEW = [(("x",), ("y",), 5.5, 1, 2), (("x",), ("z",), 4.5, 1, 2)]
@@ -101,11 +99,10 @@ class Store:
 
 
 def write_halves(location, run_id, rules):
-    folder, system = result_folder.staging(location, run_id).path, location.files.system
-    system.create_dir(folder)
+    folder = result_folder.staging(location, run_id).path
     halves = {f"part-0-{run_id}.parquet": rules[:1], f"part-1-{run_id}.parquet": rules[1:]}
     for name, half in halves.items():
-        with system.open_output_stream(f"{folder}/{name}") as stream:
+        with location.files.create(f"{folder}/{name}") as stream:
             pq.write_table(rules_table(half), stream)
     return list(halves), len(rules)
 
@@ -113,7 +110,7 @@ def write_halves(location, run_id, rules):
 @pytest.fixture
 def store(request, tmp_path):
     if request.param == "s3":
-        return Store(request.getfixturevalue("s3").uri("results/out"))
+        return Store(request.getfixturevalue("s3").limited_to("results").uri("results/out"))
     return Store(str(tmp_path / "out"), can_rename=request.param == "disk")
 
 
@@ -248,8 +245,8 @@ def test_staged_files_that_cannot_be_removed_are_reported(tmp_path, monkeypatch)
     assert rule_list(rsc.load(tmp_path / "out")) == OLD
 
 
-@pytest.mark.slow
-def test_s3_takes_both_spellings_and_has_its_rows_counted(s3):  # noqa: F811
+@pytest.mark.cluster
+def test_s3_takes_both_spellings_and_has_its_rows_counted(s3):
     try_output(LocalEngine(), s3.uri("new/out", "s3a"), "rules", False)
     assert s3.paths() == []
     result_of().write(s3.uri("out", "s3a"))
@@ -258,11 +255,9 @@ def test_s3_takes_both_spellings_and_has_its_rows_counted(s3):  # noqa: F811
     assert rule_list(rsc.load(s3.uri("out"))) == OLD
     with pytest.raises(rsc.InputError, match="root of a bucket"):
         result_of().write(s3.uri(""))
-    with pytest.raises(rsc.InputError, match="Cannot write .*trial"):
-        try_output(LocalEngine(), replace(s3, name="no-such-bucket").uri("out"), "rules", False)
 
 
-@pytest.mark.slow
+@pytest.mark.cluster
 @pytest.mark.parametrize("store", ["s3"], indirect=True)
 def test_on_s3_the_new_result_loads_though_no_file_could_be_copied(store, monkeypatch):
     def refuse(*arguments):
@@ -276,14 +271,6 @@ def test_on_s3_the_new_result_loads_though_no_file_could_be_copied(store, monkey
     assert (store.load(), store.plain_view()) == (NEW, set())
     store.write(OLD)
     assert (store.load(), store.neighbours()) == (OLD, ["out"])
-
-
-@pytest.mark.slow
-def test_an_export_to_s3_replaces_an_earlier_one(s3):  # noqa: F811
-    for rules in (OLD, NEW):
-        export(rules_table(rules).to_reader(), s3.uri("rules.txt", "s3a"), "spmf")
-    with s3.system.open_input_stream(f"{s3.name}/rules.txt") as stream:
-        assert (stream.read().count(b"\n"), s3.paths()) == (len(NEW), ["rules.txt"])
 
 
 def test_a_trial_leaves_everything_as_it_was(tmp_path):

@@ -18,7 +18,7 @@ from rsc_spark.ingest.readers import dataframes, read_table
 from rsc_spark.ingest.readers.read_options import read_options
 from rsc_spark.ingest.values.encoded_columns import is_list
 from rsc_spark.output import result_folder
-from rsc_spark.output.file_systems import FileAccess, arrow_location, direct_access
+from rsc_spark.output.file_systems import FileAccess, Location, arrow_location, direct_access
 
 
 class LocalEngine:
@@ -58,6 +58,15 @@ class LocalEngine:
 
     def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
         return nullcontext(ThreadWorkers(threads, self))
+
+    def resolve(self, path: str, *, to_write: bool = False) -> str:
+        return path
+
+    def read_lookup(self, path: str) -> pa.Table:
+        return read_table.read_lookup(path)
+
+    def file_location(self, path: str) -> Location:
+        return arrow_location(path)
 
     def file_access(self, path: str) -> FileAccess:
         return direct_access(arrow_location(path))

@@ -10,14 +10,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.protocol import OutputTable, Workers
-from rsc_spark.engines.spark import failures, jobs
-from rsc_spark.engines.spark.input.read_frame import read_and_describe
+from rsc_spark.engines.spark import failures, jobs, paths
+from rsc_spark.engines.spark.input.read_frame import read_and_describe, read_lookup
 from rsc_spark.engines.spark.input.sampling import sample_frame
 from rsc_spark.engines.spark.output import output_files
 from rsc_spark.engines.spark.output.output_table import SparkOutput, try_output
 from rsc_spark.engines.spark.workers import SparkWorkers
 from rsc_spark.ingest.readers.read_options import read_options
-from rsc_spark.output.file_systems import FileAccess
+from rsc_spark.output.file_systems import FileAccess, Location
 
 
 class SparkEngine:
@@ -60,6 +60,17 @@ class SparkEngine:
 
     def workers(self, threads: int | None, is_over: Callable[[], bool] = bool) -> AbstractContextManager[Workers]:
         return SparkWorkers(self, is_over)
+
+    def resolve(self, path: str, *, to_write: bool = False) -> str:
+        with jobs.plain_errors(self.session):
+            return paths.resolve(self.session, path, to_write=to_write)
+
+    def read_lookup(self, path: str) -> pa.Table:
+        return read_lookup(self.session, path)
+
+    def file_location(self, path: str) -> Location:
+        with jobs.plain_errors(self.session):
+            return output_files.file_location(self.session, path)
 
     def file_access(self, path: str) -> FileAccess:
         with jobs.plain_errors(self.session):

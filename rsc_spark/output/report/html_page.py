@@ -21,8 +21,9 @@ from rsc_spark.kinds import kind_of_table
 from rsc_spark.options.definitions import Options
 from rsc_spark.output import column_sets
 from rsc_spark.output.description import Description
-from rsc_spark.output.file_systems import replace_file
+from rsc_spark.output.file_systems import Location
 from rsc_spark.output.manifest import EVALUATION, RECOMMENDATIONS, RULES
+from rsc_spark.output.single_file import replace_file
 
 # Every report starts in this way. A user's page that merely quotes the tag further down does not.
 _REPORT_START = re.compile(
@@ -69,7 +70,7 @@ _UNIT_UNKNOWN = "Delays are in days if the order is dates, in seconds if it is t
 
 
 def write_report(
-    description: Description, rows: pa.Table, sort: str | None, names: Mapping[str, str], path: str
+    description: Description, rows: pa.Table, sort: str | None, names: Mapping[str, str], file: Location
 ) -> None:
     """Write the page for these first rows of an output. It replaces an earlier report, and no other file."""
     template, style, script = (
@@ -95,7 +96,7 @@ def write_report(
         # With no "<" in it, no item can end the script element that holds it.
         rules=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     )
-    with replace_file(path, _REPORT_START.match, "is not a report of rsc-spark") as stream:
+    with replace_file(file, _REPORT_START.match, "is not a report of rsc-spark") as stream:
         stream.write(page.encode(errors="backslashreplace"))
 
 

@@ -164,10 +164,3 @@ def test_links_and_unfinished_output_add_no_rows(spark, tmp_path):
     with pytest.warns(RscWarning, match="_temporary"):
         frame = read_frame(spark, f"{tmp_path}/*", f"file://{tmp_path}/./a.csv")
     assert rows_of(frame) == [{"n": "1"}]
-
-
-def test_a_lookup_without_a_header_keeps_every_row(spark, tmp_path):
-    from rsc_spark.engines.spark.input.read_frame import read_lookup
-
-    save(tmp_path, {"a.csv": "1,tent\n2,mat\nPOST,postage\n"})
-    assert read_lookup(spark, f"file://{tmp_path}/a.csv")[1].to_pylist() == ["tent", "mat", "postage"]

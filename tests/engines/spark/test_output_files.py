@@ -11,7 +11,6 @@ import rsc_spark as rsc
 from rsc_spark.cli import main
 from tests.support.cases import PAPER_RULES, rule_list
 from tests.support.results import contents, rules_table, summary_of
-from tests.support.s3 import s3  # noqa: F401
 from tests.support.seeds import slow_except
 from tests.support.spark_fixtures import setting
 
@@ -167,10 +166,10 @@ def test_a_command_tries_sparks_writer_before_it_reads_the_input(spark, tmp_path
     assert contents(tmp_path) == {}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("scheme", ["s3", pytest.param("s3a", marks=pytest.mark.cluster)])
-def test_s3_works_over_connect_in_either_spelling(connect, s3, tmp_path, monkeypatch, scheme):  # noqa: F811
-    """pyspark has no S3A connector. A local folder stands in for it, and is copied to the mock after each write."""
+@pytest.mark.cluster
+@pytest.mark.parametrize("scheme", ["s3", "s3a"])
+def test_s3_works_over_connect_in_either_spelling(connect, s3, tmp_path, monkeypatch, scheme):
+    """pyspark has no S3A connector. A local folder stands in for it, and is copied to MinIO after each write."""
 
     def upload(uri):
         key = uri.removeprefix(f"s3a://{s3.name}/")

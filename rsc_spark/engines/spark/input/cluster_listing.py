@@ -16,9 +16,11 @@ from pyspark.sql import SparkSession
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.jobs import escape_glob
+from rsc_spark.engines.spark.paths import resolve
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.readers.file_listing import File, local_files, not_found_error, without_hidden_matches
 from rsc_spark.ingest.readers.table_formats import LOG_PATTERNS, refuse_local_tables, table_error
+from rsc_spark.output.storage_errors import explain
 
 # This SQL identifies the file of a row in 8 bytes, where its path would take about a hundred.
 FILE_ID = "xxhash64(_metadata.file_path)"
@@ -48,6 +50,9 @@ class ClusterListing:
 
     def find(self, source: str) -> list[File]:
         """List the files that Spark finds at `source`, or else expand it locally, including `~` and `**`."""
+        given, source = source, resolve(self._spark, source)
+        if source.startswith("file:") and (source != given or "**" in source):
+            return self._find_locally(given)
         is_uri = bool(re.match(r"\w\w+:/", source))
         pattern = escape_glob(source) if os.path.lexists(source) else source
         sizes = self._sizes([pattern]) if source and (is_uri or "**" not in source) else {}
@@ -59,6 +64,9 @@ class ClusterListing:
             return files
         if is_uri and not source.startswith("file:"):
             raise not_found_error(source)
+        return self._find_locally(source)
+
+    def _find_locally(self, source: str) -> list[File]:
         files = [file._replace(path=f"file:{Path(file.path).resolve()}") for file in local_files(source)]
         non_empty = [file for file in files if file.size]
         seen = self._sizes(literal_paths(non_empty)) if non_empty else {}
@@ -120,7 +128,8 @@ class ClusterListing:
                     f"The driver finds {patterns[0]}, but an executor does not. On a cluster, the input must be on "
                     "storage that every machine shares, and must not change during the run."
                 ) from error
-            raise InputError(f"Spark cannot list {patterns[0]}: {_reason(error)}") from error
+            unknown = InputError(f"Spark cannot list {patterns[0]}: {_reason(error)}")
+            raise explain(error, patterns[0]) or unknown from error
         self._file_ids |= {path: file_id for path, _, file_id in rows}
         return {path: size for path, size, _ in rows}
 

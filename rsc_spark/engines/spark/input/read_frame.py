@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import glob
+import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,18 +15,24 @@ from pyspark.sql import DataFrame, SparkSession
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input import parquet_files, text_files, whole_files
 from rsc_spark.engines.spark.input.cluster_listing import ClusterListing
+from rsc_spark.engines.spark.paths import resolve
 from rsc_spark.errors import InputError
+from rsc_spark.ingest.readers import read_table
 from rsc_spark.ingest.readers.column_names import quoted_list
 from rsc_spark.ingest.readers.file_listing import File, choose_files
 from rsc_spark.ingest.readers.findings import Findings, common_format, report
 from rsc_spark.ingest.readers.formats import PARQUET, format_by_name, settle_format
 from rsc_spark.ingest.readers.read_options import AS_LOOKUP, ReadOptions
-from rsc_spark.ingest.readers.read_table import checked_lookup
+from rsc_spark.output.file_systems import local_path
+from rsc_spark.output.storage_errors import explain
 
 
 def read_lookup(spark: SparkSession, path: str) -> pa.Table:
-    """Return what the in-process `read_lookup` returns, for a path that only Spark can read."""
-    return checked_lookup(jobs.collect(read_and_describe(spark, [path], None, AS_LOOKUP)[0]), path)
+    """Return what the in-process `read_lookup` returns. The driver reads a file of its own without Spark."""
+    path = resolve(spark, path)
+    if (local := local_path(path)) and (os.path.lexists(local) or any(glob.iglob(local))):  # noqa: PTH207
+        return read_table.read_lookup(path)
+    return read_table.checked_lookup(jobs.collect(read_and_describe(spark, [path], None, AS_LOOKUP)[0]), path)
 
 
 def read_and_describe(
@@ -58,6 +66,8 @@ def _naming_unreadable_files(files: list[File]) -> Iterator[None]:
         yield
     except Exception as error:
         suspects = re.findall(r"while reading file (\S+?)\.?\s", str(error))[:1]
+        if denied := re.search(r"AccessControlException.*", str(error)):
+            raise explain(OSError(denied[0]), (suspects or [files[0].path])[0]) or error from error
         if not suspects and "hadoop.io.compress" in str(error):
             suspects = [file.path for file in files if file.path.endswith(".gz")]
         if not suspects:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from inspect import signature
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -39,7 +38,7 @@ def source_of(frame: DataFrame, options: InputOptions, to_dataset: Callable[[Sca
     scan = None if roles.depth else scan_files(frame, roles.types)
     scan = scan or Scan(selected, partial(_with_names, list(roles.types)))
     lookup = options.external_utility
-    if isinstance(lookup, str) and not Path(lookup).exists():
+    if isinstance(lookup, str):
         lookup = read_lookup(frame.sparkSession, lookup)
     lookup = jobs.collect(lookup) if is_spark(lookup) else lookup
     return Source(roles, to_dataset(scan), lambda: scan.rows or selected.count(), lookup, item_names(frame), has_ids)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import os
 import pickle
 import re
@@ -17,6 +18,7 @@ from pyspark.sql.types import StructType
 
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.jobs import escape_glob
+from rsc_spark.engines.spark.paths import resolve
 from rsc_spark.errors import InputError, RscError
 from rsc_spark.output.file_systems import (
     FOLDER,
@@ -28,16 +30,19 @@ from rsc_spark.output.file_systems import (
     local_path,
 )
 from rsc_spark.output.manifest import MANIFEST
-from rsc_spark.output.publishing import SHARED_STORAGE_ADVICE, first_line
+from rsc_spark.output.publishing import SHARED_STORAGE_ADVICE
+from rsc_spark.output.storage_errors import explain, first_line, without_keys
 
 _T = TypeVar("_T")
 _ATOMIC_RENAME_SCHEMES = ("file", "hdfs", "webhdfs", "swebhdfs")
+_BYTES_PER_CALL = 1 << 20  # Py4J sends bytes as text, of which the JVM holds several copies.
 # Spark names a file after the partition that it holds and its place in that partition. Attempts differ in between.
 _PART_NAME = re.compile(r"part-(\d+)-.*[-.]c(\d+)\..*")
 
 
 def file_access(spark: SparkSession, name: str) -> FileAccess:
     """The way to list, rename and delete the files that this session's executors write under `name`."""
+    name = resolve(spark, name, to_write=True)
     volume = name.removeprefix("dbfs:")
     if volume.startswith("/Volumes/") and "DATABRICKS_RUNTIME_VERSION" in os.environ:
         # Databricks mounts a volume for Python, and lets Spark reach it only by its plain path.
@@ -48,9 +53,30 @@ def file_access(spark: SparkSession, name: str) -> FileAccess:
     return direct_access(_hadoop_location(spark, name))
 
 
+def file_location(spark: SparkSession, name: str) -> Location:
+    """Where this process writes one file. A URI goes through Spark's own file system, if the session has one for it."""
+    if local_path(name) is not None or _has_arrow_settings(name) or jobs.classic_context(spark) is None:
+        return arrow_location(name)
+    try:
+        return _hadoop_location(spark, name)
+    except InputError as error:
+        if re.search("No FileSystem for scheme|ClassNotFoundException", str(error.__cause__)):
+            return arrow_location(name)
+        raise
+
+
+def _has_arrow_settings(name: str) -> bool:
+    return re.match(r"s3[an]?://([^/]*@|.*\?)", name) is not None
+
+
 def _hadoop_location(spark: Any, name: str) -> Location:
     if not name or name.startswith("file:"):
         return arrow_location(name)
+    if _has_arrow_settings(name):
+        raise InputError(
+            f"Spark would ignore the keys or settings in the URI {without_keys(name)}. Give them to Spark as "
+            "spark.hadoop.fs.s3a.* and leave them out of the URI, or run in process with --engine local."
+        )
     new_path, settings = spark._jvm.org.apache.hadoop.fs.Path, spark._jsparkSession.sessionState()
     spelling = _as_s3a(name) if _lacks_s3_scheme(spark, name) else name
     try:
@@ -60,7 +86,7 @@ def _hadoop_location(spark: Any, name: str) -> Location:
                 return arrow_location(name)
             uri = system.makeQualified(new_path(spelling)).toString()
     except OSError as error:
-        raise InputError(f"Spark cannot reach {name}: {error}") from None
+        raise explain(error, name) or InputError(f"Spark cannot reach {name}: {error}") from error
     return Location(_HadoopFileSystem(system, new_path, spark._jvm), uri, uri, name)
 
 
@@ -111,21 +137,39 @@ class _HadoopFileSystem:
         return {each.getPath().getName(): _size(each) for each in self._system.listStatus(self._path(folder))}
 
     @_as_os_error()
-    def read(self, path: str, start: int = 0) -> bytes:
-        stream = self._system.open(self._path(path))
+    def read(self, path: str, start: int = 0, length: int | None = None) -> bytes:
+        commons, stream = self._jvm.org.apache.commons.io, self._system.open(self._path(path))
         try:
+            if start == self._system.getFileStatus(self._path(path)).getLen():
+                return b""  # Some file systems cannot seek to the end.
             stream.seek(start)
-            return bytes(self._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))
+            wanted = stream if length is None else commons.input.BoundedInputStream(stream, length)
+            return bytes(commons.IOUtils.toByteArray(wanted))
         finally:
             stream.close()
 
     @_as_os_error()
+    def create(self, path: str) -> _HadoopStream:
+        return _HadoopStream(self._system.create(self._path(path), True))
+
     def write(self, path: str, content: bytes) -> None:
-        stream = self._system.create(self._path(path), True)
-        try:
-            stream.write(bytearray(content))
-        finally:
-            stream.close()
+        with self.create(path) as stream:
+            stream.write(content)
+
+    @_as_os_error()
+    def replace(self, path: str, new_path: str) -> None:
+        if not self.renames_atomically(path):  # An object store shows a new file only once it is whole.
+            self.copy(path, new_path)
+            self.remove(path)
+            return
+        from pyspark import SparkContext
+
+        # Only FileContext can rename onto a file that exists.
+        hadoop, source = self._jvm.org.apache.hadoop.fs, self._system.resolvePath(self._path(path))
+        options = SparkContext._gateway.new_array(hadoop.Options.Rename, 1)  # type: ignore[union-attr]
+        options[0] = hadoop.Options.Rename.OVERWRITE
+        target = self._path(source.getParent(), self._path(None, None, new_path.rpartition("/")[2]))
+        hadoop.FileContext.getFileContext(source.toUri(), self._system.getConf()).rename(source, target, options)
 
     @_as_os_error()
     def copy(self, path: str, new_path: str) -> None:
@@ -157,6 +201,26 @@ class _HadoopFileSystem:
             self._system.delete(self._path(folder), False)
 
 
+class _HadoopStream(io.RawIOBase):
+    """Writes to a file that Hadoop has opened."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    @_as_os_error()
+    def write(self, content: Any) -> int:
+        view = memoryview(content).cast("B")
+        for start in range(0, len(view), _BYTES_PER_CALL):
+            self._stream.write(bytearray(view[start : start + _BYTES_PER_CALL]))
+        return len(view)
+
+    @_as_os_error()
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            self._stream.close()
+
+
 def _size(status: Any) -> int:
     return FOLDER if status.isDirectory() else int(status.getLen())
 
@@ -175,12 +239,12 @@ def _access_through_task(spark: SparkSession, name: str) -> FileAccess:
                 return
             outcome: Any
             try:
-                location = replace(arrow_location(path), name=name)
+                location = replace(arrow_location(path), name=without_keys(name))
                 if path.startswith("/Volumes/"):
                     location = replace(location, uri=location.path)
                 elif needs_s3a:
                     location = replace(location, uri=_as_s3a(location.uri))
-                outcome = function(location, *arguments)
+                outcome = direct_access(location)(function, *arguments)
             except (RscError, OSError) as error:  # returned, so that Spark does not try again
                 outcome = error
             yield pa.record_batch([pa.array([pickle.dumps(outcome)])], names=["outcome"])

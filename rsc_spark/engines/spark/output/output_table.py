@@ -18,6 +18,7 @@ from rsc_spark.output import publishing, result_folder
 from rsc_spark.output.column_sets import LENGTH, SIDES, SortOrder, has_rules
 from rsc_spark.output.file_systems import FileAccess
 from rsc_spark.output.manifest import Manifest
+from rsc_spark.output.storage_errors import explained
 
 MAX_LIMIT = 2**31 - 1  # the most rows that Spark's `limit` takes
 _TRIAL_TASKS = 4  # With several tasks, a trial is likely to notice executors that do not share the storage.
@@ -106,7 +107,8 @@ class SparkOutput:
         """This is a `publishing.FileWriter`."""
         frame = self.for_user()
         with jobs.job_description(self.engine.session, "write Parquet"):
-            frame.write.parquet(uri)
+            with explained(uri, of_job=True):
+                frame.write.parquet(uri)
             return output_files.committed_parts(self.engine.session, uri, frame.schema)
 
     def release(self) -> None:

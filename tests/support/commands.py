@@ -1,3 +1,5 @@
+"""The `cli` fixture, which runs a command in this process, in an empty folder."""
+
 import pytest
 
 from rsc_spark.cli import main
