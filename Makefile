@@ -32,7 +32,7 @@ check: .venv/installed-dev
 	.venv/bin/lint-imports
 
 clean:
-	rm -rf .venv .venv-compat build dist out
+	rm -rf .venv .venv-compat .services build dist out
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -7,7 +7,6 @@ import click
 from rsc_spark import formatting
 from rsc_spark.cli import flags, terminal
 from rsc_spark.cli.flags import Flag, Flags
-from rsc_spark.output.storage_errors import without_keys
 
 
 def _number(name: str, default: int, minimum: int, maximum: int | None, text: str) -> Flag:
@@ -51,4 +50,4 @@ def generate(given: Flags) -> None:
     rows = synthetic.batches(given["sequences"], given["seed"], shape)
     events = synthetic.write(given["output"], rows, given["overwrite"])
     sizes = f"{formatting.format_count(given['sequences'], 'sequence')} with {formatting.format_count(events, 'event')}"
-    terminal.note(f"Wrote {sizes} to {without_keys(given['output'])}.")
+    terminal.note(f"Wrote {sizes} to {given['output']}.")

@@ -97,9 +97,7 @@ def listing_and_file(given: Flags, engine: Engine) -> tuple[Listing, Location]:
     else:
         is_inside = file.name.startswith(without_settings(without_keys(result)).rstrip("/") + "/")
     if is_inside:
-        raise InputError(
-            f"{file.name} is inside {without_keys(result)}, where Parquet readers would trip over it. Put it elsewhere."
-        )
+        raise InputError(f"{file.name} is inside {result}, where Parquet readers would trip over it. Put it elsewhere.")
     return open_listing(engine, given["result"], result)[0], file
 
 
@@ -128,7 +126,7 @@ def _check_outputs(given: Flags, engine: Engine, kind: str, columns: list[str]) 
 def _destinations(given: Flags) -> str:
     """The outputs in words, for the last line that a command prints."""
     table = given["output_table"] and f"the table {given['output_table']}"
-    return without_keys(" and ".join(filter(None, (given["output"], table))))
+    return " and ".join(filter(None, (given["output"], table)))
 
 
 def print_listing(listing: Listing, manifest: Manifest, given: Flags, names: dict[str, str]) -> None:

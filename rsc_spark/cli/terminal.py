@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rsc_spark.formatting import escape_control_characters
+from rsc_spark.output.storage_errors import without_keys
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -31,7 +32,8 @@ def say(text: str) -> None:
 
 
 def note(text: str) -> None:
-    """Print progress, a warning or an error, on standard error."""
+    """Print progress, a warning or an error, on standard error. The keys of any URI in it are left out."""
+    text = without_keys(text)
     if relay:
         with contextlib.suppress(Exception):
             return relay(_escape_lines(text))
