@@ -20,13 +20,14 @@ def read(
     sheet: str | int | None = None,
     keep_keys: Sequence[str] = (),
 ) -> Any:
-    """Read CSV, TSV, Excel, JSON, Parquet, SPMF or XES files, also from zip archives, as a table that `mine` accepts.
+    """Read CSV, TSV, Excel, JSON, Parquet, SPMF, XES or access logs, also zipped, as a table that `mine` accepts.
 
     Args:
         path: A file, a folder or a glob, or a list of them. With `spark` it may be a URI.
         spark: A SparkSession to read with.
-        format: "csv", "tsv", "excel", "json", "jsonl", "parquet", "spmf", "xes" or "zip". It is detected if not given.
-            "rfc4180" is CSV whose quoted fields may hold lines that look like rows.
+        format: "csv", "tsv", "excel", "json", "jsonl", "parquet", "spmf", "xes", "access-log" or "zip". It is
+            detected if not given. "lists" is text in which each line lists the items of a sequence, and "rfc4180" is
+            CSV whose quoted fields may hold lines that look like rows.
         header: Whether CSV, TSV or Excel input has a header. Without one, the columns are named "1", "2" and so on.
             It is detected if not given.
         encoding: The encoding of text files, such as "cp1251" or "gbk". UTF-8, UTF-16 and Windows-1252 are detected.

@@ -173,7 +173,8 @@ def input_flags(*, show_defaults: bool = True) -> list[click.Parameter]:
             "Input",
             "--format",
             metavar="WORD",
-            help="csv, tsv, jsonl, json, parquet, spmf, excel, xes or zip. It is detected if not given. rfc4180 is CSV "
+            help="csv, tsv, jsonl, json, parquet, spmf, excel, xes, access-log or zip. It is detected if not given. "
+            "lists is text in which each line lists the items of a sequence. rfc4180 is CSV "
             "whose quoted fields may hold lines that look like rows.",
         ),
         Flag(

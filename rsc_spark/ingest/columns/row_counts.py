@@ -34,7 +34,8 @@ CAUSES = {
     "negative_utility": "a negative {utility}, as returns and refunds have",
 }
 _HINTS = {
-    "malformed_row": "A field that holds the delimiter must be in quotes.",
+    "malformed_row": "In CSV, a field that holds the delimiter must be in quotes. "
+    "If each line lists the items of one sequence, pass --format lists.",
     "unreadable_order": "Order values are never sorted as text. They must be numbers, dates or times, "
     "in the form that --date-order and --decimal-mark give, if set. For any other form, give --time-format.",
     "missing_utility": "To keep rows that have no utility, each worth 0, pass --on-missing-utility zero.",

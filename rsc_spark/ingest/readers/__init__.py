@@ -12,6 +12,8 @@ To add an input format, start in `formats.py`. The modules are listed here in th
     delimited       parses CSV and TSV. `csv_layout` finds their header, and `csv_quoting` where their rows end.
     json_lines      parses JSON Lines, and `json_array` a JSON array.
     spmf            parses SPMF sequence files.
+    item_lists      recognizes and parses lines of unequal length, each of them a sequence.
+    access_log      parses the access logs of web servers.
     excel           turns a sheet into CSV.
     xes             parses XES event logs.
     parquet         reads Parquet.

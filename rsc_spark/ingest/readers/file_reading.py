@@ -144,7 +144,7 @@ def _read_archive(source: Source, format: Format | None, options: ReadOptions) -
         files, found = choose_files([path], format, lambda _: list(members))
         sources = [Source(file, archive.read(members[file])) for file in files]
     first = next((each for each in sources if each.content), sources[0])
-    found = settle_format(found, first.file.path, first.head)
+    found = settle_format(found, first.file.path, first.head, options)
     if found == ZIP:
         raise InputError(f"{first.file.path} is an archive inside an archive. Unpack the outer one.")
     # A member may be gzipped in turn, so the limit also applies to all that the members finally hold.

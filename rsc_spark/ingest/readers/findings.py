@@ -9,7 +9,7 @@ from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.readers.column_names import quoted_list
 from rsc_spark.ingest.readers.csv_layout import CsvLayout
 from rsc_spark.ingest.readers.file_listing import File
-from rsc_spark.ingest.readers.formats import JSON, JSON_LINES, Format
+from rsc_spark.ingest.readers.formats import JSON, JSON_LINES, LISTS, Format
 from rsc_spark.ingest.readers.read_options import ReadOptions
 from rsc_spark.ingest.readers.text_lines import WINDOWS_1252
 
@@ -49,6 +49,8 @@ def report(files: Sequence[File], format: Format, findings: Sequence[Findings], 
             f"There is no header in {quoted_list(headerless)}, so the columns are named 1, 2 and so on. "
             "If the first row does name the columns, pass header=True (--header)."
         )
+    if format.name == LISTS.name:
+        _warn_about_lists(format, options)
     found: dict[str, list[Any]] = {
         "encoding": [each.encoding for each in findings if each.encoding],
         "sheet": [each.sheet for each in findings if each.sheet],
@@ -61,6 +63,19 @@ def report(files: Sequence[File], format: Format, findings: Sequence[Findings], 
         {"format": format.name, "files": len(files), "bytes": sum(file.size for file in files)}
         | {name: values[0] if len(values) == 1 else values for name, values in distinct.items()}
         | ({"skipped_title_lines": titles} if titles else {})
+    )
+
+
+def _warn_about_lists(format: Format, options: ReadOptions) -> None:
+    layout = format.list_layout
+    guesses = {
+        "Its first cell is taken for its id.": layout.has_ids,
+        f"The line of {quoted_list(layout.header)} is skipped as a header.": layout.header and not options.header,
+    }
+    said = "".join(f" {guess}" for guess, is_made in guesses.items() if is_made)
+    warn(
+        f"Each line is read as one sequence, whose items happen in the order of the line.{said} "
+        "If the lines are baskets, whose items have no order, the rules have no meaning."
     )
 
 

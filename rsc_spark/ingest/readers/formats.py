@@ -9,18 +9,32 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
 
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
-from rsc_spark.ingest.readers import archives, excel, parquet, spmf, xes
+from rsc_spark.ingest.readers import access_log, archives, excel, item_lists, parquet, spmf, xes
 from rsc_spark.ingest.readers.column_names import quoted_list
 from rsc_spark.ingest.readers.read_options import ReadOptions
 from rsc_spark.ingest.readers.text_lines import decode_head
 
 # If two delimiters fit a file equally well, the earlier one wins, because it is rarer in ordinary text.
 DELIMITERS = "\t;|,"
+
+
+_Read = TypeVar("_Read")
+
+
+class Lines(NamedTuple):
+    """A chunk of complete UTF-8 lines, with what a parser may need to know about it."""
+
+    chunk: bytes
+    path: str
+    first_line: int
+    format: Format
+    options: ReadOptions
 
 
 @dataclass(frozen=True)
@@ -33,13 +47,13 @@ class Format:
     # Delimited text is parsed by `delimited.py`, with whichever of these delimiters fits the file best.
     delimiters: str = ""
     trusts_quotes: bool = False  # If so, a quoted field may hold lines that look like rows of the table.
-    # Parses a chunk of complete UTF-8 lines, and raises BadLine for a line that it cannot read.
-    parse_lines: Callable[[bytes, ReadOptions], pa.Table] | None = None
+    parse_lines: Callable[[Lines], pa.Table] | None = None  # It raises BadLine for a line that it cannot read.
     options: tuple[str, ...] = ()  # The read options that apply to it.
     # Returns the columns that even an empty input has, given the (path, schema) of each part of the input.
     base_schema: Callable[[list[tuple[str, pa.Schema]]], pa.Schema] | None = None
     # The name of an added column that numbers the rows from 0 across all files. `base_schema` must include it.
     row_number_column: str | None = None
+    list_layout: item_lists.ListLayout = field(default=item_lists.ListLayout(), compare=False)  # See `settle_format`.
 
     @property
     def is_text(self) -> bool:
@@ -61,18 +75,34 @@ def _looks_like_json_array(head: bytes) -> bool:
     return bool(re.match(r"\s*\[(\s*[{\]\[]|[ \t]*\n)", decode_head(head)))
 
 
-def _parse_json_lines(chunk: bytes, options: ReadOptions) -> pa.Table:
+def _parse_json_lines(lines: Lines) -> pa.Table:
     from rsc_spark.ingest.readers import json_lines
 
-    return json_lines.parse(chunk, options.keep_keys)
+    return json_lines.parse(lines.chunk, lines.options.keep_keys)
 
 
-def _parse_spmf(chunk: bytes, _: ReadOptions) -> pa.Table:
-    return spmf.parse(chunk)
+def _parse_spmf(lines: Lines) -> pa.Table:
+    return spmf.parse(lines.chunk)
+
+
+def _parse_access_log(lines: Lines) -> pa.Table:
+    return access_log.parse(lines.chunk, lines.path, lines.first_line)
+
+
+def _parse_lists(lines: Lines) -> pa.Table:
+    return item_lists.parse(lines.chunk, lines.format.list_layout, DELIMITERS)
+
+
+def _numbered_lists_schema(_: list[tuple[str, pa.Schema]]) -> pa.Schema:
+    return pa.schema({"sequence": pa.int64(), "item": pa.list_(pa.string())})
 
 
 CSV = Format("csv", ("csv", "tsv", "tab", "psv"), delimiters=DELIMITERS, options=("header", "encoding"))
 RFC_4180 = replace(CSV, name="rfc4180", trusts_quotes=True)
+LISTS = Format("lists", CSV.endings, parse_lines=_parse_lists, options=CSV.options)
+ACCESS_LOG = Format(
+    "access-log", (), access_log.looks_like_access_log, parse_lines=_parse_access_log, options=("encoding",)
+)
 JSON_LINES = Format(
     "jsonl", ("jsonl", "ndjson", "json"), _looks_like_json_lines, parse_lines=_parse_json_lines, options=("encoding",)
 )
@@ -88,12 +118,14 @@ FORMATS = (
     CSV,
     Format("tsv", CSV.endings, delimiters="\t", options=CSV.options),
     RFC_4180,
+    LISTS,
     JSON_LINES,
     JSON,
     PARQUET,
     EXCEL,
     ZIP,
     XES,
+    ACCESS_LOG,
     Format(
         "spmf",
         ("spmf",),
@@ -128,13 +160,17 @@ def format_by_ending(ending: str) -> Format | None:
     return next((format for format in FORMATS if ending in format.endings), None)
 
 
-def settle_format(named: Format | None, path: str, head: Callable[[], bytes]) -> Format:
+def settle_format(named: Format | None, path: str, head: Callable[[], bytes], options: ReadOptions) -> Format:
     """Return the format of the input. `named` is the one that the user or the file names gave, if any.
 
     `head` returns the first bytes of the file at `path`, after any gzip compression is undone.
     """
     if named in (JSON, JSON_LINES) and not path.lower().endswith(".zip"):  # Both go by the name "json".
         return JSON if JSON.matches(head()) else JSON_LINES
+    if named and named.name == LISTS.name and not path.lower().endswith(".zip"):
+        layout = item_lists.sniff(decode_head(head(), options.encoding), DELIMITERS, options.header)
+        numbered = replace(LISTS, base_schema=_numbered_lists_schema, row_number_column="sequence")
+        return replace(LISTS if layout.has_ids else numbered, list_layout=layout)
     if named:
         return named
     start = head()
@@ -144,3 +180,13 @@ def settle_format(named: Format | None, path: str, head: Callable[[], bytes]) ->
                 f"{path} is {description}. Unpack it, or save it as CSV. Only gzip and zip are read directly."
             )
     return next((format for format in FORMATS if format.matches(start)), CSV)
+
+
+def as_table_or_lists(read: Callable[[str | None], _Read], format: str | None) -> _Read:
+    """Call `read` with the format that the user gave, and again with "lists" if the text turns out to be no table."""
+    try:
+        return read(format)
+    except InputError as error:
+        if format or item_lists.UNEQUAL_LINES not in str(error):
+            raise
+    return read(LISTS.name)

@@ -15,7 +15,7 @@ from rsc_spark.ingest.readers.csv_layout import is_item_heading
 from rsc_spark.ingest.readers.file_listing import choose_files, local_files
 from rsc_spark.ingest.readers.file_reading import Source, read_file
 from rsc_spark.ingest.readers.findings import common_format, report
-from rsc_spark.ingest.readers.formats import format_by_name, settle_format
+from rsc_spark.ingest.readers.formats import as_table_or_lists, format_by_name, settle_format
 from rsc_spark.ingest.readers.read_options import AS_LOOKUP, DETECT_ALL, ReadOptions
 from rsc_spark.ingest.readers.schema_merging import conform_part, input_schema
 from rsc_spark.ingest.readers.spmf import NAMES_KEY
@@ -31,11 +31,19 @@ def read_and_describe(
     inputs: Sequence[str], format: str | None = None, options: ReadOptions = DETECT_ALL
 ) -> tuple[pa.Table, dict[str, Any]]:
     """Read as `read_table` does, and also return what was detected, such as the format, encoding and delimiter."""
+    pipes: dict[str, bytes] = {}
+    return as_table_or_lists(lambda name: _read_as(inputs, name, options, pipes), format)
+
+
+def _read_as(
+    inputs: Sequence[str], format: str | None, options: ReadOptions, pipes: dict[str, bytes]
+) -> tuple[pa.Table, dict[str, Any]]:
     files, named = choose_files(inputs, format_by_name(format), local_files)
     # A pipe is read into memory, because it can be read only once and the readers may open a file again.
-    sources = [Source(file, None if Path(file.path).is_file() else Source(file).whole()) for file in files]
+    pipes |= {f.path: Source(f).whole() for f in files if f.path not in pipes and not Path(f.path).is_file()}
+    sources = [Source(file, pipes.get(file.path)) for file in files]
     first = next((source for source in sources if source.file.size), sources[0])
-    file_format = settle_format(named, first.file.path, first.head)
+    file_format = settle_format(named, first.file.path, first.head, options)
     readings = [reading for source in sources for reading in read_file(source, file_format, options)]
     findings = [found for found, _ in readings]
     file_format = common_format(findings, file_format)

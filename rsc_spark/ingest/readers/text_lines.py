@@ -70,9 +70,10 @@ def detect_wide_encoding(head: bytes) -> str | None:
     return marked or unmarked.get(tuple(zeros))  # type: ignore[arg-type]
 
 
-def decode_head(head: bytes) -> str:
+def decode_head(head: bytes, encoding: str | None = None) -> str:
     """Decode the first bytes of a file well enough to recognize its format, ignoring bytes that do not decode."""
-    return head.decode(detect_wide_encoding(head) or "utf-8-sig", "ignore").replace("\r", "\n")
+    text = head.removeprefix(codecs.BOM_UTF8).decode(detect_wide_encoding(head) or encoding or UTF8, "ignore")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def is_splittable(head: bytes) -> bool:

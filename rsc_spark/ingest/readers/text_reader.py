@@ -13,7 +13,7 @@ import pyarrow as pa
 from rsc_spark.ingest.readers.csv_layout import HEAD_LINES, CsvLayout, sniff
 from rsc_spark.ingest.readers.csv_quoting import UNCLOSED_QUOTE, RowJoiner, check_line_breaks
 from rsc_spark.ingest.readers.file_listing import File, add_partition_columns
-from rsc_spark.ingest.readers.formats import DELIMITERS, JSON, Format
+from rsc_spark.ingest.readers.formats import DELIMITERS, JSON, Format, Lines
 from rsc_spark.ingest.readers.read_options import DETECT_ALL, ReadOptions
 from rsc_spark.ingest.readers.text_lines import (
     MAX_LINE_BYTES,
@@ -81,10 +81,11 @@ class TextReader:
 
     def _parsed(self, chunk: bytes) -> pa.Table:
         assert self.format.parse_lines is not None
+        line = self.line - count_lines(chunk)
         try:
-            return self.format.parse_lines(chunk, self.options)
+            return self.format.parse_lines(Lines(chunk, self.file.path, line, self.format, self.options))
         except BadLine as bad_line:
-            raise bad_line.after(self.line - count_lines(chunk)) from None
+            raise bad_line.after(line) from None
 
     def _delimited(self, chunks: Iterator[bytes], ends_file: bool) -> Iterator[pa.Table]:
         from rsc_spark.ingest.readers import delimited

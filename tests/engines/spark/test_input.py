@@ -158,6 +158,23 @@ def test_whole_files_and_read_options_give_the_rows_that_they_give_in_process(sp
         assert rows_of(read(path, spark, **options)) == in_any_order(read(path, **options).to_pylist())
 
 
+@pytest.mark.slow
+@may_warn("Each line is read as one sequence")
+def test_logs_and_lists_are_numbered_through_the_splits_of_a_file(spark, tmp_path):
+    visits = [f'10.0.0.{n} - - [03/Feb/2023:10:00:00 +0000] "GET /{n} HTTP/1.1" 200 7\n' for n in range(200)]
+    paths = "map,tent,pay\ntent\nmat,map\n" * 500
+    files = {
+        "a.log.1": "".join([*visits, "restarting\n"]),
+        "a.csv": paths,
+        "a.zip": forms.zipped({"a.csv": paths}),
+    }
+    for name, content in files.items():
+        path = f"{save(tmp_path, {name: content})}/{name}"
+        with split_size(spark, 4000):
+            found = [str(row).replace("file://", "").replace("file:", "") for row in rows_of(read(path, spark))]
+        assert found == list(map(str, in_any_order(read(path).to_pylist())))
+
+
 def test_links_and_unfinished_output_add_no_rows(spark, tmp_path):
     save(tmp_path, {"a.csv": "n\n1\n", "_temporary/0/a.csv": "n\n2\n"})
     (tmp_path / "b.csv").symlink_to(tmp_path / "a.csv")

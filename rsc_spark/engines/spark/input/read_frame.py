@@ -21,7 +21,7 @@ from rsc_spark.ingest.readers import read_table
 from rsc_spark.ingest.readers.column_names import quoted_list
 from rsc_spark.ingest.readers.file_listing import File, choose_files
 from rsc_spark.ingest.readers.findings import Findings, common_format, report
-from rsc_spark.ingest.readers.formats import PARQUET, format_by_name, settle_format
+from rsc_spark.ingest.readers.formats import PARQUET, as_table_or_lists, format_by_name, settle_format
 from rsc_spark.ingest.readers.read_options import AS_LOOKUP, ReadOptions
 from rsc_spark.output.file_systems import local_path
 from rsc_spark.output.storage_errors import explain
@@ -39,12 +39,18 @@ def read_and_describe(
     spark: SparkSession, inputs: Sequence[str], format: str | None, options: ReadOptions
 ) -> tuple[DataFrame, dict[str, Any]]:
     """Return the same rows that the in-process `read_table` returns, and what was detected about the files."""
+    return as_table_or_lists(lambda name: _read_as(spark, inputs, name, options), format)
+
+
+def _read_as(
+    spark: SparkSession, inputs: Sequence[str], format: str | None, options: ReadOptions
+) -> tuple[DataFrame, dict[str, Any]]:
     with jobs.job_description(spark, "look at the input files"):
         listing = ClusterListing(spark)
         files, file_format = choose_files(inputs, format_by_name(format), listing.find)
         with _naming_unreadable_files(files):
             first = next((file for file in files if file.size), files[0])
-            file_format = settle_format(file_format, first.path, lambda: text_files.first_bytes(spark, first))
+            file_format = settle_format(file_format, first.path, lambda: text_files.first_bytes(spark, first), options)
             findings: list[Findings] = []
             if file_format.is_read_whole or any(file.is_archive for file in files):
                 frame, findings = whole_files.read(spark, listing.by_id(files), file_format, options)
