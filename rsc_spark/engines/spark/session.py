@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 
 from rsc_spark.engines.spark import failures, jobs
 from rsc_spark.errors import InputError, RscError
-from rsc_spark.output.publishing import first_line
+from rsc_spark.output.storage_errors import first_line
 
 _CONNECT_PORT = 15002
 _INSTALL_JAVA = (

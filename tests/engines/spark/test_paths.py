@@ -11,6 +11,8 @@ from tests.support.cases import PAPER_RULES, rule_list
 from tests.support.results import result_of
 from tests.support.spark_fixtures import setting
 
+EVENTS = "sequence long, order long, item string, utility long"
+
 
 @pytest.fixture
 def site(request, spark, tmp_path, monkeypatch):
@@ -63,17 +65,38 @@ def test_inputs_and_lookups_follow_that_rule(site):
         rsc.read("c.csv", site.session)
 
 
-def test_a_stored_result_is_found_on_either_and_exported_through_spark(cli, site):
+def test_a_stored_result_is_found_on_either(site):
     result_of().write(site.here / "here")
     result_of().write(site.there / "there")
     assert rule_list(rsc.load("here", site.session)) == rule_list(rsc.load("there", site.session)) == PAPER_RULES
-    for top in (3, 1):
-        code, _, err = cli("export", site.here / "here", f"{site.uri}/new/rules.csv", "-n", top)
+
+
+@pytest.mark.parametrize("renames", [True, False], ids=["disk", "store"])
+def test_an_export_and_a_report_are_written_through_spark_in_pieces(cli, site, monkeypatch, renames):
+    monkeypatch.setattr("rsc_spark.engines.spark.output.output_files._BYTES_PER_CALL", 100)
+    monkeypatch.setattr("rsc_spark.output.export._CHUNK_BYTES", 80)
+    if not renames:
+        monkeypatch.setattr("rsc_spark.engines.spark.output.output_files._ATOMIC_RENAME_SCHEMES", ())
+    result_of().write("here")
+    for top in (4, 1):
+        cli("export", "here", "rules.csv", "-n", top)
+        code, _, err = cli("export", "here", f"{site.uri}/new/rules.csv", "-n", top)
         assert (code, f"to {site.uri}/new/rules.csv." in err) == (0, True)
-        assert (site.there / "new/rules.csv").read_text().count("\n") == 1 + top
+        assert (site.there / "new/rules.csv").read_text() == (site.here / "rules.csv").read_text()
+    monkeypatch.setattr("rsc_spark.engines.spark.output.output_files._BYTES_PER_CALL", 5000)
     rsc.report(result_of(), f"{site.uri}/new/rules.html")
     assert sorted(file.name for file in site.there.glob("new/[!.]*")) == ["rules.csv", "rules.html"]
     assert not list(site.there.glob("new/.writing*"))
+
+
+@pytest.mark.slow
+def test_a_model_keeps_the_full_path_of_its_lookup(site):
+    from rsc_spark.ml import RSC
+
+    (site.there / "prices.csv").write_text("item,price\na,2\nb,3\n")
+    events = site.session.createDataFrame([(1, 1, "a", 1), (2, 1, "a", 1), (1, 2, "b", 1), (2, 2, "b", 1)], EVENTS)
+    model = RSC(topK=1, externalUtility="prices.csv").fit(events)
+    assert (model.getExternalUtility(), model.rules.first()["utility"]) == (f"{site.uri}/prices.csv", 10)
 
 
 def test_classic_spark_refuses_settings_in_a_uri_that_it_would_ignore(spark):

@@ -18,7 +18,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from rsc_spark.engines.spark import failures, jobs
 from rsc_spark.errors import InputError, RscError
-from rsc_spark.output.publishing import first_line
+from rsc_spark.output.storage_errors import first_line
 
 _IDENTIFIER = r"\w+|`(?:[^`]|``)+`"
 _TRANSACTIONAL = ("delta", "iceberg")

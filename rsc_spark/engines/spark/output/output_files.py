@@ -140,7 +140,7 @@ class _HadoopFileSystem:
     def read(self, path: str, start: int = 0, length: int | None = None) -> bytes:
         commons, stream = self._jvm.org.apache.commons.io, self._system.open(self._path(path))
         try:
-            if start == self._system.getFileStatus(self._path(path)).getLen():
+            if length is not None and start == self._system.getFileStatus(self._path(path)).getLen():
                 return b""  # Some file systems cannot seek to the end.
             stream.seek(start)
             wanted = stream if length is None else commons.input.BoundedInputStream(stream, length)
