@@ -55,7 +55,8 @@ _MEANINGS = {
         f"for their memory, raise spark.executor.memory and spark.executor.memoryOverhead, or {_LOWER_TASK_MEMORY}."
     ),
     r"\b(?:java\.lang\.|Spark)OutOfMemoryError|arrow\.memory\.OutOfMemoryException": _DRIVER_OUT_OF_MEMORY,
-    r"Python worker exited unexpectedly": (
+    # Spark 3.5 shows only the broken socket if the worker had not read all its input.
+    r"Python worker exited unexpectedly|SocketException: .*(?:\n\tat java\..*)+\n\tat org\.apache\.spark\S*\.Python": (
         "A Python worker died. That usually means that the system killed it for its memory, which is outside the "
         f"JVM's heap: {_ROOM_FOR_PYTHON}, or {_LOWER_TASK_MEMORY}. If memory was not short, "
         "spark.python.worker.faulthandler.enabled shows where it crashed."

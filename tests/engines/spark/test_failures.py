@@ -46,6 +46,16 @@ def test_a_python_worker_that_is_killed_is_named_and_the_session_goes_on(engine)
 
 
 @pytest.mark.slow
+def test_a_python_worker_that_is_killed_with_input_unread_is_named(spark, jobs):
+    def die(batches):
+        next(batches)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(rsc.RscError, match=r"^A Python worker died"), jobs.job_description(spark, "a test"):
+        spark.range(0, 10**7, 1, 1).mapInArrow(die, "id long").count()
+
+
+@pytest.mark.slow
 @on("spark connect")
 def test_a_python_worker_without_memory_is_named(engine):
     with pytest.raises(rsc.RscError, match=r"^A Python worker ran out of memory.*task_memory.*\.$"):
@@ -85,6 +95,7 @@ def test_other_errors_are_left_as_they_are(spark, jobs):
         rsc.InputError("'java.lang.OutOfMemoryError' is not a number"),
         ConnectionRefusedError("by another server"),
         spark_error("[DIVIDE_BY_ZERO]"),
+        spark_error("SocketException: Connection reset\n\tat java.base/Socket.read\n\tat org.apache.hadoop.fs.s3a.S3A"),
     ):
         try:
             raise spark_error("Python worker exited unexpectedly, in an earlier attempt")
@@ -117,7 +128,7 @@ def test_spark_3_on_java_21_says_which_java_to_use(tmp_path):
     homes = [*filter(None, [os.environ.get("JAVA_HOME_21_X64")]), *Path("/usr/lib/jvm").glob("*-21-*")]
     if not (pyspark.__version__.startswith("3.") and homes):
         pytest.skip("needs pyspark 3.5, and a Java 21 in /usr/lib/jvm or at JAVA_HOME_21_X64")
-    code, _, notes = run([*COMMAND, "mine", *SHOP, "--master", "local[1]"], tmp_path, JAVA_HOME=homes[0])
+    code, _, notes = run([*COMMAND, "mine", *SHOP, "-o", "rules", "--master", "local[1]"], tmp_path, JAVA_HOME=homes[0])
     assert (code, notes.splitlines()[-1].startswith("Error: Spark 3.5 cannot use Arrow on Java 21")) == (1, True), notes
 
 

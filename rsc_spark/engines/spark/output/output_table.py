@@ -46,7 +46,8 @@ class SparkOutput:
     @property
     def frame(self) -> DataFrame:
         """The rows, without any sorting."""
-        return self._stored.drop(EXACT_UTILITY) if self._has_exact_utility else self._stored
+        with jobs.plain_errors(self.engine.session):
+            return self._stored.drop(EXACT_UTILITY) if self._has_exact_utility else self._stored
 
     @property
     def columns(self) -> list[str]:
@@ -122,7 +123,8 @@ class SparkOutput:
 
     def _best_first(self) -> DataFrame:
         utility = EXACT_UTILITY if self._has_exact_utility else "utility"
-        return self._stored.orderBy(*best_first_columns(utility)).drop(EXACT_UTILITY)
+        with jobs.plain_errors(self.engine.session):
+            return self._stored.orderBy(*best_first_columns(utility)).drop(EXACT_UTILITY)
 
 
 def try_output(engine: Engine, path: str, kind: str, overwrite: bool) -> None:
