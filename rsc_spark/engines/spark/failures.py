@@ -68,7 +68,7 @@ _MEANINGS = {
     r"StatusCode\.UNAVAILABLE|RETRIES_EXCEEDED|INVALID_HANDLE\.SESSION_(?:CHANGED|NOT_FOUND)": _SERVER_LOST,
 }
 _SPARK_MODULES = ("pyspark.", "py4j.", "grpc.")
-_OUT_OF_MEMORY_EXIT_CODE = 52  # Spark's own
+_OUT_OF_MEMORY_EXIT_CODES = (52, 3)  # Spark's own, and the JVM's under ExitOnOutOfMemoryError
 # A JVM that has closed its sockets is given this long to end, so that its exit code can be read.
 _SECONDS_TO_EXIT = 5
 
@@ -144,7 +144,7 @@ def _death_of_driver(spark: Any) -> str | None:
     if process := getattr(gateway, "proc", None):  # Under spark-submit the JVM is the parent, so there is none.
         with contextlib.suppress(subprocess.TimeoutExpired):
             code = process.wait(_SECONDS_TO_EXIT)
-    if code == _OUT_OF_MEMORY_EXIT_CODE:
+    if code in _OUT_OF_MEMORY_EXIT_CODES:
         return _DRIVER_OUT_OF_MEMORY
     if code is not None and -code == getattr(signal, "SIGKILL", None):
         return (

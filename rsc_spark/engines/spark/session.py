@@ -99,7 +99,7 @@ def _check_reachable(remote: str) -> None:
 
 
 def _start_classic(name: str, master: str | None, uses_tables: bool) -> SparkSession:
-    from pyspark import SparkConf, SparkContext
+    from pyspark import SparkConf, SparkContext, __version__
 
     settings = {"spark.master": master} if master else {}
     if not _is_submitted():
@@ -111,6 +111,9 @@ def _start_classic(name: str, master: str | None, uses_tables: bool) -> SparkSes
             settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
             # Failures arrive as exceptions, and Spark's log would only repeat each one with its stack trace.
             settings["spark.log.level"] = "OFF"
+            if __version__.startswith("3."):
+                # Local Spark 3.5 waits for ever if the thread that feeds a Python worker runs out of memory.
+                settings["spark.driver.defaultJavaOptions"] = "-XX:+ExitOnOutOfMemoryError"
     try:
         context = SparkContext.getOrCreate(SparkConf().setAll(list(settings.items())))
     except Exception as error:

@@ -199,12 +199,16 @@ def driver_is_killed():
 
 
 def driver_is_too_small():
-    spark = new_session("local[1]", {"spark.driver.memory": "512m", "spark.driver.maxResultSize": "100k"})
-    frame = spark.range(200_000).selectExpr("id div 10 sequence", "id order", "hash(id) item", "1 utility")
-    with pytest.raises(rsc.RscError, match=r"maxResultSize, which is 100.0 KiB\. Raise"):
-        rsc.mine(frame, min_utility=2)
-    with pytest.raises(rsc.RscError, match=r"^The JVM of Spark's driver ran out of memory.*--driver-memory.*\.$"):
-        rsc.mine(oversized(spark), min_utility=2)
+    from rsc_spark.engines.spark.session import open_session
+
+    flags = "--driver-memory 512m --conf spark.driver.maxResultSize=100k --conf spark.ui.enabled=false"
+    os.environ["PYSPARK_SUBMIT_ARGS"] = f"{flags} pyspark-shell"
+    with open_session("a test", "local[1]", None, False) as spark:
+        frame = spark.range(200_000).selectExpr("id div 10 sequence", "id order", "hash(id) item", "1 utility")
+        with pytest.raises(rsc.RscError, match=r"maxResultSize, which is 100.0 KiB\. Raise"):
+            rsc.mine(frame, min_utility=2)
+        with pytest.raises(rsc.RscError, match=r"^The JVM of Spark's driver ran out of memory.*--driver-memory.*\.$"):
+            rsc.mine(oversized(spark), min_utility=2)
 
 
 def executor_dies():
