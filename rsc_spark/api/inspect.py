@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 # Above this share of the rows, negative utilities are taken for losses, which are events, and not for returns.
 _MOST_RETURNS = 0.1
+# A sequence dominates if it has this share of the events or the utility, and this many times the mean of the others.
+_DOMINANT_SHARE, _DOMINANT_FACTOR = 0.1, 50
 _NO_COLUMN = {"order_col": "none; the rows are in order", "utility_col": "none; each row is worth 1"}
 
 
@@ -168,7 +170,7 @@ def inspect_on(
         runners_up={
             name: [_describe_columns(name, each) for each in others] for name, others in guess.runners_up.items()
         },
-        notes=[*guess.notes, *_notes_on_rows(found, sequences)],
+        notes=[*guess.notes, *_notes_on_rows(found, sequences), *_notes_on_dominance(found, sequences, events)],
     )
 
 
@@ -187,6 +189,15 @@ def _profile(engine: Engine, table: Table, guess: InputGuess, given: Mapping[str
     if amendments := {name: "zero" for name, is_needed in needed.items() if is_needed and name not in options}:
         guess.options |= amendments
         return _profile(engine, table, guess, given)
+    if valid and not found.statistics.utility and (columns := options.get("utility_col", "utility")):
+        zeros = f"Every utility in {_describe_columns('utility_col', columns)} is 0"
+        if "utility_col" not in given and given.get("external_utility") is None:
+            guess.options["utility_col"] = None
+            guess.options.pop("on_missing_utility", None)
+            guess.options.pop("on_negative_utility", None)
+            guess.notes.append(f"{zeros}, so each row is taken to be worth 1. Or name a column with --utility-col.")
+            return _profile(engine, table, guess, given)
+        guess.notes.append(f"{zeros}, so all rules are worth the same. Name another column, or pass --no-utility.")
     if dropped and not valid:
         details = " ".join(str(each.message).removeprefix("Every row was dropped. ") for each in caught)
         raise InputError(f"No row can be read. {details}")
@@ -211,6 +222,30 @@ def _notes_on_rows(found: DataProfile, sequences: int) -> list[str]:
     if sequences and found.statistics.steps == sequences:
         notes.append("Every sequence is a single step, so there can be no rules. Check --sequence-col and --order-col.")
     return notes
+
+
+def _notes_on_dominance(found: DataProfile, sequences: int, events: int) -> list[str]:
+    """Name a sequence that holds much of the events or of the utility."""
+
+    def dominates(part: int, whole: int) -> bool:
+        factor = min(_DOMINANT_FACTOR, 10 * sequences)  # Among a few sequences, less stands out.
+        is_large = sequences > 2 and part * (sequences - 1) > factor * (whole - part)
+        return is_large and part >= _DOMINANT_SHARE * whole
+
+    profile = found.statistics
+    notes = [
+        f"Sequence {key!r} has {length:,} events, {length / events:.0%} of all, and can make a run slow. If it is a "
+        "bot, a test account or an id that many share, remove its rows. If it is real, cut it into visits with "
+        "--session-gap."
+        for length, key in profile.longest
+        if dominates(length, events)
+    ]
+    return notes or [
+        f"Sequence {key!r} has {utility / profile.utility:.0%} of all utility, so the rules that it holds will rank "
+        "first. If its values are a mistake, remove its rows. To rank by what is common, pass --no-utility."
+        for utility, _, key in profile.heaviest[:1]
+        if dominates(utility, profile.utility)
+    ]
 
 
 def _describe_columns(option: str, columns: str | list[str] | None) -> str:

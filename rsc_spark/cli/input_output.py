@@ -42,6 +42,8 @@ def read_input(
 
     It has the columns that the flags or `result` name. Without `all_columns`, the others may have no values.
     """
+    from rsc_spark.ingest.columns.item_layouts import LIFECYCLE_COLUMNS
+
     if given["table"]:
         from rsc_spark.engines.spark.output.catalog import read_table
 
@@ -50,7 +52,8 @@ def read_input(
                 warn(f"--{name} is unused, since it describes files and the input is a catalog table.")
         return read_table(engine.session, given["table"]), {}
     named = _named_columns({**(result.summary.options if result else {}), **given})
-    used = None if all_columns else [*named, *_ROLES]  # A role's name is also the default name of its column.
+    # A role's name is also the default name of its column.
+    used = None if all_columns else [*named, *_ROLES, *LIFECYCLE_COLUMNS]
     return engine.read(
         given["inputs"],
         given["format"],

@@ -28,6 +28,7 @@ class SequenceStatistics(NamedTuple):
     repeats: int  # The number of events whose item occurred earlier in the same sequence.
     utility: int
     heaviest: list[tuple[int, int, Any]]  # The (utility, events, id) of the sequences of highest utility.
+    longest: list[tuple[int, Any]]  # The (events, id) of the longest sequence, if there is one.
 
 
 class DataProfile(NamedTuple):
@@ -54,6 +55,7 @@ def sequence_statistics(database: SequenceDatabase) -> SequenceStatistics:
         ult.events - int(_supports(database).sum()),
         int(utilities.sum()),
         [(int(utilities[seq]), int(lengths[seq]), database.keys[seq].as_py()) for seq in heaviest],
+        [(int(lengths.max()), database.keys[int(lengths.argmax())].as_py())],
     )
 
 
@@ -64,7 +66,8 @@ def merge_statistics(profiles: Iterable[SequenceStatistics]) -> SequenceStatisti
         sum(getattr(part, name) for part in parts) for name in SequenceStatistics._fields[1:5]
     )
     lengths: Counter[int] = sum((part.lengths for part in parts), Counter())
-    return SequenceStatistics(lengths, steps, baskets, repeats, utility, heaviest[:TOP_COUNT])
+    longest = sorted((each for part in parts for each in part.longest), key=lambda each: (-each[0], each[1]))
+    return SequenceStatistics(lengths, steps, baskets, repeats, utility, heaviest[:TOP_COUNT], longest[:1])
 
 
 def profile(engine: Engine, table: Table, options: InputOptions) -> DataProfile:

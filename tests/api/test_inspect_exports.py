@@ -86,7 +86,7 @@ def write(table, path, encoding="utf-8"):
         ("customer=person, date=moment, sku=item, amount=total", ("customer", "date", "sku", None)),
         ("customer=person, date=moment, sku=item, amount=same", ("customer", "date", "sku", None)),
         ("customer=person, date=moment, sku=item, value=row", ("customer", "date", "sku", None)),
-        ("order_id=order, quantity=count, item_name=item, price=value", ("order_id", None, "item_name", ["price"])),
+        ("session=order, quantity=count, item_name=item, price=value", ("session", None, "item_name", ["price"])),
         ("order=order, user=person, date=moment, sku=item", ("user", "date", "sku", None)),
         (
             "event_id=twice, event_date=compact, event_timestamp=epoch, event_name=item, user_id=rare, "

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from rsc_spark.errors import InputError, warn
+from rsc_spark.ingest.columns.item_layouts import check_item_layout
 from rsc_spark.ingest.columns.table_probe import TableProbe, splits_like_items
 from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name
 from rsc_spark.ingest.values.compounds import JOINT, join_parts
@@ -97,6 +98,8 @@ def resolve_columns(
         )
     may_be_sequences = depth > 0 and options.shape != "baskets"
     ids = _find_ids(options, names, item, may_be_sequences)
+    if probe and not depth:
+        check_item_layout(names, {name: type_of(name) for name in items}, ids, probe)
     utilities = tuple(_find(name, names, "utility_col") for name in options.utility_col or ())
 
     def is_split(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rsc_spark.data.arrays import BoolArray
+from rsc_spark.errors import InputError
 from rsc_spark.ingest.columns.column_roles import is_number_or_text, nesting
+from rsc_spark.ingest.columns.item_layouts import Cells, cells_of
 from rsc_spark.ingest.guessing.name_meanings import UNKNOWN, meanings_of
 from rsc_spark.ingest.values import numbers
-from rsc_spark.ingest.values.encoded_columns import EncodedColumn, encode, is_text, missing_as_null, to_mask
+from rsc_spark.ingest.values.compounds import as_text
+from rsc_spark.ingest.values.encoded_columns import EncodedColumn, encode, is_text, missing_as_null, to_int64, to_mask
+from rsc_spark.ingest.values.format_evidence import FormatEvidence, decide_date_order
 from rsc_spark.ingest.values.list_cells import evident_separator, likely_list
 from rsc_spark.ingest.values.numeric_times import UNIT_PLACES, are_compact_dates
 from rsc_spark.ingest.values.suspect_values import count_placeholder_ids
@@ -22,7 +27,9 @@ from rsc_spark.ingest.values.times import DAY_SECONDS, read_times
 
 # In fewer rows than this, a column may well be unique or constant by chance.
 ENOUGH_ROWS = 20
+LARGE_SAMPLE = 10_000
 NEARLY_ALL = 0.9
+TIME_PARTS = ("year", "month", "week", "day", "hour", "minute", "second", "fraction")
 MONTH_PATTERNS = ("%b", "%B")
 _EXAMPLES = 300
 # These are forms of time that are not read without `time_format`.
@@ -32,6 +39,15 @@ _TIME_PATTERNS = (
     *("%Y年%m月%d日", "%Y年%m月%d日 %H:%M", "%Y年%m月%d日 %H:%M:%S", "%Y년 %m월 %d일", *MONTH_PATTERNS),
 )
 _EPOCH_SECONDS = (6e8, 2.2e9)  # The years 1989 to 2039.
+_DAY = r"\d{4}[-/.年_]\d\d?[-/.月_]\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?\W{1,2}(de )?\pL{3,}\W{1,2}(de )?\d{4}"
+_CLOCK = r"[0-2]?\d(:| ?h ?|時|时)[0-5]\d"
+# Text that a person would take for a time, whether or not it can be read. It is not a path, a message or an address.
+_LIKE_A_DATE = rf"^[^\d/]{{0,16}}({_DAY}|\pL{{3,}}\W{{1,2}}\d\d?\D{{1,4}}\d{{4}}\b|\d{{8}}[T _-]\d{{4}})[^/]{{0,60}}$"
+_LIKE_A_TIME = (
+    rf"(?i){_LIKE_A_DATE}|^[^/]{{0,32}}\b{_CLOCK}.{{0,20}}$|^\d\d?(\.\d\d){{2}}$|^(\d\d? ?)?[ap]\.?m\.?$| ago$"
+    r"|^(19|20)\d\d[-/ ]?[wq]\d\d?\b|^q[1-4]\W+\d{2,4}$|^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?$"
+)
+_ADDRESS = r"(?i)\d+\.\d+\.\d+\.\d+$|^\d{1,3}(\.\d{1,3}){3}:|([0-9a-f]{1,4}:){5}|::|^v?\d+\.\d\.\d+$"
 
 
 class ColumnFacts:
@@ -67,6 +83,13 @@ class ColumnFacts:
         """The values of some rows from all over the sample, none of them blank."""
         codes = self.codes[self.present]
         return self._values.take(codes[:: len(codes) // _EXAMPLES + 1]).drop_null()
+
+    @cached_property
+    def cells(self) -> Cells:
+        return cells_of(pa.chunked_array([self.examples]))
+
+    def text_at(self, row: int) -> str:
+        return as_text(self._values.take([self.codes[row]]))[0].as_py() or ""
 
     @cached_property
     def placeholder_share(self) -> float:
@@ -150,8 +173,89 @@ class ColumnFacts:
 
     @property
     def _may_be_numeric_time(self) -> bool:
-        is_named = self.means("time", "start", "other time", "day") or self.meanings <= {UNKNOWN}
+        is_named = self.means("time", "start", "other time", *TIME_PARTS) or self.meanings <= {UNKNOWN, "activity"}
         return is_named and len(self.known_amounts) > 0
+
+    @property
+    def is_side_time(self) -> bool:
+        """Its name says that it is not when the event happened, but a time of shipping, of birth or the like."""
+        return self.means("other time", "duration", "property")
+
+    @property
+    def named_part(self) -> str | None:
+        """The smallest of `TIME_PARTS` in its name."""
+        return next((each for each in reversed(TIME_PARTS) if self.means(each)), None)
+
+    @cached_property
+    def time_part(self) -> str | None:
+        """What it holds of a time, if that can be read: a "moment", a "date", a "clock", or one of `TIME_PARTS`."""
+        if self.time_format in MONTH_PATTERNS:
+            return "month"
+        if self.time_kind:
+            return self.time_kind.removesuffix("s")
+        words = self.meanings - {"id", "order", "activity", "start"}
+        if not len(self.known_amounts) or not words or not words <= {"time", "date", *TIME_PARTS}:
+            return None
+        if words <= {"time", "day"} and "time" in words:
+            return "clock"
+        if self.named_part:
+            is_count = self.named_part in ("second", "fraction") and self.known_amounts.max() >= 1000
+            return None if is_count or {"day", "week"} <= words else self.named_part
+        return "day" if self.known_amounts.max() <= 31 and not self.has_fractions else "date"
+
+    @cached_property
+    def is_written_as_time(self) -> bool:
+        """Its values have the form of times, though they may not be readable."""
+        return self.share_matching(_LIKE_A_TIME) >= NEARLY_ALL and self.share_matching(_ADDRESS) < 0.5
+
+    @cached_property
+    def looks_like_time(self) -> bool:
+        """Its name or its values suggest a time or a part of one, though it may not be readable."""
+        if self.depth or not len(self.examples) or self.means("duration") or pa.types.is_boolean(self.type):
+            return False
+        if self.time_part or self.is_written_as_time:
+            return True
+        if self.means("amount", "total", "price", "cost", "quantity", "adjustment", "property", "product", "person"):
+            return False
+        if self.amounts is None:
+            return self.named_part is not None or (self.means("time") and self.share_matching(r"\d") > 0.5)
+        is_padded_clock = self.share_matching(r"^([01]\d|2[0-3])([0-5]\d){1,2}$") == 1 and self.share_matching("^0") > 0
+        is_named = self.means("time", *TIME_PARTS) and not self.is_side_time
+        return is_named or (is_padded_clock and self.meanings <= {UNKNOWN})
+
+    @cached_property
+    def ticks(self) -> NDArray[np.float64] | None:
+        """Each row's time in seconds, or else its number, or NaN. It is None if the column holds neither.
+
+        These serve only to compare rows. What `mine` reads is exact.
+        """
+        values, known = self._values, to_mask(self._values.is_valid())
+        if self.time_kind and pa.types.is_temporal(self.type):
+            counts = to_int64(values.view(pa.int32()) if values.type.bit_width == 32 else values)
+            unit = DAY_SECONDS if self.type == pa.date32() else 0.1 ** UNIT_PLACES[getattr(self.type, "unit", "ms")]
+            seconds = counts * float(unit)
+        elif self._detected_time_kind:
+            read = read_times(values, None)
+            with suppress(InputError):  # Cleaning reports dates that are ambiguous.
+                if read.ambiguous_dates:
+                    evidence = FormatEvidence(ambiguous_dates=read.ambiguous_dates)
+                    read = read_times(values, decide_date_order(self.name, evidence))
+            seconds, known = read.nanoseconds.astype(np.float64) / 1e9, read.dated | read.timed
+        elif self.time_format or self.time_kind == "dates":
+            microseconds, known = read_by_pattern(values, self.time_format or "%Y%m%d")
+            seconds = microseconds.astype(np.float64) / 1e6
+            if self.time_part == "month":
+                seconds = microseconds.astype("datetime64[us]").astype("datetime64[M]").astype(
+                    np.int64
+                ) % 12 + np.float64(1)
+        else:
+            return None if self.amounts is None else self.amounts / 10 ** UNIT_PLACES[self.time_unit or "s"]
+        return np.where(known, seconds, np.nan)[self.codes]
+
+    @property
+    def sorted_codes(self) -> NDArray[np.int64]:
+        """Each row's place among the sorted values."""
+        return np.argsort(to_int64(pc.sort_indices(self._values)))[self.codes]
 
     @cached_property
     def separator(self) -> str | None:

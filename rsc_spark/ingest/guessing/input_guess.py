@@ -9,18 +9,22 @@ from typing import Any
 import pyarrow as pa
 
 from rsc_spark.errors import InputError
-from rsc_spark.ingest.guessing.column_facts import MONTH_PATTERNS, ColumnFacts, share_varying
+from rsc_spark.ingest.columns.item_layouts import LIFECYCLE_COLUMNS, has_starts_and_ends
+from rsc_spark.ingest.guessing.column_facts import ColumnFacts, share_varying
 from rsc_spark.ingest.guessing.key_columns import Ranking, best_pair, rank_items, rank_sequence_ids
+from rsc_spark.ingest.guessing.order_checks import OrderCheck
 from rsc_spark.ingest.guessing.order_columns import rank_orders
+from rsc_spark.ingest.guessing.stray_rows import find_stray_rows
 from rsc_spark.ingest.guessing.utility_columns import rank_list_utilities, rank_utilities, reasons_for_no_utility
+from rsc_spark.ingest.guessing.wide_tables import wide_layout
 from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name, quoted_list
-from rsc_spark.ingest.values.dates import month_number
 from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import columns as as_columns
 
 ROLES = ("sequence_col", "order_col", "item_col", "utility_col")
 _RUNNERS_UP = 3
 _MOST_COLUMNS = 200
+_MOST_TRANSITIONS = 13  # The standard lifecycle of XES has this many.
 _OWNERS = ("person", "contact", "case", "visit")
 
 
@@ -37,6 +41,7 @@ def guess_input(sample: pa.Table, given: Mapping[str, Any]) -> InputGuess:
     guesser.choose_id_and_item()
     guesser.choose_order()
     guesser.choose_utility()
+    guesser.tell_starts_from_ends()
     found = guesser.guess
     found.options = {name: found.options[name] for name in (*ROLES, *found.options) if name in found.options}
     return found
@@ -47,14 +52,21 @@ def _other_keys(ranking: Ranking, *taken: ColumnFacts | None) -> list[list[Colum
     return [[each] for score, each in ranking if each not in taken and 3 * score > ranking[0][0]]
 
 
+def _columns_of(sample: pa.Table) -> list[ColumnFacts]:
+    return [
+        ColumnFacts(name, position, sample.column(position))
+        for position, name in enumerate(sample.column_names)
+        if name != MALFORMED_COLUMN
+    ]
+
+
 class _Guesser:
     def __init__(self, sample: pa.Table, given: Mapping[str, Any]) -> None:
         self.guess, self._given = InputGuess(), given
-        self._columns = [
-            ColumnFacts(name, position, sample.column(position))
-            for position, name in enumerate(sample.column_names)
-            if name != MALFORMED_COLUMN
-        ]
+        self._columns = _columns_of(sample)
+        events, self.guess.notes = find_stray_rows(self._columns[:_MOST_COLUMNS])
+        if self.guess.notes:
+            self._columns = _columns_of(sample[events])
         if not len(sample):
             for column in self._columns:  # With no values to judge by, let the names decide.
                 column.rows, column.filled, column.is_unique = 1, 1, False
@@ -110,8 +122,10 @@ class _Guesser:
             ranking("sequence_col", rank_sequence_ids(self._free())),
             ranking("item_col", rank_items(self._free())),
         )
-        key, item = best_pair(ids, items)
+        key, item = best_pair(ids, items, any(each.time_kind for each in self._candidates))
         if "item_col" not in self._chosen:
+            if layout := wide_layout(self._free(), key, item):
+                raise InputError(f"{layout} If one column alone is the item, name it with {with_flag('item_col')}.")
             if item is None:
                 raise self._no_column("the item", "item_col")
             self._choose("item_col", [[item], *_other_keys(items, item, key)])
@@ -121,7 +135,7 @@ class _Guesser:
             self._separator = self.guess.options["item_separator"] = parts[0].separator
         self._has_lists = bool(self._separator) or any(each.depth for each in parts)
         if "sequence_col" not in self._chosen:
-            if self._has_lists and (key is None or key.is_unique or not key.means(*_OWNERS)):
+            if self._has_lists and (key is None or key.is_unique or not self._may_own_baskets(key)):
                 # Each row is a sequence, so its id is the one column that may be unique.
                 named = [each for each in self._free() if each.means(*_OWNERS) and each.means("id")]
                 ids = [(1, each) for each in named if each.is_unique and each.filled == 1 and not each.depth]
@@ -135,22 +149,41 @@ class _Guesser:
         ids_repeat = bool(keys) and share_varying(keys, []) is not None
         self._is_row_a_sequence = self._has_lists and (shape == "sequences" or (shape is None and not ids_repeat))
 
+    def _may_own_baskets(self, key: ColumnFacts) -> bool:
+        """Tell whether an id that repeats may be that of a sequence, where each row holds a list."""
+        if key.is_unnamed:
+            others = [each for each in self._free() if each is not key]
+            return any(each.looks_like_time or (each.is_unnamed and each.amounts is not None) for each in others)
+        return key.means(*_OWNERS)
+
     def choose_order(self) -> None:
         if "order_col" in self._chosen:
             pass
         elif self._is_row_a_sequence:
             if times := [[each] for each in self._free() if each.depth and each.means("time")]:
                 self._choose("order_col", times)
+        elif not self._chosen["sequence_col"]:
+            raise self._no_column("the sequence id", "sequence_col")
         else:
-            self._choose("order_col", rank_orders(self._free(), self._chosen["sequence_col"]))
+            has_pattern = self._given.get("time_format") is not None
+            self._choose("order_col", rank_orders(self._free(), self._chosen["sequence_col"], has_pattern))
             self._follow_counter()
-            if not self._chosen["order_col"]:
-                self.guess.notes.append(
-                    "No column of times or steps varies within a sequence, so the rows are taken to be in order. "
-                    "If they are not, the rules mean nothing: name the order with --order-col."
-                )
         if (order := self._chosen.setdefault("order_col", [])) and not {"time_format", "time_unit"} & set(self._given):
             self._choose_time_form(order[0])
+        if self._chosen["sequence_col"] and not self._is_row_a_sequence:
+            self._check_order()
+
+    def _check_order(self) -> None:
+        """Refuse a guessed order that goes against the evidence. Of one that was given, only say so."""
+        order, keys, items = (self._chosen[role] for role in ("order_col", "sequence_col", "item_col"))
+        check, is_guessed = OrderCheck(order, keys, items[0], self._free()), "order_col" in self.guess.options
+        objection = check.objection()
+        if objection and is_guessed:
+            raise InputError(f"The order of the events is not clear. {objection}")
+        if order or is_guessed:
+            self.guess.notes += [objection] if objection else check.notes()
+        elif falling := check.falling_times():
+            self.guess.notes.append(f"Column {falling.name!r} falls from row to row, so --no-order mines backwards.")
 
     def _follow_counter(self) -> None:
         """If the order counts the rows of a runner-up id, such as a hospital stay, make that the sequence id."""
@@ -165,12 +198,6 @@ class _Guesser:
             self._choose("sequence_col", [finer, keys, *(each for each in others if each is not finer)])
 
     def _choose_time_form(self, column: ColumnFacts) -> None:
-        if column.time_format in MONTH_PATTERNS:
-            months = [month_number(name.lower()) for name in column.examples.to_pylist()]
-            doubt = ", though New Year may lie between them" if max(months) - min(months) >= 6 else ""
-            self.guess.notes.append(f"The months in column {column.name!r} are read as those of one year{doubt}.")
-        if column.time_kind == "clocks":
-            self.guess.notes.append(f"Column {column.name!r} has no dates, so a sequence must not pass midnight.")
         if column.time_format:
             self.guess.options["time_format"] = column.time_format
         elif column.time_unit:
@@ -187,10 +214,30 @@ class _Guesser:
             if self._given.get("external_utility") is not None:  # It holds the prices.
                 ranking = [[each] for *_, each in ranking if each.means("quantity")]
             self._choose("utility_col", ranking)
-            if not ranking and not self._has_lists:
-                self.guess.notes += reasons_for_no_utility(self._free())
+            if not self._has_lists:
+                self.guess.notes += reasons_for_no_utility(self._free(), has_utility=bool(ranking))
         if "on_missing_utility" not in self._given and any(each.filled < 1 for each in self._chosen["utility_col"]):
             self.guess.options["on_missing_utility"] = "zero"
+
+    def tell_starts_from_ends(self) -> None:
+        """If an activity has one row for its start and one for its end, make them different items."""
+        items, keys = self._chosen["item_col"], self._chosen["sequence_col"]
+        for column in self._free() if keys and not self._has_lists else ():
+            is_named = normalized_name(column.name) in LIFECYCLE_COLUMNS
+            if column.distinct > _MOST_TRANSITIONS or not (is_named or has_starts_and_ends(column.cells)):
+                continue
+            if (share_varying(keys + items, [column]) or 0) <= (0 if is_named else 0.5):
+                continue
+            note = f"Column {column.name!r} tells the start of an activity from its end"
+            if "item_col" not in self._given and column.filled >= items[0].filled:
+                self.guess.options["item_col"] = [items[0].name, column.name]
+                self.guess.notes.append(f"{note}, so it is a part of the item. Or keep only the rows of one kind.")
+            else:
+                self.guess.notes.append(
+                    f"{note}, so one activity counts as several events of one item. Keep only the rows of one kind, "
+                    "or fill any blanks in that column and add it with a second --item-col."
+                )
+            return
 
     def _no_column(self, what: str, option: str) -> InputError:
         free = self._free()

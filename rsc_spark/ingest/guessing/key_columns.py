@@ -13,18 +13,25 @@ import numpy as np
 import pyarrow as pa
 
 from rsc_spark.ingest.columns.column_roles import is_number_or_text
-from rsc_spark.ingest.guessing.column_facts import ENOUGH_ROWS, NEARLY_ALL, ColumnFacts, share_varying
+from rsc_spark.ingest.guessing.column_facts import (
+    ENOUGH_ROWS,
+    LARGE_SAMPLE,
+    NEARLY_ALL,
+    TIME_PARTS,
+    ColumnFacts,
+    share_varying,
+)
 from rsc_spark.ingest.guessing.name_meanings import UNKNOWN
+from rsc_spark.ingest.guessing.row_order import RowPairs
 
 Ranking = list[tuple[float, ColumnFacts]]
 
 _SEQUENCE_NAMES = {"case": 1.0, "person": 1.0, "contact": 0.8, "visit": 0.75, "order": 0.55}
 _ITEM_NAMES = {"product": 1.0, "activity": 0.95, "description": 0.7, "category": 0.6}
 _MEASURES = ("amount", "total", "profit", "cost", "price", "quantity", "adjustment")
-_TIMES = ("time", "other time", "year", "month", "week", "day", "hour", "minute")
+_TIMES = ("time", "other time", "duration", *TIME_PARTS)
 _LEAST_SCORE = 0.1
 _CONTENDERS = 4
-_LARGE_SAMPLE = 10_000
 # An email address, an IPv4 address, or a UUID or hash.
 _IDENTIFIER = r"^(\S+@\S+\.\w+|\d+\.\d+\.\d+\.\d+|[0-9a-fA-F-]{32,64})$"
 _CODE = _IDENTIFIER + r"|^\pL+[-_]?\d+$"
@@ -45,14 +52,18 @@ def rank_items(columns: Iterable[ColumnFacts]) -> Ranking:
     return _ranked(columns, _item_score)
 
 
-def best_pair(ids: Ranking, items: Ranking) -> tuple[ColumnFacts | None, ColumnFacts | None]:
-    """Choose an id and an item together, since they must be two columns, and the item must vary within an id."""
+def best_pair(ids: Ranking, items: Ranking, has_times: bool) -> tuple[ColumnFacts | None, ColumnFacts | None]:
+    """Choose an id and an item together, since they must be two columns, and the item must vary within an id.
+
+    Unless the table `has_times`, unnamed numbers that rise or fall within each id are likelier times than items.
+    """
 
     def score(pair: tuple[tuple[float, ColumnFacts], tuple[float, ColumnFacts]]) -> float:
         (id_score, key), (item_score, item) = pair
         is_fixed = not item.depth and not item.separator and share_varying([key], [item]) == 0
         is_process = key.means("case") and item.means("activity")
-        return id_score * item_score * (0.2 if is_fixed else 1) * (1.2 if is_process else 1)
+        is_order = not has_times and item.is_unnamed and RowPairs([key]).direction(item) != 0
+        return id_score * item_score * (0.2 if is_fixed else 0.5 if is_order else 1) * (1.2 if is_process else 1)
 
     pairs = [(key, item) for key in ids[:_CONTENDERS] for item in items[:_CONTENDERS] if key[1] is not item[1]]
     if pairs:
@@ -79,7 +90,7 @@ def _sequence_score(column: ColumnFacts) -> float:
         score = _name_score(column, _SEQUENCE_NAMES, ("property", "kind", "line", "step", *_ITEM_NAMES))
     if score < _LEAST_SCORE or column.separator:
         return 0
-    if column.is_unique and column.rows >= _LARGE_SAMPLE and column.means("person", "case", "visit"):
+    if column.is_unique and column.rows >= LARGE_SAMPLE and column.means("person", "case", "visit"):
         return 0.25 * score  # Its repeats may all lie outside the sample.
     if column.rows >= 5 * ENOUGH_ROWS and column.distinct < 5:
         score *= 0.4
@@ -87,11 +98,11 @@ def _sequence_score(column: ColumnFacts) -> float:
 
 
 def _item_score(column: ColumnFacts) -> float:
-    if column.depth and not is_number_or_text(column.type):
+    if column.depth > 2 or (column.depth and not is_number_or_text(column.type)):
         return 0
     if column.is_unnamed or column.meanings == {"case"}:
         is_worded = column.share_matching(r"\pL{2}") >= NEARLY_ALL and not column.share_matching(_IDENTIFIER)
-        score = _unnamed_score(column) + 0.08 * is_worded
+        score = _unnamed_score(column) + 0.08 * is_worded + 0.2 * bool(column.depth or column.separator)
     else:
         score = _name_score(column, _ITEM_NAMES, ("property", "step", "person", "contact"))
         is_group = column.means("category") or (column.means("kind", "line") and not column.means("id", "name"))
@@ -129,7 +140,8 @@ def _unnamed_score(column: ColumnFacts) -> float:
 
 
 def _values_score(column: ColumnFacts) -> float:
-    if column.time_kind or column.has_fractions or pa.types.is_boolean(column.type):
+    is_time = column.time_kind or (column.is_unnamed and column.is_written_as_time)
+    if is_time or column.has_fractions or pa.types.is_boolean(column.type):
         return 0
     if column.is_unique or column.is_constant:
         return 0.25 if len(column.codes) < ENOUGH_ROWS else 0

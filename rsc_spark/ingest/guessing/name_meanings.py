@@ -30,6 +30,10 @@ def meanings_of(name: str) -> frozenset[str]:
     if standard := _XES_NAMES.get("".join(words)):
         return frozenset(standard)
     found = {meaning for word in words for meaning in _whole_word(word) or _part_of_word(word)}
+    if "date" in found:
+        found.add("time")
+    if re.search(r"\btime (on|in|to)\b(?! (?:s|ms|sec|seconds|millis|utc)\b) ", " ".join(words)):
+        found.add("duration")
     if name.startswith("case:"):
         found.add("property")
     if {"price", "cost"} & found and {"unit"} & set(words):
@@ -60,4 +64,4 @@ def _part_of_word(word: str) -> tuple[str, ...]:
     cuts = range(len(word) - 1, shortest - 1, -1)
     head = next((_MEANINGS[word[:cut]] for cut in cuts if word[:cut] in _MEANINGS), UNKNOWN)
     tail = next((_MEANINGS[word[-cut:]] for cut in cuts if word[-cut:] in _MEANINGS), UNKNOWN)
-    return UNKNOWN, head, "time" if word.endswith(("time", "date")) else tail
+    return UNKNOWN, head, word[-4:] if word.endswith(("time", "date")) else tail

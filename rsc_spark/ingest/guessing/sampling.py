@@ -1,7 +1,8 @@
 """Chooses the rows by which columns are judged.
 
 They are runs of neighboring rows from all over the table. Runs keep the lines of an order together, and spreading them
-keeps a column by which the table is sorted from looking constant.
+keeps a column by which the table is sorted from looking constant. The first and the last row are among them, since
+they may hold units or totals.
 """
 
 from __future__ import annotations
@@ -22,4 +23,5 @@ def sample_table(table: pa.Table) -> pa.Table:
     if len(table) <= size:
         return table
     run = size // RUNS
-    return pa.concat_tables(table.slice(start, run) for start in np.arange(RUNS) * len(table) // RUNS)
+    starts = np.arange(RUNS) * (len(table) - run) // (RUNS - 1)
+    return pa.concat_tables(table.slice(start, run) for start in starts)

@@ -14,7 +14,7 @@ from rsc_spark.ingest.values.encoded_columns import is_text
 
 Utility = list[ColumnFacts]
 
-_NOT_A_VALUE = ("id", "name", "kind", "adjustment", "property", "time", "other time", "step", "person")
+_NOT_A_VALUE = ("id", "name", "kind", "adjustment", "property", "time", "other time", "duration", "step", "person")
 _WEIGHTS = {"amount": 1.0, "total": 0.95, "profit": 0.7, "price": 0.65, "cost": 0.6, "quantity": 0.4}
 _MOST_UNNAMED = 8
 
@@ -33,7 +33,8 @@ def rank_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts, step: list
         for each, measure in named.items()
         if not _is_uninformative(each) and (measure == "quantity" or not _is_total_of_order(each, item, step))
     ]
-    if quantity and price and not _includes_quantity(price, quantity, item):
+    are_zero = not all(each.known_amounts.any() for each in (quantity, price) if each)
+    if quantity and price and not are_zero and not _includes_quantity(price, quantity, item):
         is_of_line = quantity.means("line") and price.means("line")
         scored.append((1.2 if is_of_line else 0.8 * scores[price], [quantity, price]))
     scored += [(0.5, [each]) for each in _unnamed_amounts(numeric) if not _is_total_of_order(each, item, step)]
@@ -60,17 +61,21 @@ def rank_list_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts, separ
     return [utility for _, utility in sorted(scored, key=lambda each: -each[0])]
 
 
-def reasons_for_no_utility(columns: Sequence[ColumnFacts]) -> list[str]:
-    """Say why each column that is named like a utility was passed over."""
+def reasons_for_no_utility(columns: Sequence[ColumnFacts], has_utility: bool) -> list[str]:
+    """Say why each column that is named like a utility was passed over. If another was found, only zeros matter."""
 
     def reason(column: ColumnFacts) -> str:
         if not len(column.known_amounts):
             return "it does not hold plain numbers"
+        if not column.known_amounts.any():
+            return "all of its sampled values are 0"
         if _is_uninformative(column):
             return "it is constant, or numbers the rows"
         return "it looks like the total of an order, and not the value of a line"
 
     named = [each for each in columns if each.rows and _is_named_as_value(each)]
+    if has_utility:
+        named = [each for each in named if len(each.known_amounts) and not each.known_amounts.any()]
     return [f"Column {each.name!r} is not used as the utility, since {reason(each)}." for each in named[:3]]
 
 

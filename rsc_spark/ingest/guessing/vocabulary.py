@@ -48,21 +48,25 @@ WORDS = {
         employee staff cashier manager
         land stadt ort pays ville statut pais ciudad cidade estado citta kota город статус 状态 城市""",
     # When it happens.
-    "time": """time timestamp datetime ts tstamp date dt when epoch unix utc
-        zeit zeitpunkt zeitstempel uhrzeit datum tijd heure horodatage fecha hora data ora czas tarih saat tanggal tgl
-        waktu дата время 时间 日期 日時 日付 時刻 시간 일시 날짜 일자""",
+    "time": """time timestamp datetime ts tstamp when epoch unix utc clock hhmm hhmmss
+        zeit zeitpunkt zeitstempel uhrzeit tijd heure horodatage hora ora czas saat waktu время
+        时间 日時 時刻 시간 일시""",
+    "date": "date dt datum fecha data tarih tanggal tgl дата 日期 日付 날짜 일자",
     "start": "start started begin created occurred ordered placed admit beginn debut inicio",
     "other time": """end ended stop updated modified ship shipped delivery delivered due required expiry expires birth
         dob death signup registration registered joined cancelled canceled fulfilled approved estimated first last
-        release duration elapsed spent dwell
+        release
         ende versand liefer geburt fin livraison naissance entrega envio nacimiento nascimento""",
+    "duration": "duration spent dwell taken latency response wait waiting dauer duree duracion",
     "step": "step seq rank turn period schritt etape paso",
     "year": "year yr jahr jaar annee ano anno rok yil tahun год 年",
     "month": "month monat maand mois mes mese miesiac bulan месяц 月",
     "week": "week woche semaine semana",
     "day": "day tag dag jour dia giorno dzien gun hari день 日",
-    "hour": "hour stunde",
+    "hour": "hour hr stunde",
     "minute": "minute",
+    "second": "second sec sekunde",
+    "fraction": "millisecond millis ms msec microsecond micros usec nanosecond nanos",
     # What it is worth.
     "amount": """value amount amt revenue sales spend turnover gmv
         betrag umsatz wert bedrag omzet montant valeur importe monto valor ingresos importo valore kwota wartosc tutar

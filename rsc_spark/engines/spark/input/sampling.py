@@ -22,12 +22,11 @@ def sample_frame(frame: DataFrame) -> pa.Table:
     numbered = frame.toDF(*(f"c{position}" for position in range(len(fields))))
     plain = [f"c{position}" for position, field in enumerate(fields) if _is_plain(field.dataType)]
     with jobs.job_description(frame.sparkSession, "sample the input"):
-        chosen = numbered.select(*plain)
-        if (every := math.ceil(chosen.count() / size)) > 1:
-            chosen = chosen.withColumn("run", F.expr(f"monotonically_increasing_id() div {size // RUNS}"))
-            # The first run is always taken, so the sample is never empty unless the first partition is.
-            chosen = chosen.where(f"run = 0 or pmod(hash(run), {every}) = 0").drop("run")
-        rows = jobs.collect(chosen.limit(2 * size))
+        chosen = numbered.select(*plain).withColumn("run", F.expr(f"monotonically_increasing_id() div {size // RUNS}"))
+        ((count, first, last),) = chosen.selectExpr("count(1)", "min(run)", "max(run)").collect()
+        if (every := math.ceil(count / size)) > 1:
+            chosen = chosen.where(f"run in ({first}, {last}) or pmod(hash(run), {every}) = 0")
+        rows = jobs.collect(chosen.drop("run").limit(2 * size))
     unusable = pa.nulls(len(rows), pa.struct([]))
     return pa.table([rows[name] if name in plain else unusable for name in numbered.columns], frame.columns)
 
