@@ -21,6 +21,7 @@ from rsc_spark.errors import InputError
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
 from rsc_spark.ingest.readers.column_names import normalized_name
 from rsc_spark.ingest.values.compounds import JOINT
+from rsc_spark.ingest.values.spellings import POINT_ZERO
 from rsc_spark.options import validators
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.pipeline.cleaning import clean_input
@@ -78,7 +79,8 @@ def _roles(frame: DataFrame, options: InputOptions) -> ColumnRoles:
 
 def _hash_of_ids(roles: ColumnRoles) -> Column:
     """Return a key that Spark can compute for each row, which is null if a part of the id is blank."""
-    parts = [_column(name).cast("string") for name in roles.id_columns]
+    whole_with_point = rf"^(-?\d+){POINT_ZERO}$"  # 501.0 is the id 501, as in `spellings.merge_ids`.
+    parts = [F.regexp_replace(_column(name).cast("string"), whole_with_point, "$1") for name in roles.id_columns]
     present = [F.trim(part) != "" for part in parts]
     present += [~F.isnan(_column(name)) for name in roles.id_columns if pa.types.is_floating(roles.types[name])]
     return F.when(functools.reduce(operator.and_, present), F.sha2(F.to_json(F.array(*parts)), 256))

@@ -72,10 +72,13 @@ def decode(rules: Rules, vocabulary: pa.Array, decoding: Decoding) -> pa.RecordB
     return pa.record_batch(columns, schema=decoding.schema(vocabulary.type))
 
 
+def distinct_items(table: pa.Table, kind: RuleKind) -> pa.Array:
+    return pc.unique(pa.concat_arrays([pc.unique(kind.items_of(table[name])) for name in COLUMNS[:2]])).sort()
+
+
 def encode_items(table: pa.Table, kind: RuleKind) -> tuple[pa.Array, list[tuple[Int64Array, Int32Array]]]:
     """Return the ascending items of a table of rules, and the offsets and item numbers of both sides, as in `Rules`."""
-    sides = [table[name] for name in COLUMNS[:2]]
-    vocabulary = pc.unique(pa.concat_arrays([pc.unique(kind.items_of(side)) for side in sides])).sort()
+    sides, vocabulary = [table[name] for name in COLUMNS[:2]], distinct_items(table, kind)
     return vocabulary, [(kind.item_offsets(side), kind.encode(side, vocabulary)) for side in sides]
 
 

@@ -102,7 +102,7 @@ def clean_input(
         cleaner = _Cleaner(source, options, orders, positions, preview)
         blocks, summaries = cleaner.run()
     rules, counts = cleaner.parsing_rules, [summary.counts for summary in summaries]
-    facts = check_row_counts(counts, source.roles, options, rules.describe_formats(), rules.scale.unit)
+    facts = check_row_counts(counts, cleaner.roles, options, rules.describe_formats(), rules.scale.unit)
     factors = [10 ** (facts.scale - each.scale) for each in counts]
     size_limits.check_sequence_count(sequences := sum(summary.sequences for summary in summaries))
     return CleanedInput(
@@ -124,17 +124,17 @@ class _Cleaner:
     def __init__(
         self, source: Source, options: InputOptions, orders: bool, positions: bool, preview: Preview | None
     ) -> None:
-        self._source, self._roles, self._options, self._preview = source, source.roles, options, preview
+        self._source, self.roles, self._options, self._preview = source, source.roles, options, preview
         self._orders, self._positions = orders, positions
         self._is_measured = positions or bool(options.distances())
         self._external = load_external_utility(source.external_utility, options.decimal_mark)
         self._workers, self._tables = source.tables.workers, source.tables
         if not self._workers.shares_memory:
-            chunks = partial(split_into_chunks, roles=self._roles, max_events=tuning.CHUNK_EVENTS)
+            chunks = partial(split_into_chunks, roles=self.roles, max_events=tuning.CHUNK_EVENTS)
             self._tables = self._tables.map_partitions(chunks)
 
     def run(self) -> tuple[Dataset[SequenceDatabase], list[_BlockSummary]]:
-        roles = self._roles
+        roles = self.roles
         has_numeric_times = (
             self._is_measured and roles.orders and not pa.types.is_temporal(roles.types[roles.orders[0]])
         )
@@ -155,27 +155,28 @@ class _Cleaner:
     def _with_one_spelling(self, first_round: Callable[[], tuple[Dataset[Any], list[Any]]]) -> Any:
         """Run the first round, and run it again if it shows that some item is spelled in two ways."""
         kept, summaries = first_round()
-        if not (decomposed := merge_counts([summary.counts for summary in summaries]).decomposed_items):
+        counts = merge_counts([summary.counts for summary in summaries])
+        usual_forms = counts.decomposed_items
+        if spellings.may_mix_points(counts.number_forms):
+            for part in self._tables.map(partial(_items_with_points, self.roles)).collect():
+                usual_forms |= part
+        if not usual_forms:
             return kept, summaries
-        found = self._tables.map(partial(_items_among, self._roles, list(decomposed.values()))).collect()
-        if not (respellings := spellings.decide_respellings(decomposed, set().union(*found))):
+        found = self._tables.map(partial(_items_among, self.roles, list(usual_forms.values()))).collect()
+        if not (respellings := spellings.decide_respellings(usual_forms, set().union(*found))):
             return kept, summaries
         kept.release()
-        self._roles = replace(self._roles, respellings=respellings)
+        self.roles = replace(self.roles, respellings=respellings)
         return first_round()
 
     def _survey(self) -> tuple[Dataset[Any], list[_Survey]]:
         """Keep the rows, so that the next round sees the very same. In process they need not be flattened again."""
-        survey = partial(_survey, self._roles, self._options.exclude, self._is_measured, self._workers.shares_memory)
+        survey = partial(_survey, self.roles, self._options.exclude, self._is_measured, self._workers.shares_memory)
         return self._tables.map(survey).cache_and_collect()
 
     def _group_and_clean(self, tables: Dataset[pa.Table], events: int) -> tuple[Dataset[Any], list[_BlockSummary]]:
-        grouped = grouping.in_whole_sequences(
-            tables, self._roles, grouping.partition_count(events, self._workers.cores)
-        )
-        return self._clean(
-            grouped.map(partial(to_event_rows, roles=self._roles, exclude=self._options.exclude)), events
-        )
+        grouped = grouping.in_whole_sequences(tables, self.roles, grouping.partition_count(events, self._workers.cores))
+        return self._clean(grouped.map(partial(to_event_rows, roles=self.roles, exclude=self._options.exclude)), events)
 
     def _clean(self, rows: Dataset[EventRows], events: int) -> tuple[Dataset[Any], list[_BlockSummary]]:
         parse = partial(parse_rows, parsing_rules=self.parsing_rules, orders=self._orders, positions=self._positions)
@@ -190,6 +191,10 @@ def _survey(
     rows = to_event_rows(table, roles, exclude)
     events = len(rows) if keeps_rows else int(events_per_row(table, roles).sum())
     return rows if keeps_rows else table, _Survey(rows.counts, collect_evidence(rows, is_measured=is_measured), events)
+
+
+def _items_with_points(roles: ColumnRoles, table: pa.Table) -> dict[str, str]:
+    return spellings.items_with_points(to_event_rows(table, roles).item_values)
 
 
 def _items_among(roles: ColumnRoles, wanted: list[str], table: pa.Table) -> set[str]:

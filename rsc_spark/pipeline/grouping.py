@@ -24,7 +24,8 @@ from rsc_spark.engines.protocol import Dataset
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.chunking import events_per_row, split_into_chunks
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
-from rsc_spark.ingest.values.encoded_columns import encode, encode_if_useful, is_blank
+from rsc_spark.ingest.values.encoded_columns import encode, encode_if_useful, is_blank, is_text
+from rsc_spark.ingest.values.spellings import loose_forms
 
 # This is what `Dataset.exchange` takes: a partition, a key and the rows.
 _Routed = tuple[int, int, pa.Table]
@@ -86,8 +87,9 @@ def split_by_hash(
 
 
 def _hash_ids(ids: pa.Array) -> NDArray[np.uint32]:
-    """Hash ids alike in every process. Ids that `encode` takes as equal get the same hash."""
+    """Hash ids alike in every process. Ids that are equal, or are spelled nearly alike, get the same hash."""
     kind = ids.type
+    ids = loose_forms(ids) if is_text(kind) else ids
     if pa.types.is_integer(kind) or pa.types.is_temporal(kind):
         bits = ids.view(pa.type_for_alias(f"uint{kind.bit_width}")).fill_null(0).to_numpy().astype(np.uint64)
     else:

@@ -34,6 +34,17 @@ def warn_if_min_utility_looks_like_a_ratio(options: Options, total_utility: Frac
         )
 
 
+def warn_if_all_utilities_are_zero(total_utility: int, events: int) -> bool:
+    """Return whether a warning was given."""
+    if total_utility or not events:
+        return False
+    warn(
+        "Every utility is 0, so utility can neither rank the rules nor shorten the search. Name another column with "
+        "utility_col (--utility-col), or use utility_col=None (--no-utility) to make each event worth 1."
+    )
+    return True
+
+
 def warn_if_one_sequence_can_qualify(options: Options, threshold: Fraction, heaviest: Fraction) -> bool:
     """`heaviest` is the kind's `heaviest_long_sequence`. Return whether a warning was given."""
     sides = options.max_antecedent and options.max_consequent and options.max_antecedent + options.max_consequent

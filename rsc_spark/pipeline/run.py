@@ -51,7 +51,7 @@ class Run:
     def __init__(self, options: Options, data: CleanedInput) -> None:
         self._options, self._data, self._unit = options, data, Fraction(1, 10**data.facts.scale)
         self._min_utility = min_utility_of(options, data.total_utility * self._unit)
-        self._has_warned = False
+        self._has_warned = option_warnings.warn_if_all_utilities_are_zero(data.total_utility, data.events)
         self.decoding = Decoding(data.facts.scale, data.sequences, kind_of(vars(options)), options.has_measures)
         query = query_of(options).with_thresholds(utility_threshold(self._min_utility / self._unit))
         # This lacks `targets` and `starts`, which need the items' numbers.

@@ -179,6 +179,7 @@ def test_explain_names_a_set_with_braces(cli):
 
 
 @prints_warning("Braces were read as part of an item")
+@prints_warning("The table has .* of the rules' .* items")
 def test_without_itemsets_braces_are_part_of_an_item(cli):
     cli("mine", write_events(["{a} b"]), *ALL_RULES)
     words = ["explain", "rules", "events.csv", "--consequent", "b", "--antecedent"]

@@ -193,6 +193,7 @@ def test_a_table_of_sequences_is_explained_by_position(engine):
     assert tuples(engine.explain(PAPER, table, "a", "b")) == [(7, (2, 3), 7.0)]
 
 
+@may_warn("Some items in column .* are spelled nearly alike")
 def test_rules_of_integers_match_the_same_items_as_text(engine):
     result, table = one_rule([6], [10]), events_table(rows_of(["6", "10"], ["6"], ["006", "10"]))
     assert tuples(engine.evaluate(result, table))[0][:5] == ((6,), (10,), 2.0, 1, 2)
@@ -221,6 +222,7 @@ def test_an_external_utility_that_was_not_kept_must_be_given_again(engine):
     assert engine.evaluate(result, table, external_utility=prices)["utility"].to_pylist() == [30]
 
 
+@may_warn("The table has only 1 of the rules' 2 items")
 def test_a_rule_with_an_unknown_item_has_no_occurrences(engine):
     found = engine.explain(PAPER, events_table(PAPER_ROWS), "a", "never")
     assert (len(found), found.column_names) == (0, ["sequence", "order", "utility"])

@@ -17,6 +17,7 @@ def prints_warning(*messages):
 seeded_mining_warnings = may_warn(
     r"No rules qualify\.",
     "No rules. the input has no events",
+    "Every utility is 0",
     "A single sequence is worth up to",
     "(targets|starts|exclude) names items that are not in the data",
 )

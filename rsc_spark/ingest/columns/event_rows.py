@@ -16,7 +16,7 @@ from rsc_spark.ingest.columns.column_roles import ColumnRoles, nesting
 from rsc_spark.ingest.columns.row_counts import InvalidRows, RowCounts
 from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN
 from rsc_spark.ingest.readers.dataframes import item_codes
-from rsc_spark.ingest.values import compounds, spellings
+from rsc_spark.ingest.values import compounds, odd_rows, spellings
 from rsc_spark.ingest.values.encoded_columns import (
     Column,
     EncodedColumn,
@@ -65,9 +65,15 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
     for name in roles.split:
         table = table.set_column(table.column_names.index(name), name, split_cells(table[name], str(roles.separator)))
     well_formed, invalid = _well_formed_rows(table, ids, roles)
+    counts = RowCounts(invalid)
+    if "malformed_row" in invalid:
+        notes = table[MALFORMED_COLUMN].drop_null()
+        counts.hints = {hint for at in (0, -1) if (hint := odd_rows.hint_for_malformed_row(notes[at].as_py()))}
     if invalid:
         table, ids = table.filter(well_formed), pc.filter(ids, well_formed)
-    counts, row_keys, layout = RowCounts(invalid), encode(ids), _Layout(table[roles.item], roles)
+    (row_keys, counts.merged_ids), layout = spellings.merge_ids(encode(ids)), _Layout(table[roles.item], roles)
+    if row_keys.values.null_count:
+        counts.blank_parts |= compounds.blank_parts({name: table[name] for name in roles.sequence_parts})
     if roles.shape == "sequences":
         present = ~is_blank(row_keys.values)
         counts.overlaid = row_keys.count_rows(present) - int(np.count_nonzero(present))
@@ -150,6 +156,9 @@ def _encode_items(parts: Sequence[Column], roles: ColumnRoles, counts: RowCounts
     items = spellings.respell(encode(compounds.join_parts(parts) if roles.item_parts else parts[0]), roles.respellings)
     size_limits.check_item_count(len(items.values) - items.values.null_count)
     counts.decomposed_items = spellings.decomposed_items(items.values)
+    counts.number_forms = spellings.number_forms(items.values)
+    if items.values.null_count and roles.item_parts:
+        counts.blank_parts |= compounds.blank_parts(dict(zip(roles.item_parts, parts, strict=True)))
     return items
 
 

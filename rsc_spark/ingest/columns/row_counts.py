@@ -8,12 +8,15 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from rsc_spark.data.sequence_database import InputMetadata, PositionUnit
 from rsc_spark.data.ult import MAX_TOTAL_UTILITY
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
 from rsc_spark.ingest.readers.column_names import quoted_list
-from rsc_spark.ingest.values.compounds import PartsByText, refuse_lookalikes
+from rsc_spark.ingest.values import spellings
+from rsc_spark.ingest.values.compounds import JOINT, PartsByText, refuse_lookalikes
 from rsc_spark.ingest.values.numeric_times import UNIT_NAMES, mixed_epoch_units
 from rsc_spark.options.definitions import InputOptions, Item
 
@@ -66,12 +69,28 @@ class RowCounts:
     epoch_units: Counter[str] = field(default_factory=Counter)  # See `numeric_times.count_epoch_units`.
     doubtful_items: PartsByText = field(default_factory=dict)  # See `compounds.doubtful_joins`.
     decomposed_items: dict[str, str] = field(default_factory=dict)  # See `spellings.decomposed_items`.
+    number_forms: set[str] = field(default_factory=set)  # See `spellings.number_forms`.
+    merged_ids: set[spellings.Pair] = field(default_factory=set)
+    alike_ids: set[spellings.Pair] = field(default_factory=set)
+    compared_items: set[str] = field(default_factory=set)  # The driver looks for lookalikes among these.
+    blank_parts: set[str] = field(default_factory=set)  # The columns of a compound id or item that have blanks.
+    hints: set[str] = field(default_factory=set)  # What some invalid rows seem to be. See `odd_rows.py`.
     warnings: dict[str, str] = field(default_factory=dict)  # By subject, so that each is given once for all batches.
 
     def count(self, cause: str, rows: int, example: str) -> None:
         """Add invalid rows under a cause. The first example of each cause is kept."""
         before = self.invalid.get(cause, InvalidRows(0, example))
         self.invalid[cause] = InvalidRows(before.rows + rows, before.example)
+
+    def note_spellings(self, ids: pa.Array, items: pa.Array) -> None:
+        """Note the lookalikes among the distinct ids and items of a batch. Ids that are alike are in one batch."""
+        self.alike_ids = spellings.lookalikes(ids)
+        self.compared_items = spellings.comparable_sample(items).union(*spellings.lookalikes(items))
+
+    def name_of(self, name: str, parts: Sequence[str], *, is_blank: bool) -> str:
+        """Name the column of the id or the item. Of a compound that is blank, name the columns that have blanks."""
+        blank = [part for part in parts if is_blank and part in self.blank_parts]
+        return " or ".join(blank) or JOINT.join(parts) or name
 
 
 def merge_counts(batch_counts: Sequence[RowCounts]) -> RowCounts:
@@ -85,7 +104,8 @@ def merge_counts(batch_counts: Sequence[RowCounts]) -> RowCounts:
         merged.zeroed = dict(sorted((Counter(merged.zeroed) + Counter(counts.zeroed)).items()))
         merged.overlaid += counts.overlaid
         merged.has_split_cells |= counts.has_split_cells
-        merged.excluded |= counts.excluded
+        for name in ("excluded", "number_forms", "merged_ids", "alike_ids", "compared_items", "blank_parts", "hints"):
+            getattr(merged, name).update(getattr(counts, name))
         merged.epoch_units.update(counts.epoch_units)
         merged.decomposed_items |= counts.decomposed_items
         merged.warnings = counts.warnings | merged.warnings
@@ -123,6 +143,7 @@ def check_row_counts(
         total = sum(dropped.values())
         warn(f"Dropped {total:,} of {total + counts.valid:,} rows, since on_invalid is 'drop': {causes}.")
     _warn_of_doubts(counts, roles, options)
+    _warn_of_spellings(counts, roles)
     return InputMetadata(
         roles.item_type, counts.scale, dropped, text_columns, roles.shape, counts.zeroed, position_unit, counts.valid
     )
@@ -165,14 +186,33 @@ def _warn_of_doubts(counts: RowCounts, roles: ColumnRoles, options: InputOptions
         )
 
 
+def _warn_of_spellings(counts: RowCounts, roles: ColumnRoles) -> None:
+    merged_items = {(new, old) for old, new in roles.respellings.items() if ".0" in old and ".0" not in new}
+    alike_items = spellings.lookalikes(pa.array(list(counts.compared_items), pa.string()))
+    for things, column, merged, alike in (
+        ("ids", roles.sequence, counts.merged_ids, counts.alike_ids),
+        ("items", JOINT.join(roles.item_parts) or roles.item, merged_items, alike_items),
+    ):
+        if merged:
+            warn(
+                f"Column {column!r} writes whole numbers with and without a decimal point, such as "
+                f"{spellings.describe_pairs(merged)}. Each pair counts as one."
+            )
+        if alike:
+            warn(
+                f"Some {things} in column {column!r} are spelled nearly alike, and count as different {things}: "
+                f"{spellings.describe_pairs(alike)}. If they are the same, spell them alike."
+            )
+
+
 def _rows_have(count: int) -> str:
     return "1 row has" if count == 1 else f"{count:,} rows have"
 
 
 def _invalid_rows_message(counts: RowCounts, roles: ColumnRoles) -> str:
     names = {
-        "sequence": roles.sequence,
-        "item": roles.item,
+        "sequence": counts.name_of(str(roles.sequence), roles.sequence_parts, is_blank=True),
+        "item": counts.name_of(roles.item, roles.item_parts, is_blank=True),
         "order": " or ".join(roles.orders),
         "utility": " or ".join(roles.utilities) or "external utility",
     }
@@ -180,7 +220,9 @@ def _invalid_rows_message(counts: RowCounts, roles: ColumnRoles) -> str:
     lines = [f"{invalid:,} of {invalid + counts.valid:,} rows {'is' if invalid == 1 else 'are'} invalid:"]
     for cause, (rows, example) in counts.invalid.items():
         lines += [f"  {_rows_have(rows)} {CAUSES[cause].format(**names)} ({cause})", f"    for example: {example}"]
-    return "\n".join(lines + [hint for cause, hint in _HINTS.items() if cause in counts.invalid])
+    # Advice on formats would mislead if the only invalid rows are those that are no events.
+    hints = [hint for cause, hint in _HINTS.items() if cause in counts.invalid and invalid > len(counts.hints)]
+    return "\n".join(lines + sorted(counts.hints) + hints)
 
 
 def _overflow_message(counts: RowCounts) -> str:

@@ -18,7 +18,7 @@ from rsc_spark.ingest.columns.row_counts import CAUSES, RowCounts
 from rsc_spark.ingest.encode.order_values import ParsedOrder, add_times_of_day, parse_order
 from rsc_spark.ingest.encode.sessions import cut_into_sessions
 from rsc_spark.ingest.encode.ult_builder import EventOptions, Events, build_ult
-from rsc_spark.ingest.values import numbers, suspect_values
+from rsc_spark.ingest.values import numbers, odd_rows, suspect_values
 from rsc_spark.ingest.values.distances import Coordinates, relative_positions
 from rsc_spark.ingest.values.encoded_columns import (
     EncodedColumn,
@@ -72,7 +72,7 @@ def parse_rows(
     ]
     read_orders = _read_orders(rows, parsing_rules, checks, positions or bool(parsing_rules.distances))
     factors = _read_factors(rows, parsing_rules, checks)
-    counts = replace(rows.counts, invalid=dict(rows.counts.invalid), warnings={})
+    counts = replace(rows.counts, invalid=dict(rows.counts.invalid), warnings={}, hints=set(rows.counts.hints))
     valid = _find_valid_rows(rows, [check for check in checks if check[0] not in parsing_rules.zeroed_causes], counts)
     counts.zeroed = _count_zeroed_rows([check for check in checks if check[0] in parsing_rules.zeroed_causes], valid)
     kept: Any = slice(None) if valid.all() else valid
@@ -87,6 +87,7 @@ def parse_rows(
     counts.null_ids = suspect_values.count_placeholder_ids(
         EncodedColumn(keys, sequences), bool(rows.roles.sequence_parts)
     )
+    counts.note_spellings(keys, vocabulary)
     if not rows.roles.depth and (warning := suspect_values.unsplit_lists_warning(vocabulary, rows.roles.item)):
         counts.warnings["unsplit lists"] = warning
     check_time()
@@ -207,6 +208,7 @@ def _find_valid_rows(rows: EventRows, checks: list[_RowCheck], counts: RowCounts
     for cause, column, marked in sorted(checks, key=lambda check: list(CAUSES).index(check[0])):
         if marked.any() and (failing := column.per_row(marked) & valid).any():
             counts.count(cause, int(np.count_nonzero(failing)), _example(rows, int(failing.argmax())))
+            counts.hints.update(filter(None, (_hint(rows, row) for row in np.flatnonzero(failing)[[0, -1]])))
             valid &= ~failing
     counts.valid = int(np.count_nonzero(valid))
     return valid
@@ -215,8 +217,18 @@ def _find_valid_rows(rows: EventRows, checks: list[_RowCheck], counts: RowCounts
 def _example(rows: EventRows, row: int) -> str:
     """Describe one row for an error message."""
     roles = rows.roles
-    columns = {roles.sequence or "row": rows.keys, **rows.orders, roles.item: rows.items, **rows.utilities}
+    key = rows.counts.name_of(roles.sequence or "row", roles.sequence_parts, is_blank=not rows.keys.at(row).is_valid)
+    item = rows.counts.name_of(roles.item, roles.item_parts, is_blank=not rows.items.at(row).is_valid)
+    columns = {key: rows.keys, **rows.orders, item: rows.items, **rows.utilities}
     return ", ".join(f"{name}={_format_cell(column.at(row))}" for name, column in columns.items())
+
+
+def _hint(rows: EventRows, row: int) -> str | None:
+    groups = ([rows.keys, rows.items], rows.orders.values() if rows.roles.orders else (), rows.utilities.values())
+    cells = (
+        [_format_cell(cell).strip("'") for column in group if (cell := column.at(row)).is_valid] for group in groups
+    )
+    return odd_rows.hint_for_row(*cells)
 
 
 def _format_cell(cell: pa.Scalar) -> str:

@@ -39,6 +39,10 @@ def as_text(column: Column) -> pa.Array:
     return null_unless(written, ~is_blank(values)).take(codes)
 
 
+def blank_parts(parts: Mapping[str, Column]) -> set[str]:
+    return {name for name, column in parts.items() if is_blank(encode(column).values).any()}
+
+
 def doubtful_joins(parts: Sequence[Column]) -> PartsByText:
     """Return the compounds that other parts could also spell, because one of their own parts holds the joint."""
     encoded = [each for each in map(encode, parts) if is_text(each.values.type)]

@@ -33,8 +33,9 @@ from rsc_spark.pipeline.applying.encoded_rules import (
     evaluation_table,
     explanation_table,
 )
-from rsc_spark.pipeline.applying.rule_batches import bytes_by_rule, rule_batches
-from rsc_spark.pipeline.cleaning import CleanedInput, clean_input
+from rsc_spark.pipeline.applying.item_matching import clean_for_rules
+from rsc_spark.pipeline.applying.rule_batches import bytes_by_rule, items_and_batches
+from rsc_spark.pipeline.cleaning import CleanedInput
 from rsc_spark.pipeline.context import task_memory_of
 
 
@@ -58,8 +59,8 @@ def evaluate(
     engine: Engine, kind: RuleKind, rules: OutputTable, table: Table, options: MatchOptions, settings: EvaluateSettings
 ) -> Evaluation:
     with engine.workers(options.threads) as workers, workers.doing("evaluate rules"):
-        data = clean_input(workers, lambda: table, options, positions=settings.timing)
-        batches = rule_batches(kind, rules, memory := task_memory_of(workers, options))
+        items, batches = items_and_batches(kind, rules, memory := task_memory_of(workers, options))
+        data = clean_for_rules(workers, table, options, items, positions=settings.timing)
         parts: list[Dataset[pa.Table]] = []
         for batch, is_last in batches:
             if settings.baseline and not is_last:
@@ -79,7 +80,8 @@ def evaluate(
 
 def explain(engine: Engine, pattern: Pattern, table: Table, options: MatchOptions) -> OutputTable:
     with engine.workers(options.threads) as workers, workers.doing("explain a rule"):
-        data = clean_input(workers, lambda: table, options, orders=True)
+        items = pa.array(sorted({str(item) for step in pattern for item in step}))
+        data = clean_for_rules(workers, table, options, items, orders=True, needs_all=True)
         schema = pa.schema(
             {"sequence": data.roles.key_type, "order": pa.list_(data.roles.order_type), "utility": pa.float64()}
         )

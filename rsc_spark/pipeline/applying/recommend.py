@@ -18,8 +18,8 @@ from rsc_spark.kinds import RuleKind
 from rsc_spark.matching.requests import RecommendSettings
 from rsc_spark.options.definitions import MatchOptions
 from rsc_spark.pipeline.applying.encoded_rules import RuleRecommender
-from rsc_spark.pipeline.applying.rule_batches import rule_batches
-from rsc_spark.pipeline.cleaning import clean_input
+from rsc_spark.pipeline.applying.item_matching import clean_for_rules
+from rsc_spark.pipeline.applying.rule_batches import items_and_batches
 from rsc_spark.pipeline.context import task_memory_of
 from rsc_spark.pipeline.grouping import split_by_hash
 
@@ -28,9 +28,10 @@ def recommend(
     engine: Engine, kind: RuleKind, rules: OutputTable, table: Table, options: MatchOptions, settings: RecommendSettings
 ) -> OutputTable:
     with engine.workers(options.threads) as workers, workers.doing("recommend"):
-        data = clean_input(workers, lambda: table, options)
+        items, batches = items_and_batches(kind, rules, task_memory_of(workers, options))
+        data = clean_for_rules(workers, table, options, items)
         blocks, parts = data.for_matching(), []
-        for batch, _ in rule_batches(kind, rules, task_memory_of(workers, options)):
+        for batch, _ in batches:
             recommender = RuleRecommender(kind, batch, settings)
             parts.append(blocks.map(RuleRecommender.recommend, workers.share(recommender)))
         proposals, partitions = parts[0], blocks.partitions

@@ -31,6 +31,18 @@ def rule_batches(kind: RuleKind, rules: OutputTable, max_bytes: float) -> Iterat
     yield pa.concat_tables(pending), True
 
 
+def items_and_batches(
+    kind: RuleKind, rules: OutputTable, max_bytes: float
+) -> tuple[pa.Array, Iterator[tuple[pa.Table, bool]]]:
+    """Return the distinct items of all rules, and their `rule_batches`. Rules that fit one batch are read only once."""
+    batches = rule_batches(kind, rules, max_bytes)
+    first, is_last = next(batches)
+    items = rule_table.distinct_items(first, kind)
+    for batch, _ in batches:
+        items = pa.concat_arrays([items, rule_table.distinct_items(batch, kind)]).unique().sort()
+    return items, iter([(first, True)]) if is_last else rule_batches(kind, rules, max_bytes)
+
+
 def bytes_by_rule(kind: RuleKind, rules: pa.Table) -> Int64Array:
     items = np.diff(kind.item_offsets(rules["antecedent"]) + kind.item_offsets(rules["consequent"]))
     return tuning.BYTES_PER_RULE + tuning.BYTES_PER_RULE_ITEM * items
