@@ -26,6 +26,7 @@ _METAVARS = {
     "compound_columns": "COLUMN",
     "separator": "TEXT",
     "time_pattern": "PATTERN",
+    "time_zone": "ZONE",
     "items": "ITEM",
     "lookup": "FILE",
     "path": "FOLDER",

@@ -6,6 +6,7 @@ table. A new option also needs its type in `typed_keywords.py`, for type checker
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from decimal import Decimal
@@ -20,6 +21,7 @@ Item = str | int
 DEFAULT_TASK_MEMORY = 64 * 2**20
 BASELINES = ("peers", "order")
 _ONLY_FOR_MINE = "It is accepted so that the options of mine can be reused, and has no effect but a warning."
+_LEEWAY = 3600 * 10**9  # An hour, in nanoseconds.
 _O = TypeVar("_O", bound="InputOptions")
 
 
@@ -106,12 +108,24 @@ class InputOptions:
     time_format: str | None = _option(
         None,
         validators.time_pattern,
-        "The strptime pattern of the first order column, such as %d/%m/%Y or %Y%m%d. It is detected if not given.",
+        "The strptime pattern of the first order column, such as %d/%m/%Y, or those of several, such as "
+        "'%y%m%d + %H%M'. It is detected if not given.",
     )
     time_unit: str | None = _option(
         None,
         validators.one_of("s", "ms", "us", "ns"),
         "Unit of the first order column, if its numbers are times: s, ms, us or ns. It is detected if not given.",
+    )
+    time_zone: str | None = _option(
+        None,
+        validators.time_zone,
+        "The IANA zone of times without an offset, such as Europe/Berlin. Distances in days or weeks then count its "
+        "calendar days.",
+    )
+    ties: str = _option(
+        "together",
+        validators.one_of("together", "rows"),
+        "Whether rows with equal order values are one step (together), or steps in the order of the rows (rows).",
     )
     session_gap: Decimal | Duration | None = _option(
         None,
@@ -148,7 +162,10 @@ class InputOptions:
             raise InputError("time_format and time_unit exclude each other; give one of them.")
         for name in ("max_gap", "max_span"):
             least, most = (getattr(self, each) for each in ("min_gap", name))
-            if least is not None and type(least) is type(most) and least > most:
+            sizes = [getattr(each, "nanoseconds", each) for each in (least, most)]
+            # A calendar day can be shorter or longer than 24 hours.
+            kinds = {(type(each), self.time_zone and getattr(each, "in_days", None)) for each in (least, most)}
+            if least is not None and type(least) is type(most) and sizes[0] > sizes[1] + _LEEWAY * (len(kinds) > 1):
                 raise InputError(f"min_gap is {least}, more than {name} of {most}, so no rule could occur.")
 
     @classmethod
@@ -162,6 +179,19 @@ class InputOptions:
         """The options that are set and are distances along the order, such as `max_gap`."""
         names = [option.name for option in fields(self) if option.metadata["validator"] is validators.distance]
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def time_patterns(self) -> list[str | None]:
+        """What `time_format` says of each of the first order columns. None leaves a column to be detected."""
+        pieces = self.time_format.split(" + ") if self.time_format else []
+        if len(pieces) > len(self.order_col or ()):
+            return [self.time_format]
+        return [None if piece == "auto" else piece for piece in pieces]
+
+    def for_tasks(self: _O) -> _O:
+        """These options without `external_utility`, which may be a table that cannot be sent to another process."""
+        options = copy.copy(self)
+        object.__setattr__(options, "external_utility", None)
+        return options
 
     def warn_unused(self, name: str, reason: str) -> None:
         """Warn that an option has no effect, unless it was inherited: another table may well not need it."""

@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import Any, Literal, SupportsFloat, SupportsIndex, TypedDict
+from zoneinfo import ZoneInfo
 
 PathLike = str | os.PathLike[str]
 Number = SupportsFloat | str
@@ -34,6 +35,8 @@ class InputKeywords(TypedDict, total=False):
     date_order: Literal["dmy", "mdy", "ymd"] | None
     time_format: str | None
     time_unit: Literal["s", "ms", "us", "ns"] | None
+    time_zone: str | ZoneInfo | None
+    ties: Literal["together", "rows"]
     session_gap: Number | timedelta | None
     max_gap: Number | timedelta | None
     max_step_gap: int | None
@@ -107,6 +110,8 @@ class StageKeywords(TypedDict, total=False):
     dateOrder: Literal["dmy", "mdy", "ymd"] | None
     timeFormat: str | None
     timeUnit: Literal["s", "ms", "us", "ns"] | None
+    timeZone: str | ZoneInfo | None
+    ties: Literal["together", "rows"]
     sessionGap: Number | timedelta | None
     maxGap: Number | timedelta | None
     maxStepGap: int | None

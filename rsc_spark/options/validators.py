@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
+import functools
 import numbers
 import os
 import re
+import zoneinfo
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal, InvalidOperation
@@ -41,10 +44,12 @@ class Duration(NamedTuple):
     """A length of time, as opposed to a bare number in some column's own units."""
 
     nanoseconds: int
+    in_days: bool = False  # It was given in days or weeks, which in a time zone are those of the calendar.
 
     def __str__(self) -> str:
-        units = ("d", "h", "min", "s", "ms", "us", "ns")
-        unit = next(unit for unit in units if self.nanoseconds % _NANOSECONDS[unit] == 0)
+        if self.in_days:
+            return f"{(Decimal(self.nanoseconds) / _NANOSECONDS['d']).normalize():f}d"
+        unit = next(unit for unit in ("h", "min", "s", "ms", "us", "ns") if self.nanoseconds % _NANOSECONDS[unit] == 0)
         return f"{self.nanoseconds // _NANOSECONDS[unit]}{unit}"
 
 
@@ -163,6 +168,23 @@ def time_pattern(name: str, value: Any) -> str:
     return value
 
 
+def time_zone(name: str, value: Any) -> str:
+    """An IANA name. Names such as `localtime`, which differ between machines, are not among them."""
+    key = value.key if isinstance(value, zoneinfo.ZoneInfo) else value
+    known = _time_zones()
+    if isinstance(key, str) and key.lower() in known:
+        return known[key.lower()]
+    cities = {each.rpartition("/")[2]: each for each in sorted(known)}
+    nearest = difflib.get_close_matches(str(key).lower().rpartition("/")[2], cities, n=1, cutoff=0.8)
+    example = known[cities[nearest[0]]] if nearest else "Europe/Berlin"
+    raise _invalid(name, f"the IANA name of a time zone, such as {example!r}", value)
+
+
+@functools.cache
+def _time_zones() -> dict[str, str]:
+    return {zone.lower(): zone for zone in zoneinfo.available_timezones() - {"localtime"}}
+
+
 def items(name: str, value: Any) -> tuple[str | int, ...]:
     listed = _as_list(value)
     for item in listed:
@@ -201,7 +223,8 @@ def distance(name: str, value: Any) -> Decimal | Duration:
     if isinstance(value, Duration):
         return value
     if isinstance(value, timedelta) and value >= timedelta(0):
-        return Duration(value // timedelta(microseconds=1) * 1000 + getattr(value, "nanoseconds", 0))
+        length = value // timedelta(microseconds=1) * 1000 + getattr(value, "nanoseconds", 0)
+        return Duration(length, in_days=length % _NANOSECONDS["d"] == 0)
     if (number := _decimal(value)) is not None and number >= 0:
         return number
     if isinstance(value, str) and re.fullmatch(r"[\d.\s]+M\s*", value):
@@ -211,7 +234,7 @@ def distance(name: str, value: Any) -> Decimal | Duration:
         )
     if (nanoseconds := _amount_with_unit(value, _NANOSECONDS)) is None:
         raise _invalid(name, "a number, 0 or more, or a length of time such as '90s', '12h' or '7d'", value)
-    return Duration(nanoseconds)
+    return Duration(nanoseconds, in_days=bool(re.search(r"[\d.\s][dw]", str(value).lower())))
 
 
 def seconds(name: str, value: Any) -> float:

@@ -16,18 +16,23 @@ import pyarrow as pa
 from rsc_spark import tuning
 from rsc_spark.data.sequence_database import InputMetadata, SequenceDatabase
 from rsc_spark.engines.protocol import Dataset, Source, Table, Workers
-from rsc_spark.errors import warn
+from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.chunking import events_per_row, split_into_chunks
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
 from rsc_spark.ingest.columns.event_rows import EventRows, to_event_rows
 from rsc_spark.ingest.columns.external_utility import load_external_utility
-from rsc_spark.ingest.columns.parsing_rules import EvidenceByColumn, collect_evidence, decide_parsing_rules
+from rsc_spark.ingest.columns.parsing_rules import (
+    EvidenceByColumn,
+    collect_evidence,
+    decide_parsing_rules,
+    number_columns,
+)
 from rsc_spark.ingest.columns.row_counts import RowCounts, check_row_counts, merge_counts
 from rsc_spark.ingest.encode.clean import ValidEvents, build_database, parse_rows
 from rsc_spark.ingest.values import spellings
 from rsc_spark.ingest.values.slicing import release_memory
-from rsc_spark.options.definitions import InputOptions, Item
+from rsc_spark.options.definitions import InputOptions
 from rsc_spark.pipeline import grouping
 
 # Looks at a block as it is made, which saves a round. It is told the input's events and partitions, roughly.
@@ -97,6 +102,12 @@ def clean_input(
     preview: Preview | None = None,
 ) -> CleanedInput:
     """Clean the table that `load` returns. The blocks keep each event's `orders` and `positions` if asked to."""
+    if options.ties == "rows" and not workers.shares_memory:
+        raise InputError(
+            "ties='rows' (--ties rows) takes the order of the rows, and the rows of a Spark DataFrame have none. Pass "
+            "ties='together' and add a column of row numbers to order_col (--order-col), or run in process "
+            "(--engine local)."
+        )
     with workers.doing("read and clean the input"):
         source = workers.source(load, options)
         cleaner = _Cleaner(source, options, orders, positions, preview)
@@ -135,9 +146,7 @@ class _Cleaner:
 
     def run(self) -> tuple[Dataset[SequenceDatabase], list[_BlockSummary]]:
         roles = self.roles
-        has_numeric_times = (
-            self._is_measured and roles.orders and not pa.types.is_temporal(roles.types[roles.orders[0]])
-        )
+        has_numeric_times = bool(number_columns(roles, self._options, self._is_measured))
         if not (self._workers.shares_memory or roles.has_text_to_parse or roles.depth or has_numeric_times):
             self.parsing_rules = decide_parsing_rules([], roles, self._options, self._external)
             return self._with_one_spelling(partial(self._group_and_clean, self._tables, self._source.count_rows()))
@@ -171,7 +180,8 @@ class _Cleaner:
 
     def _survey(self) -> tuple[Dataset[Any], list[_Survey]]:
         """Keep the rows, so that the next round sees the very same. In process they need not be flattened again."""
-        survey = partial(_survey, self.roles, self._options.exclude, self._is_measured, self._workers.shares_memory)
+        options = self._options.for_tasks()
+        survey = partial(_survey, self.roles, options, self._is_measured, self._workers.shares_memory)
         return self._tables.map(survey).cache_and_collect()
 
     def _group_and_clean(self, tables: Dataset[pa.Table], events: int) -> tuple[Dataset[Any], list[_BlockSummary]]:
@@ -185,12 +195,13 @@ class _Cleaner:
 
 
 def _survey(
-    roles: ColumnRoles, exclude: tuple[Item, ...] | None, is_measured: bool, keeps_rows: bool, table: pa.Table
+    roles: ColumnRoles, options: InputOptions, is_measured: bool, keeps_rows: bool, table: pa.Table
 ) -> tuple[EventRows | pa.Table, _Survey]:
     release_memory(len(table))
-    rows = to_event_rows(table, roles, exclude)
+    rows = to_event_rows(table, roles, options.exclude)
     events = len(rows) if keeps_rows else int(events_per_row(table, roles).sum())
-    return rows if keeps_rows else table, _Survey(rows.counts, collect_evidence(rows, is_measured=is_measured), events)
+    evidence = collect_evidence(rows, options, is_measured=is_measured)
+    return rows if keeps_rows else table, _Survey(rows.counts, evidence, events)
 
 
 def _items_with_points(roles: ColumnRoles, table: pa.Table) -> dict[str, str]:

@@ -39,6 +39,7 @@ class ColumnRoles:
     separator: str | None = None
     split: tuple[str, ...] = ()  # The text columns that `separator` splits into lists.
     has_sessions: bool = False
+    ties_in_row_order: bool = False
     allows_blank_utilities: bool = False  # A row may lack its entire list of utilities.
     respellings: dict[str, str] = field(default_factory=dict)  # See `spellings.py`.
 
@@ -145,6 +146,7 @@ def resolve_columns(
         separator=separator,
         split=split,
         has_sessions=options.session_gap is not None,
+        ties_in_row_order=options.ties == "rows" and bool(orders),
         allows_blank_utilities=options.on_missing_utility == "zero",
     )
 

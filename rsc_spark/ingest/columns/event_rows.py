@@ -49,6 +49,7 @@ class EventRows:
     orders: dict[str, EncodedColumn]
     utilities: dict[str, EncodedColumn]
     counts: RowCounts  # What flattening found, such as the rows that could not be flattened.
+    places: Int64Array | None = None  # With ties="rows", the number of each event's row, or of its entry in a list.
 
     def __len__(self) -> int:
         return 0 if self.keys.codes is None else len(self.keys.codes)
@@ -90,10 +91,13 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
     items = _encode_items([layout.spread(table[name]) for name in roles.item_parts or [roles.item]], roles, counts)
     item_values = as_items(items.values)
     utilities = {name: layout.spread(table[name]) for name in roles.utilities}
+    places = None
+    if roles.ties_in_row_order:
+        places = layout.steps if roles.shape == "sequences" else layout.owners if roles.depth else np.arange(len(table))
     if exclude and (found := item_codes(exclude, item_values) >= 0).any():
         counts.excluded = {item for item, is_found in zip(exclude, found, strict=True) if is_found}
         kept = items.per_row(item_codes(item_values, pa.array([str(item) for item in exclude])) < 0)
-        keys, items = keys.take(kept), items.take(kept)
+        keys, items, places = keys.take(kept), items.take(kept), None if places is None else places[kept]
         orders, utilities = (
             {name: as_logical_type(column).filter(kept) for name, column in part.items()}
             for part in (orders, utilities)
@@ -101,7 +105,7 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
     orders, utilities = (
         {name: encode_if_useful(column) for name, column in part.items()} for part in (orders, utilities)
     )
-    return EventRows(roles, keys, items, item_values, orders, utilities, counts)
+    return EventRows(roles, keys, items, item_values, orders, utilities, counts, places)
 
 
 class _Layout:

@@ -16,6 +16,8 @@ def warn_of_unused_formats(options: InputOptions, roles: ColumnRoles, texts: Map
         options.warn_unused("decimal_mark", "no order or utility column holds numbers as text")
     if options.date_order and not any(each.ambiguous_dates for each in texts.values()):
         options.warn_unused("date_order", "no order column holds text such as 03/04/2024")
+    if options.ties == "rows" and not roles.orders:
+        options.warn_unused("ties", "no order column is in use")
     if options.on_missing_utility == "zero" and not roles.utilities:
         options.warn_unused("on_missing_utility", "there is no utility column")
     if options.on_negative_utility == "zero" and not roles.utilities and options.external_utility is None:

@@ -11,11 +11,13 @@ import pyarrow as pa
 
 from rsc_spark.data.arrays import BoolArray, Int32Array
 from rsc_spark.data.sequence_database import PositionUnit, SequenceDatabase
+from rsc_spark.ingest.columns.column_format import ColumnFormat
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
 from rsc_spark.ingest.columns.event_rows import EventRows
-from rsc_spark.ingest.columns.parsing_rules import ColumnFormat, ParsingRules
+from rsc_spark.ingest.columns.parsing_rules import ParsingRules
 from rsc_spark.ingest.columns.row_counts import CAUSES, RowCounts
-from rsc_spark.ingest.encode.order_values import ParsedOrder, add_times_of_day, parse_order
+from rsc_spark.ingest.encode.moments import Moments, in_utc, join_moments
+from rsc_spark.ingest.encode.order_values import parse_order
 from rsc_spark.ingest.encode.sessions import cut_into_sessions
 from rsc_spark.ingest.encode.ult_builder import EventOptions, Events, build_ult
 from rsc_spark.ingest.values import numbers, odd_rows, suspect_values
@@ -29,13 +31,14 @@ from rsc_spark.ingest.values.encoded_columns import (
     rank_values,
     to_mask,
 )
-from rsc_spark.ingest.values.numbers import ExactDecimals
+from rsc_spark.ingest.values.numbers import ExactDecimals, Integers
 from rsc_spark.ingest.values.numeric_times import (
     UNIT_PLACES,
     are_all_months_and_years,
     count_epoch_units,
     year_last_pattern,
 )
+from rsc_spark.ingest.values.time_zones import to_local
 from rsc_spark.ingest.values.utility_products import multiply_factors
 from rsc_spark.time_checks import check_time
 
@@ -70,7 +73,7 @@ def parse_rows(
         ("missing_item", rows.items, is_blank(rows.items.values)),
         ("unreadable_item", rows.items, to_mask(rows.item_values.is_null())),
     ]
-    read_orders = _read_orders(rows, parsing_rules, checks, positions or bool(parsing_rules.distances))
+    moments, tie_breaks = _read_orders(rows, parsing_rules, checks, positions or bool(parsing_rules.distances))
     factors = _read_factors(rows, parsing_rules, checks)
     counts = replace(rows.counts, invalid=dict(rows.counts.invalid), warnings={}, hints=set(rows.counts.hints))
     valid = _find_valid_rows(rows, [check for check in checks if check[0] not in parsing_rules.zeroed_causes], counts)
@@ -91,19 +94,25 @@ def parse_rows(
     if not rows.roles.depth and (warning := suspect_values.unsplit_lists_warning(vocabulary, rows.roles.item)):
         counts.warnings["unsplit lists"] = warning
     check_time()
-    row_orders = [Coordinates(column.per_row(order.values)[kept], order.places) for column, order in read_orders]
-    coordinates = _coordinates(row_orders, rows, parsing_rules, counts)
+    coordinates = _coordinates(moments, kept, rows, parsing_rules, counts)
     ticks = {name: coordinates.in_ticks(distance) for name, distance in parsing_rules.distances.items()}
+    on_calendar = parsing_rules.calendar_distances
+    local = to_local(coordinates, str(parsing_rules.time_zone)).values if on_calendar else None
     if "session_gap" in ticks:
-        keys, sequences = cut_into_sessions(keys, sequences, coordinates.values, math.floor(ticks["session_gap"]))
+        clocks = local if "session_gap" in on_calendar else None
+        gap = math.floor(ticks["session_gap"])
+        keys, sequences = cut_into_sessions(keys, sequences, coordinates.values, clocks, gap)
     check_time()
-    sorted_by = [coordinates.values, *(order.values for order in row_orders[1:])]
-    events = Events(sequences, sorted_by, items, units, coordinates.values)
+    sorted_by = [coordinates.values, *(values[kept] for values in tie_breaks)]
+    del moments, tie_breaks
+    events = Events(sequences, sorted_by, items, units, coordinates.values, local)
     # "1" and "1.0" are the same order value. The smaller text represents both, so row order does not matter.
     order_values = [rank_values(_encoded(column).take(kept)) for column in rows.orders.values()] if orders else []
     max_gap, max_span = (math.floor(ticks[name]) if name in ticks else None for name in ("max_gap", "max_span"))
     min_gap = math.ceil(ticks.get("min_gap", 0))
-    event_options = EventOptions(parsing_rules.repeats, max_gap, parsing_rules.max_step_gap, min_gap, max_span)
+    event_options = EventOptions(
+        parsing_rules.repeats, max_gap, parsing_rules.max_step_gap, min_gap, max_span, on_calendar
+    )
     along = (coordinates.places, parsing_rules.scale.unit) if positions else None
     return ValidEvents(rows.roles, events, event_options, vocabulary, keys, order_values, along, counts.scale), counts
 
@@ -121,50 +130,71 @@ def build_database(valid: ValidEvents) -> SequenceDatabase:
 
 def _read_orders(
     rows: EventRows, parsing_rules: ParsingRules, checks: list[_RowCheck], is_measured: bool
-) -> list[tuple[EncodedColumn, ParsedOrder]]:
-    """Parse each order column, and append its checks for missing and unreadable values to `checks`."""
-    read: list[tuple[EncodedColumn, ParsedOrder]] = []
+) -> tuple[Moments, list[Integers]]:
+    """Return each row's moment or first order value, and the values that break ties. Append the order's `checks`."""
+    parts = [part.name for part in parsing_rules.moment]
+    read: dict[str, Moments] = {}
     for name, column in rows.orders.items():
         values, column_format = missing_as_null(column.values), parsing_rules.column_formats.get(name, ColumnFormat())
-        order = parse_order(values, column_format, not read and (is_measured or parsing_rules.joins_date_and_time))
+        is_exact = name in parts or (not read and (is_measured or bool(parsing_rules.time_zone)))
+        order = parse_order(values, column_format, is_exact)
         checks += [
             ("missing_order", column, to_mask(values.is_null())),
             ("unreadable_order", column, ~order.readable),
         ]
-        read.append((column, order))
-    return read
+        places = order.places + UNIT_PLACES[column_format.time_unit or "s"]
+        zoned = order.zoned if isinstance(order.zoned, bool) else column.per_row(order.zoned)
+        read[name] = Moments(Coordinates(column.per_row(order.values), places), zoned)
+    moments = join_moments(parsing_rules.moment, read, parsing_rules.time_zone) if parts else next(iter(read.values()))
+    if not np.all(moments.exists):
+        checks.append(("unreadable_order", EncodedColumn(pa.nulls(len(rows)), None), ~np.asarray(moments.exists)))
+    tie_breaks = [values for _, values in moments.left_over]
+    tie_breaks += [each.times.values for each in list(read.values())[len(parts) or 1 :]]
+    return moments, tie_breaks + ([] if rows.places is None else [rows.places])
 
 
 def _coordinates(
-    row_orders: list[Coordinates], rows: EventRows, parsing_rules: ParsingRules, counts: RowCounts
+    moments: Moments, kept: Any, rows: EventRows, parsing_rules: ParsingRules, counts: RowCounts
 ) -> Coordinates:
     """Return where each valid row lies along its sequence, and note in `counts` what makes that doubtful."""
-    first = row_orders[0]
-    if not rows.roles.orders:
-        return first
+    times, zone = moments.times, parsing_rules.time_zone
+    if zone:
+        times, is_unclear = in_utc(moments, zone)
+        if is_unclear[kept].any():
+            counts.warnings["clock change"] = (
+                f"Some times in {parsing_rules.scale.source} lie in an hour that the clocks of {zone} skipped or "
+                "showed twice. They are read with the offset from before the change."
+            )
+    times = times._replace(values=times.values[kept])
+    for part, values in moments.left_over:
+        if part.period == "day" and parsing_rules.distances and values[kept].any():
+            counts.warnings["two times"] = (
+                f"Column {parsing_rules.moment[0].name!r} has times other than midnight in {zone or 'UTC'}. For those "
+                f"rows, distances are measured on it alone, and column {part.name!r} only breaks ties. If it holds "
+                f"dates, convert it to dates{'' if zone else ', or name their zone in time_zone (--time-zone)'}."
+            )
+    if rows.roles.orders and not parsing_rules.moment:
+        _note_doubtful_numbers(times, rows, parsing_rules, counts)
+    return times
+
+
+def _note_doubtful_numbers(times: Coordinates, rows: EventRows, parsing_rules: ParsingRules, counts: RowCounts) -> None:
     name = rows.roles.orders[0]
     column_format, kind = parsing_rules.column_formats.get(name, ColumnFormat()), rows.roles.types[name]
-    if column_format.kind == "numbers" and not pa.types.is_temporal(kind):
-        counts.epoch_units = count_epoch_units(*first)
-        if pa.types.is_floating(kind) and are_all_months_and_years(rows.orders[name].values.drop_null().to_numpy()):
-            counts.warnings["month.year"] = (
-                f"Column {name!r} is sorted as numbers, though its values look like a month and a year, as in 11.2023. "
-                "If they are, pass time_format='%m.%Y' (--time-format %m.%Y)."
-            )
-        if not first.places and (pattern := year_last_pattern(first.values)):
-            counts.warnings["year last"] = (
-                f"Column {name!r} is sorted as numbers, though its values look like dates with the year last. "
-                f"If they are, pass their pattern, such as time_format={pattern!r} (--time-format {pattern})."
-            )
-        first = first._replace(places=first.places + UNIT_PLACES[column_format.time_unit or "s"])
-    if parsing_rules.joins_date_and_time:
-        first, has_own_times = add_times_of_day(first, row_orders[1])
-        if has_own_times and parsing_rules.distances:
-            counts.warnings["two times"] = (
-                f"Column {name!r} has times other than midnight in UTC. For those rows, distances are measured on it "
-                f"alone, and column {rows.roles.orders[1]!r} only breaks ties. If it holds dates, convert it to dates."
-            )
-    return first
+    if column_format.kind != "numbers" or pa.types.is_temporal(kind):
+        return
+    places = times.places - UNIT_PLACES[column_format.time_unit or "s"]
+    counts.epoch_units = count_epoch_units(times.values, places)
+    if pa.types.is_floating(kind) and are_all_months_and_years(rows.orders[name].values.drop_null().to_numpy()):
+        counts.warnings["month.year"] = (
+            f"Column {name!r} is sorted as numbers, though its values look like a month and a year, as in 11.2023. "
+            "If they are, pass time_format='%m.%Y' (--time-format %m.%Y)."
+        )
+    if not places and (pattern := year_last_pattern(times.values)):
+        counts.warnings["year last"] = (
+            f"Column {name!r} is sorted as numbers, though its values look like dates with the year last. "
+            f"If they are, pass their pattern, such as time_format={pattern!r} (--time-format {pattern})."
+        )
 
 
 def _read_factors(

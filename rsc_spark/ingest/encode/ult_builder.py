@@ -23,6 +23,7 @@ class Events(NamedTuple):
     items: Int32Array
     utilities: Int64Array
     coordinates: Integers  # What distances are measured on. They never fall as `orders` rise within a sequence.
+    local_times: Integers | None = None  # The coordinates as the clocks of `time_zone` showed them.
 
 
 class EventOptions(NamedTuple):
@@ -33,6 +34,7 @@ class EventOptions(NamedTuple):
     max_step_gap: int | None
     min_gap: int = 0
     max_span: int | None = None
+    on_calendar: frozenset[str] = frozenset()  # These distances are measured on `Events.local_times`.
 
 
 def build_ult(events: Events, options: EventOptions, labels: Sequence[Integers]) -> tuple[Ult, list[Integers]]:
@@ -46,7 +48,10 @@ def build_ult(events: Events, options: EventOptions, labels: Sequence[Integers])
     for first, rows in sequence_groups(events.sequences):
         orders = [order[rows] for order in events.orders]
         coordinates = orders[0] if events.coordinates is events.orders[0] else events.coordinates[rows]
-        group = Events(events.sequences[rows] - first, orders, events.items[rows], events.utilities[rows], coordinates)
+        local = None if events.local_times is None else events.local_times[rows]
+        group = Events(
+            events.sequences[rows] - first, orders, events.items[rows], events.utilities[rows], coordinates, local
+        )
         ult, group_labels = _build_group(group, options, [column[rows] for column in labels])
         if len(group.items) == len(events.items):
             return ult, group_labels
@@ -78,7 +83,8 @@ def _build_group(events: Events, options: EventOptions, labels: Sequence[Integer
     first_steps = running_steps[offsets[:-1]][sequences]
     ult = Ult(offsets, events.items[rows], running_steps - first_steps, utilities, np.empty(0, np.int32))
     if options.min_gap or any(limit is not None for limit in (options.max_gap, options.max_step_gap, options.max_span)):
-        steps = _Steps(sequences[opens_step], events.coordinates[rows[opens_step]])
+        local = None if events.local_times is None else events.local_times[rows[opens_step]]
+        steps = _Steps(sequences[opens_step], events.coordinates[rows[opens_step]], local)
         for name, by_step in steps.limits(options).items():
             limit = by_step[running_steps]
             ult = ult._replace(**{name: np.where(limit == OPEN_ENDED, limit, limit - first_steps)})
@@ -133,41 +139,48 @@ def _ranks(values: NDArray[Any]) -> tuple[Int64Array, int]:
 class _Steps:
     """The steps of all sequences, numbered consecutively, with the coordinate of each."""
 
-    def __init__(self, sequences: Int32Array, times: Integers) -> None:
-        self._sequences, self._times = sequences, times
+    def __init__(self, sequences: Int32Array, times: Integers, local_times: Integers | None) -> None:
+        self._sequences, self._times, self._local_times = sequences, times, local_times
         self._last_of_sequence = np.cumsum(np.bincount(sequences))[sequences] - 1
 
     def limits(self, options: EventOptions) -> dict[str, Int32Array]:
         """Return, by step, those of the ULT's arrays `reach`, `earliest` and `span` that the options need."""
         limits, reaches = {}, []
+
+        def last_within(option: str, distance: int) -> Int64Array:
+            local = self._local_times if option in options.on_calendar else None
+            return self._last_within(self._times if local is None else local, distance)
+
         if options.max_gap is not None:
-            reaches.append(self._open_ended(self._last_within(options.max_gap), self._last_of_sequence))
+            reaches.append(self._open_ended(last_within("max_gap", options.max_gap), self._last_of_sequence))
         if options.max_step_gap is not None:
             furthest = np.arange(len(self._times)) + min(options.max_step_gap, len(self._times))
             reaches.append(self._open_ended(furthest, self._last_of_sequence + 1))
         if reaches:
             limits["reach"] = np.minimum.reduce(reaches)
         if options.min_gap:
-            limits["earliest"] = self._last_within(options.min_gap - 1) + 1
+            limits["earliest"] = last_within("min_gap", options.min_gap - 1) + 1
         if options.max_span is not None:
-            limits["span"] = self._open_ended(self._last_within(options.max_span), self._last_of_sequence)
+            limits["span"] = self._open_ended(last_within("max_span", options.max_span), self._last_of_sequence)
         return {name: limit.astype(np.int32) for name, limit in limits.items()}
 
     @staticmethod
     def _open_ended(limit: Int64Array, from_step: Int64Array) -> Int64Array:
         return np.where(limit >= from_step, OPEN_ENDED, limit)
 
-    def _last_within(self, distance: int) -> Int64Array:
+    def _last_within(self, times: Integers, distance: int) -> Int64Array:
         """For each step, find the last step of its sequence that is at most this far after it."""
-        least, most = map(int, min_max(self._times))
+        least, most = map(int, min_max(times))
         if distance >= most - least:
             return self._last_of_sequence
-        distinct, ranks = np.unique(self._times, return_inverse=True)
+        distinct, ranks = np.unique(times, return_inverse=True)
         if most + distance >= 2**63 or distance >= 2**63:
             distinct = distinct.astype(object)
         last_ranks = np.searchsorted(distinct, distinct + distance, "right") - 1
         bases = self._sequences.astype(np.int64) * len(distinct)
-        return np.searchsorted(bases + ranks, bases + last_ranks[ranks], "right") - 1
+        # Where the clocks are put back, a sequence's local time stands still until they have caught up.
+        keys = np.maximum.accumulate(bases + ranks)
+        return np.searchsorted(keys, bases + last_ranks[keys - bases], "right") - 1
 
 
 def _one_event_per_item(sequences: Int32Array, ult: Ult, repeats: str) -> BoolArray:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rsc_spark.data.arrays import Int64Array
 from rsc_spark.data.sequence_database import PositionUnit
 from rsc_spark.errors import InputError, warn
-from rsc_spark.ingest.values.numbers import Integers
+from rsc_spark.ingest.values.numbers import Integers, times_power_of_ten
 from rsc_spark.ingest.values.numeric_times import UNIT_NAMES, UNIT_PLACES
 from rsc_spark.ingest.values.times import DAY_SECONDS
 from rsc_spark.options.keywords import with_flag
@@ -64,6 +64,17 @@ class Coordinates(NamedTuple):
     def in_ticks(self, distance: Fraction) -> Fraction:
         """Convert what `convert_distance` gave. Round it down for an upper limit, and up for a lower one."""
         return Fraction(distance * 10**self.places)
+
+    def plus(self, other: Coordinates) -> Coordinates:
+        places = max(self.places, other.places)
+        mine, theirs = (
+            times_power_of_ten(each.values, np.full(len(each.values), places - each.places)) for each in (self, other)
+        )
+        return Coordinates(mine + theirs, places)
+
+    def whole(self) -> Integers:
+        """Round down to whole units."""
+        return (self.values.astype(object) if self.places > 18 else self.values) // 10**self.places
 
 
 def differences(later: Integers, earlier: Integers) -> Integers:

@@ -63,6 +63,8 @@ def logical_type(kind: pa.DataType) -> pa.DataType:
         return pa.string()
     if pa.types.is_large_binary(kind) or str(kind) == "binary_view":
         return pa.binary()
+    if pa.types.is_decimal(kind) and kind.bit_width < 128:  # Few of Arrow's functions take the narrow decimals.
+        return pa.decimal128(kind.precision, kind.scale)
     return pa.float32() if pa.types.is_float16(kind) else kind
 
 

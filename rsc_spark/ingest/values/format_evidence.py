@@ -14,11 +14,20 @@ import pyarrow.compute as pc
 from rsc_spark.data.arrays import BoolArray
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.values import numbers
-from rsc_spark.ingest.values.dates import DATE_ORDERS, day_number, month_number
-from rsc_spark.ingest.values.encoded_columns import EncodedColumn, is_text, missing_as_null, null_unless, to_mask
-from rsc_spark.ingest.values.numeric_times import MONTH_DOT_YEAR, are_compact_dates
+from rsc_spark.ingest.values.dates import DATE_ORDERS, YEAR_IF_NONE, day_number, month_numbers
+from rsc_spark.ingest.values.encoded_columns import (
+    EncodedColumn,
+    is_text,
+    missing_as_null,
+    null_unless,
+    to_int64,
+    to_mask,
+)
+from rsc_spark.ingest.values.number_forms import NumberForms, number_forms
+from rsc_spark.ingest.values.numeric_times import MONTH_DOT_YEAR, UNIT_PLACES, are_compact_dates
+from rsc_spark.ingest.values.second_fractions import FractionForm, fraction_forms
 from rsc_spark.ingest.values.time_dialects import WITHOUT_YEAR
-from rsc_spark.ingest.values.times import read_times
+from rsc_spark.ingest.values.times import DAY_SECONDS, ParsedTimes, read_times
 
 _MARK_FLAG = "--decimal-mark . or --decimal-mark , (decimal_mark='.' or ',')"
 _ORDER_FLAG = "--date-order dmy, mdy or ymd (date_order=...)"
@@ -31,13 +40,15 @@ class FormatEvidence:
 
     `rows` counts the rows that can be read as "numbers", as "dates" and as "clocks" (times of day without a date). It
     also counts the dates that have a time ("timed") and those that have a time zone ("zoned") or no year
-    ("yearless"), and the numbers that look like 20240131 ("compact") or 11.2023 ("month.year").
+    ("yearless"), the dates at "midnight" in UTC, the names of "months", and the numbers that look like 20240131
+    ("compact") or 11.2023 ("month.year").
 
     `decisive_numbers` maps a decimal mark to an example that can be read only with that mark, such as 1,5.
     `ambiguous_numbers` maps a mark to an example in which it could also separate thousands, such as 1,234.
     `ambiguous_dates` holds the dates whose meaning depends on the date order.
-    `yearless_months` holds the months of the dates that have no year.
-    `least` and `most` bound the numbers of an order column along which distances are measured.
+    `yearless_days` holds the month and day of the dates that have no year, and `months` the months of a column of them.
+    `zones` holds the time zones as they are written, and `fractions` counts the rows by their form of fraction.
+    `least`, `most` and `forms` describe the numbers of an order column that is measured, or may be part of a moment.
     """
 
     rows: Counter[str] = field(default_factory=Counter)
@@ -45,7 +56,11 @@ class FormatEvidence:
     ambiguous_numbers: dict[str, str] = field(default_factory=dict)
     ambiguous_dates: set[str] = field(default_factory=set)
     currencies: set[str] = field(default_factory=set)
-    yearless_months: set[int] = field(default_factory=set)
+    yearless_days: set[tuple[int, int]] = field(default_factory=set)
+    months: set[int] = field(default_factory=set)
+    zones: set[str] = field(default_factory=set)
+    fractions: Counter[FractionForm] = field(default_factory=Counter)
+    forms: NumberForms = field(default_factory=NumberForms)
     least: float = math.inf
     most: float = -math.inf
 
@@ -53,7 +68,11 @@ class FormatEvidence:
         self.rows.update(other.rows)
         self.ambiguous_dates |= other.ambiguous_dates
         self.currencies |= other.currencies
-        self.yearless_months |= other.yearless_months
+        self.yearless_days |= other.yearless_days
+        self.months |= other.months
+        self.zones |= other.zones
+        self.fractions.update(other.fractions)
+        self.forms.add(other.forms)
         self.least, self.most = min(self.least, other.least), max(self.most, other.most)
         for mine, theirs in (
             (self.decisive_numbers, other.decisive_numbers),
@@ -66,24 +85,37 @@ class FormatEvidence:
         """The kind of value that most rows hold. Rows of any other kind are treated as unreadable."""
         return max(("numbers", "dates", "clocks"), key=lambda kind: self.rows[kind])
 
+    @property
+    def has_only_midnights(self) -> bool:
+        return 0 < self.rows["midnight"] == self.rows["dates"]
+
     def numbers_look_like(self, form: str) -> bool:
         """Tell whether nearly all values are numbers of this form. A few typos do not change what a column means."""
         return self.kind == "numbers" and 10 * self.rows[form] > 9 * self.rows["numbers"]
 
 
-def column_evidence(column: EncodedColumn, *, times: bool) -> FormatEvidence:
+def column_evidence(column: EncodedColumn, *, times: bool, pattern: str | None = None) -> FormatEvidence:
     """Collect the evidence from one batch of a text column. Dates and times are considered only if `times` is set."""
     text, found = missing_as_null(column.values), FormatEvidence()
     plain = numbers.all_plain_numbers(text)
+    if pattern:
+        _record_fractions(found, column, text, pattern)
     if times and not plain:
         read = read_times(text, None)
         marked = {"dates": read.dated, "clocks": read.timed & ~read.dated, "timed": read.timed & read.dated}
+        marked["midnight"] = read.dated & np.asarray(read.nanoseconds % (DAY_SECONDS * 10**9) == 0, bool)
         found.rows.update({kind: column.count_rows(mask) for kind, mask in marked.items()})
         found.rows["zoned"], found.ambiguous_dates = column.count_rows(read.zoned & read.dated), read.ambiguous_dates
+        found.zones = read.zones
+        if not pattern and (not read.is_all_iso or (read.nanoseconds % 10**9).any()):
+            _record_fractions(found, column, null_unless(text, read.timed), None)
         if not read.is_all_iso:
-            _record_yearless(found, column, text, read.dated)
+            _record_yearless(found, column, text, read)
         if (read.dated | read.timed | to_mask(text.is_null())).all():
             return found
+        months = month_numbers(text)
+        found.rows["months"] = column.count_rows(months > 0)
+        found.months = set(np.unique(months).tolist()) - {0}
     stripped = text if plain else numbers.strip_currency(text)
     with_point = to_mask(text.is_valid()) if plain else numbers.matches_decimal_mark(stripped, ".")
     with_comma = numbers.matches_decimal_mark(stripped, ",")
@@ -98,40 +130,40 @@ def column_evidence(column: EncodedColumn, *, times: bool) -> FormatEvidence:
     return found
 
 
-def add_number_evidence(found: FormatEvidence, column: EncodedColumn) -> None:
-    """Add what shows whether the numbers of an order column, typed or in text, are times."""
-    values = missing_as_null(column.values)
+def add_number_evidence(found: FormatEvidence, column: EncodedColumn, *, as_part: bool) -> None:
+    """Add what shows whether the numbers of an order column, typed or in text, are times, or parts of a moment."""
+    values = plain = missing_as_null(column.values)
+    if pa.types.is_timestamp(values.type):
+        is_midnight = to_int64(values, 1) % (DAY_SECONDS * 10 ** UNIT_PLACES[values.type.unit]) == 0
+        found.rows.update(dates=column.count_rows(to_mask(values.is_valid())), midnight=column.count_rows(is_midnight))
+    if pa.types.is_temporal(values.type):
+        return
     if not is_text(values.type):
         found.rows["numbers"] = column.count_rows(to_mask(values.is_valid()))
-    elif not found.rows["numbers"]:
-        return
+    elif found.rows["numbers"] or as_part:
+        plain = null_unless(values, to_mask(pc.match_substring_regex(values, r"^-?\d{1,40}(\.\d{1,40})?$")))
     else:
-        values = null_unless(values, to_mask(pc.match_substring_regex(values, r"^-?\d{1,40}(\.\d{1,40})?$")))
-    floats = values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        return
+    floats = plain.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     found.least = float(np.fmin.reduce(floats, initial=math.inf))
     found.most = float(np.fmax.reduce(floats, initial=-math.inf))
     found.rows["compact"] = column.count_rows(are_compact_dates(floats))
+    if as_part:
+        found.forms = number_forms(values, found.most)
+        found.months |= {month for month in range(1, 13) if found.most <= 12 and (floats == month).any()}
 
 
-def _record_yearless(found: FormatEvidence, column: EncodedColumn, text: pa.Array, dated: BoolArray) -> None:
-    if (pc.max(text).as_py() or "") < "A":  # No text starts with a letter.
-        return
-    yearless = dated & to_mask(pc.match_substring_regex(text, WITHOUT_YEAR, ignore_case=True))
-    found.rows["yearless"] = column.count_rows(yearless)
-    names = pc.utf8_slice_codeunits(pc.filter(text, yearless), 0, 3).unique().to_pylist()
-    found.yearless_months = {month_number(name.lower()) for name in names}
+def _record_fractions(found: FormatEvidence, column: EncodedColumn, text: pa.Array, pattern: str | None) -> None:
+    found.fractions.update({form: column.count_rows(mask) for form, mask in fraction_forms(text, pattern).items()})
 
 
-def check_yearless_dates(name: str, evidence: FormatEvidence) -> None:
-    """Refuse dates without a year, as syslog writes them, unless they clearly lie in one year."""
-    if not (months := evidence.yearless_months):
-        return
-    if evidence.rows["yearless"] < evidence.rows["dates"] or max(months) - min(months) >= 6:
-        raise InputError(
-            f"Times in column {name!r} have no year, and may belong to different years. Add the year. If all are of "
-            "one year, say so with time_format (--time-format '%b %d %H:%M:%S')."
-        )
-    warn(f"The times in column {name!r} have no year. They are read as times of one leap year.")
+def _record_yearless(found: FormatEvidence, column: EncodedColumn, text: pa.Array, read: ParsedTimes) -> None:
+    days = np.asarray(read.nanoseconds // (DAY_SECONDS * 10**9), np.int64).astype("datetime64[D]")
+    yearless = read.dated & (days.astype("datetime64[Y]") == np.datetime64(str(YEAR_IF_NONE)))
+    if yearless.any():
+        yearless &= to_mask(pc.match_substring_regex(text, WITHOUT_YEAR, ignore_case=True))
+        found.rows["yearless"] = column.count_rows(yearless)
+        found.yearless_days = {(day.month, day.day) for day in np.unique(days[yearless]).tolist()}
 
 
 def _record_example(examples: dict[str, str], mark: str, text: pa.Array, marked: BoolArray) -> None:

@@ -5,20 +5,27 @@ from __future__ import annotations
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rsc_spark.ingest.values.dates import YEAR_IF_NONE
 from rsc_spark.ingest.values.encoded_columns import to_mask
 
-_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
-WITHOUT_YEAR = rf"^([a-z]{{3}}) +(\d\d?) ({_CLOCK})$"
-_COMPACT = r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d)"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?"
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+WITHOUT_YEAR = rf"^\[?(?:{_WEEKDAY})?([a-z]{{3,9}} +\d\d?|\d\d? [a-z]{{3,9}}),? ({_CLOCK}(?: ?[ap]m)?)\]?$"
+_COMPACT = r"^(\d{4})(\d\d)(\d\d)[-_t ]([0-2]\d):?([0-5]\d)"
+_ANY_DATE = r"\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4}"
 _REWRITES = (
     (r"^\[?(\d\d?/[a-z]{3}/\d{4}):([^\]]*)\]?$", r"\1 \2"),  # Apache: 01/Mar/2024:09:00:00 +0000
     (r"^(\d\d?[a-z]{3}(?:\d\d|\d{4})):(\d\d?:.*)$", r"\1 \2"),  # SAS: 01MAR2024:09:00:00
-    (r"^(\d\d?-[a-z]{3}-\d{2,4} \d\d?)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),  # Oracle: 14-MAR-24 09.00.00.000000 AM
-    (_COMPACT + r":?(\d\d)", r"\1-\2-\3 \4:\5:\6"),  # 20240301T090000Z
-    (_COMPACT, r"\1-\2-\3 \4:\5"),
-    (WITHOUT_YEAR, r"\1 \2 2000 \3"),  # syslog: Mar  1 09:00:00. The year 2000 has a 29 February.
+    (r"^(\d{4}):(\d\d):(\d\d) ", r"\1-\2-\3 "),  # Exif: 2024:03:01 09:00:00
+    # Oracle, Db2 and the names of files: 14-MAR-24 09.00.00.000000 AM, 2024-03-01-09.00.00, 2024-03-01_09-00-00
+    (rf"^({_ANY_DATE})[-_t ](\d\d?)[-.](\d\d)[-.](\d\d)", r"\1 \2:\3:\4"),
+    (rf"^({_ANY_DATE} )?(\d\d?) ?h ?(\d\d)$", r"\1\2:\3"),  # 18h05
+    (_COMPACT + r":?([0-5]\d)", r"\1-\2-\3 \4:\5:\6"),  # 20240301T090000Z
+    (_COMPACT + r"($|[^\d])", r"\1-\2-\3 \4:\5\6"),
+    (WITHOUT_YEAR, rf"\1 {YEAR_IF_NONE} \2"),  # syslog: Mar  1 09:00:00
+    (rf"^{_WEEKDAY}([a-z]{{3}} +\d\d?) ({_CLOCK}) (\d{{4}}) ([-+]\d{{4}})$", r"\1 \3 \2 \4"),  # Git
     # C's ctime, and Apache's error log: Fri Mar  1 09:00:00 2024
-    (rf"^\[?[a-z]{{3}} ([a-z]{{3}}) +(\d\d?) ({_CLOCK}(?: \S+)?) (\d{{4}})\]?$", r"\1 \2 \4 \3"),
+    (rf"^\[?(?:{_WEEKDAY})?([a-z]{{3}}) +(\d\d?) ({_CLOCK}(?: [ap]m)?(?: \S+)?) (\d{{4}})\]?$", r"\1 \2 \4 \3"),
     (r"^(\d\d?)[-/](\d{4})$", r"\2-\1-01"),  # 11/2023
     (r"^(\d{4})[/m](\d\d?)$", r"\1-\2-01"),  # 2023/11, 2023M11
     (r"^([a-z]{3,9})\.?[-/ ]?(\d{4})$", r"1 \1 \2"),  # Nov 2023
