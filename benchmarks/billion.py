@@ -27,7 +27,7 @@ from benchmarks import purchases
 from benchmarks.measuring import heading, mined, row, watching_memory
 from benchmarks.spark_session import shuffled_bytes, started
 
-_COST = ("seconds", "CPU seconds", "shuffled bytes a row", "peak MB: worker", "driver's Python", "JVM")
+_COST = ("seconds", "CPU seconds", "shuffled bytes a row", "peak MB: worker", "driver's Python", "driver's JVM")
 
 
 @contextlib.contextmanager
@@ -38,7 +38,7 @@ def cost_of(spark: SparkSession, rows: int) -> Iterator[list[float]]:
     with (
         watching_memory(lambda process: "pyspark.daemon" in process.cmdline()) as worker,
         watching_memory(lambda process: process.pid == os.getpid()) as driver,
-        watching_memory(lambda process: process.name() == "java") as jvm,
+        watching_memory(lambda process: "org.apache.spark.deploy.SparkSubmit" in process.cmdline()) as jvm,
     ):
         start, cpu = time.perf_counter(), _cpu_seconds()
         yield figures
@@ -108,7 +108,7 @@ def main() -> None:
     parser.add_argument("copies", nargs="*", type=int, default=[116, 696])
     parser.add_argument("--calls", action="store_true", help="run discover, evaluate and recommend, and not mine")
     parser.add_argument("--folder", type=Path, help="keep the inputs here for the next run")
-    parser.add_argument("--master", default="local[2]")
+    parser.add_argument("--master", default="local-cluster[2,1,1024]", help="by default, two executors of 1 GB")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.folder or Path(scratch)

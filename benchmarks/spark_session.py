@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import pyspark
 from pyspark.sql import SparkSession
 
 import rsc_spark as rsc
@@ -21,6 +22,10 @@ from benchmarks.measuring import mined
 def started(master: str, folder: Path, log_folder: Path, memory: str = "2g") -> Iterator[SparkSession]:
     """The session has run both plans once, so its JVM is warm and the kernels are compiled."""
     os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    # The master local-cluster needs these two.
+    os.environ.setdefault("SPARK_HOME", str(Path(pyspark.__file__).parent))
+    os.environ.setdefault("SPARK_SCALA_VERSION", "2.12" if pyspark.__version__ < "4" else "2.13")
     settings = {
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",

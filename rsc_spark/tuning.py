@@ -94,8 +94,12 @@ DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
 # Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
 # chain of only children from filling the memory.
 OVERWRITE_PARENT_ABOVE = 2**18
-# Under max_span, a search may have room for this many events, some 3 GB, however small the database is.
-MAX_WINDOW_EVENTS = 2**25
+# Under max_span, a search starts with room for this many ends. It may grow beyond the second number, to some 800 MB,
+# however small the database is.
+FIRST_SPAN_ENDS, MAX_SPAN_ENDS = 2**16, 2**23
+# Matching has room for this many more ends at each event, up to this many in all. If that is too little, it follows
+# fewer starts at a time.
+SPARE_MATCHES_PER_EVENT, MAX_SPARE_MATCHES = 15, 2**22
 # A node that needs a larger matrix than this skips the fine sieve.
 MATRIX_CELLS = 2**21
 # An arena's table has this many cells. A node that finds no room there uses item lists instead.

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsc_spark.data.arrays import Int32Array, Int64Array
-from rsc_spark.data.ult import OPEN_ENDED, Ult
+from rsc_spark.data.rules import ITEM_MASK, JOINS_SET
+from rsc_spark.data.ult import Ult
 from rsc_spark.jit.decorators import inline_kernel, kernel
-from rsc_spark.matching.item_index import ItemIndex, complete, index_items, look_up, rarest_entries
-from rsc_spark.matching.matches import begin
+from rsc_spark.matching.item_index import ItemIndex, find, index_items, look_up, rarest_entries
+from rsc_spark.matching.matches import Matches, first_step_after, last_step_after
 from rsc_spark.matching.prefix_tree import NONE, Paths
 
 # These are the columns of the counts, which have a row for each rule. EXPECTED adds up the share of a sequence's other
@@ -51,8 +52,6 @@ class _Consequents(NamedTuple):
     ends: NDArray[np.float64]
     # This says which of these sequences would complete the current antecedent.
     completes: NDArray[np.bool_]
-    # This is each sequence's first occurrence that is not too early for the antecedent's current start.
-    cursors: Int64Array
 
 
 def count_among_peers(
@@ -63,8 +62,8 @@ def count_among_peers(
     sizes = np.diff(group_offsets)
     size, groups = int(sizes.max(initial=0)), np.repeat(np.arange(len(sizes)), sizes)
     starts, ends = np.empty((2, ult.events))
-    sequences, offsets, cursors = np.zeros((3, size + 1), np.int64)
-    found = _Consequents(sequences, offsets, starts, ends, np.empty(size, bool), cursors)
+    sequences, offsets = np.zeros((2, size + 1), np.int64)
+    found = _Consequents(sequences, offsets, starts, ends, np.empty(size, bool))
     index = index_items(ult, item_count, _longest(antecedents, consequents))
     _count_among_peers(ult, index, stretches, groups, group_offsets, antecedents, consequents, found, counts)
     return counts
@@ -132,17 +131,42 @@ def _list_consequent(
 ) -> bool:
     """List the consequent's occurrences in an entry's sequence, as those of `peer`. Return whether there are any."""
     matches, written, seq = index.matches, found.offsets[peer], index.sequences[entry]
-    start = look_up(index, consequent, seq)
-    while start != NONE:
-        matches.records[0].event, matches.ends[1] = start, 1
-        first, end = complete(ult, consequent, ult.span[start] if len(ult.span) else OPEN_ENDED, matches)
-        if first < end:
-            found.starts[written] = stretches.points[start]
-            found.ends[written] = stretches.points[matches.records[first].event]
-            written += 1
-        start = matches.next[start]
+    if look_up(index, consequent, seq) != NONE:
+        first, end = _soonest_ends(ult, consequent, matches)
+        for nth in range(first, end):
+            start, last = matches.records[nth].event, matches.records[nth].previous
+            if len(ult.span) == 0 or ult.steps[last] <= ult.span[start]:
+                found.starts[written], found.ends[written] = stretches.points[start], stretches.points[last]
+                written += 1
     found.sequences[peer], found.offsets[peer + 1] = seq, written
     return written > found.offsets[peer]
+
+
+@inline_kernel
+def _soonest_ends(ult: Ult, pattern: Int32Array, matches: Matches) -> tuple[int, int]:
+    """Return a range of records: the events at which the pattern starts, each with its soonest end as `previous`.
+
+    It works back from the last item. A later start never ends sooner, so each event takes the first that may follow it.
+    """
+    records, later, written = matches.records, 0, 0
+    for position in range(len(pattern) - 1, -1, -1):
+        event, later_end = matches.first[pattern[position] & ITEM_MASK], written
+        while event != NONE:
+            last = event
+            if position + 1 < len(pattern):
+                first_step, last_step = first_step_after(ult, event), last_step_after(ult, event)
+                if pattern[position + 1] >= JOINS_SET:
+                    first_step = last_step = ult.steps[event]
+                while later < later_end and ult.steps[records[later].event] < first_step:
+                    later += 1
+                is_followed = later < later_end and ult.steps[records[later].event] <= last_step
+                last = records[later].previous if is_followed else NONE
+            if last != NONE:
+                records[written].event, records[written].previous = event, last
+                written += 1
+            event = matches.next[event]
+        later = later_end
+    return later, written
 
 
 @inline_kernel
@@ -150,30 +174,20 @@ def _mark_completing_peers(
     ult: Ult, index: ItemIndex, stretches: Stretches, antecedent: Int32Array, seq: int, peers: int, found: _Consequents
 ) -> bool:
     """Fill `found.completes` for one sequence, and return whether it holds the antecedent."""
-    matches, is_held = index.matches, False
-    for peer in range(peers):
-        found.completes[peer], found.cursors[peer] = False, found.offsets[peer]
-    start = look_up(index, antecedent, seq)
-    while start != NONE:
-        opens, span_closes = stretches.opens[start], stretches.span_closes[start]
-        last_step, start = begin(ult, start, matches)
-        first, end = complete(ult, antecedent, last_step, matches)
-        is_held |= first < end
-        for peer in range(peers if first < end else 0):
-            match, nth, last = first, found.cursors[peer], found.offsets[peer + 1]
-            while nth < last and found.starts[nth] < opens:
+    first, end = find(ult, index, antecedent, seq)
+    for peer in range(peers if first < end else 0):
+        place, nth, found.completes[peer] = first, found.offsets[peer], False
+        # Both lists ascend, so they are merged.
+        while not found.completes[peer] and place < end and nth < found.offsets[peer + 1]:
+            match = index.matches.records[place]
+            span_closes = stretches.span_closes[match.previous] if len(ult.span) else 1.0
+            if found.starts[nth] < stretches.opens[match.event]:
                 nth += 1
-            found.cursors[peer] = nth
-            # Both lists ascend, so they are merged.
-            while not found.completes[peer] and match < end and nth < last and found.starts[nth] < span_closes:
-                event = matches.records[match].event
-                if found.starts[nth] < stretches.opens[event] or found.ends[nth] >= span_closes:
-                    nth += 1
-                elif found.starts[nth] >= stretches.closes[event]:
-                    match += 1
-                else:
-                    found.completes[peer] = True
-    return is_held
+            elif found.starts[nth] >= stretches.closes[match.event] or found.ends[nth] >= span_closes:
+                place += 1
+            else:
+                found.completes[peer] = True
+    return first < end
 
 
 @kernel
@@ -198,10 +212,5 @@ def _count_among_copies(
 
 @inline_kernel
 def _holds(ult: Ult, index: ItemIndex, pattern: Int32Array, seq: int) -> bool:
-    start = look_up(index, pattern, seq)
-    while start != NONE:
-        last_step, start = begin(ult, start, index.matches)
-        first, end = complete(ult, pattern, last_step, index.matches)
-        if first < end:
-            return True
-    return False
+    first, end = find(ult, index, pattern, seq)
+    return first < end

@@ -59,7 +59,7 @@ def _latest_way_back(tree: Tree, node: int, length: int, ult: Ult, matches: Matc
     """Return the latest event of the level of this length from which the node's first match can be reached."""
     records, ends, latest = matches.records, matches.ends, 0
     later_end = ends[tree.depths[node] - 1] + 1
-    leads_on[later_end - 1] = True
+    leads_on[later_end - 1], end_step = True, ult.steps[records[later_end - 1].event]
     for level in range(tree.depths[node] - 1, length - 1, -1):
         later = ends[level]
         for index in range(ends[level - 1], ends[level]):
@@ -70,6 +70,7 @@ def _latest_way_back(tree: Tree, node: int, length: int, ult: Ult, matches: Matc
             while later < later_end and not (leads_on[later] and ult.steps[records[later].event] >= first):
                 later += 1
             leads_on[index] = later < later_end and ult.steps[records[later].event] <= last
+            leads_on[index] &= records[index].last_step >= end_step
             latest = event if leads_on[index] else latest
         node, later_end = tree.parents[node], ends[level]
     return latest

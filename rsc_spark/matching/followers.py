@@ -10,8 +10,8 @@ import numpy as np
 from rsc_spark.data.arrays import Int32Array, Int64Array
 from rsc_spark.data.ult import Ult
 from rsc_spark.jit.decorators import kernel
-from rsc_spark.matching.item_index import ItemIndex, complete, index_items, look_up, rarest_entries
-from rsc_spark.matching.matches import begin, first_step_after, last_step_after
+from rsc_spark.matching.item_index import ItemIndex, find, index_items, look_up, rarest_entries
+from rsc_spark.matching.matches import first_step_after, last_step_after
 from rsc_spark.matching.prefix_tree import NONE
 
 
@@ -50,26 +50,26 @@ def _count_followers(
     matches, holders, events, work = index.matches, 0, 0, 0
     first_entry, end_entry = rarest_entries(index, antecedent)
     for seq in index.sequences[first_entry:end_entry]:
-        start, event, end = look_up(index, antecedent, seq), ult.offsets[seq], ult.offsets[seq + 1]
-        is_held, distinct = False, 0
-        work += 1 if start == NONE else end - event
-        while start != NONE:
-            last_step, start = begin(ult, start, matches)
-            first_match, end_match = complete(ult, antecedent, last_step, matches)
-            # Later matches reach later steps, so `event` never has to go back.
-            for match in range(first_match, end_match):
-                matched, is_held = matches.records[match].event, True
-                earliest, latest = first_step_after(ult, matched), min(last_step_after(ult, matched), last_step)
-                event = max(event, matched)
-                while event < end and ult.steps[event] < earliest <= latest:
-                    event += 1
-                while event < end and earliest <= ult.steps[event] <= latest:
-                    item = ult.items[event]
-                    is_new = seen_in[item] != seq
-                    seen_in[item] = seq
-                    supports[item] += is_new
-                    distinct, events, event = distinct + is_new, events + 1, event + 1
-        if is_held:
+        event, end, distinct = ult.offsets[seq], ult.offsets[seq + 1], 0
+        work += 1 if look_up(index, antecedent, seq) == NONE else end - event
+        first_match, end_match = find(ult, index, antecedent, seq)
+        # Later matches reach later steps, so `event` never has to go back.
+        for nth in range(first_match, end_match):
+            match = matches.records[nth]
+            earliest, latest = (
+                first_step_after(ult, match.event),
+                min(last_step_after(ult, match.event), match.last_step),
+            )
+            event = max(event, match.event)
+            while event < end and ult.steps[event] < earliest <= latest:
+                event += 1
+            while event < end and earliest <= ult.steps[event] <= latest:
+                item = ult.items[event]
+                is_new = seen_in[item] != seq
+                seen_in[item] = seq
+                supports[item] += is_new
+                distinct, events, event = distinct + is_new, events + 1, event + 1
+        if first_match < end_match:
             variety[holders] = distinct
             holders += 1
     return holders, events, work

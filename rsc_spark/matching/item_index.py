@@ -10,7 +10,7 @@ from rsc_spark.data.arrays import Int32Array, Int64Array, offsets_of
 from rsc_spark.data.rules import ITEM_MASK
 from rsc_spark.data.ult import Ult
 from rsc_spark.jit.decorators import inline_kernel
-from rsc_spark.matching.matches import Matches, extend, new_matches
+from rsc_spark.matching.matches import Matches, begin, extend, new_matches
 from rsc_spark.matching.prefix_tree import NONE
 
 
@@ -29,7 +29,7 @@ def index_items(ult: Ult, item_count: int, max_length: int) -> ItemIndex:
     events = np.argsort(ult.items.astype(np.min_scalar_type(item_count)), kind="stable")
     items, sequences = ult.items[events], np.repeat(np.arange(ult.sequences), np.diff(ult.offsets))[events]
     is_first = (np.diff(items, prepend=NONE) != 0) | (np.diff(sequences, prepend=NONE) != 0)
-    matches = new_matches(ult, item_count, max_length)
+    matches = new_matches(ult, item_count, max_length, is_weighed=False)
     matches.next[events] = np.where(np.roll(is_first, -1), NONE, np.roll(events, -1))
     offsets = offsets_of(np.bincount(items[is_first], minlength=item_count))
     return ItemIndex(offsets, sequences[is_first], events[is_first], matches)
@@ -65,16 +65,16 @@ def look_up(index: ItemIndex, pattern: Int32Array, seq: int) -> int:
 
 
 @inline_kernel
-def complete(ult: Ult, pattern: Int32Array, last_step: int, matches: Matches) -> tuple[int, int]:
-    """Extend level 1 to the whole pattern. Return the range of its matches, which is empty if there are none.
+def find(ult: Ult, index: ItemIndex, pattern: Int32Array, seq: int) -> tuple[int, int]:
+    """Return the range of the pattern's matches in a sequence, one for each event at which an occurrence ends.
 
-    Within a sequence, level 1 must start later at each call, so that the events before it can be skipped for good.
+    Under max_span that is the occurrence which starts latest. The matches' utilities mean nothing.
     """
-    first_step = ult.steps[matches.records[0].event]
+    start = look_up(index, pattern, seq)
+    if start == NONE:
+        return 0, 0
+    begin(ult, start, False, index.matches)
     for length in range(2, len(pattern) + 1):
-        item = pattern[length - 1] & ITEM_MASK
-        while matches.first[item] != NONE and ult.steps[matches.first[item]] < first_step:
-            matches.first[item] = matches.next[matches.first[item]]
-        if not extend(ult, pattern[length - 1], length, last_step, matches):
+        if not extend(ult, pattern[length - 1], length, False, index.matches):
             return 0, 0
-    return matches.ends[len(pattern) - 1], matches.ends[len(pattern)]
+    return index.matches.ends[len(pattern) - 1], index.matches.ends[len(pattern)]

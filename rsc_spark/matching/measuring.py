@@ -10,9 +10,19 @@ from numpy.typing import NDArray
 from rsc_spark.data.arrays import BoolArray, Int32Array, Int64Array
 from rsc_spark.data.rules import ITEM_MASK
 from rsc_spark.data.ult import Ult
-from rsc_spark.jit.decorators import kernel
+from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.matching.delays import DelayIndex, new_delay_index
-from rsc_spark.matching.matches import Matches, begin, best_match, clear_sequence, extend, index_sequence, new_matches
+from rsc_spark.matching.matches import (
+    Matches,
+    begin,
+    best_match,
+    clear_sequence,
+    extend,
+    extend_until,
+    index_sequence,
+    new_matches,
+    next_start,
+)
 from rsc_spark.matching.occurrences import Scratch, match, scratch_for
 from rsc_spark.matching.prefix_tree import NONE, Paths, Tree, prefix_tree
 
@@ -122,21 +132,32 @@ def _trace(pattern: Int32Array, ult: Ult, matches: Matches, utilities: Int64Arra
     """Find where each sequence's best occurrence ends, and follow `previous` back to its start."""
     for seq in range(len(ult.offsets) - 1):
         index_sequence(ult, seq, matches)
-        start = matches.first[pattern[0]]
+        start, last = matches.first[pattern[0]], NONE
         while start != NONE:
-            last_step, start = begin(ult, start, matches)
+            begin(ult, start, True, matches)
             length = 1
-            while length < len(pattern) and extend(ult, pattern[length], length + 1, last_step, matches):
+            while length < len(pattern) and extend(ult, pattern[length], length + 1, True, matches):
                 length += 1
-            if length < len(pattern):
-                continue
-            index = best_match(length, matches)
-            # `order` is negative if this occurrence is better than the best so far, and 0 while they are tied.
-            order = utilities[seq] - matches.records[index].utility
-            utilities[seq] = max(utilities[seq], matches.records[index].utility)
-            for position in range(length - 1, -1, -1):
-                event, index = matches.records[index].event, matches.records[index].previous
-                order = order if order else event - events[seq, position]
-                if order < 0:
-                    events[seq, position] = event
+            if length == len(pattern):
+                best = matches.records[best_match(length, matches)]
+                if best.utility > utilities[seq] or (best.utility == utilities[seq] and best.event < last):
+                    utilities[seq], last = best.utility, best.event
+            start = next_start(matches)
+        if last != NONE:
+            if len(ult.span):
+                _match_up_to(pattern, ult, ult.steps[last], matches)
+            index = best_match(len(pattern), matches)
+            for position in range(len(pattern) - 1, -1, -1):
+                events[seq, position], index = matches.records[index].event, matches.records[index].previous
         clear_sequence(ult, seq, matches)
+
+
+@inline_kernel
+def _match_up_to(pattern: Int32Array, ult: Ult, last_step: int, matches: Matches) -> None:
+    """Match the pattern between this step and the first start whose span reaches it. No span binds there."""
+    start = matches.first[pattern[0]]
+    while ult.span[start] < last_step:
+        start = matches.next[start]
+    begin(ult, start, True, matches)
+    for length in range(2, len(pattern) + 1):
+        extend_until(ult, pattern[length - 1], length, last_step, matches)

@@ -11,7 +11,16 @@ from rsc_spark.data.rules import ITEM_MASK, JOINS_SET
 from rsc_spark.data.ult import OPEN_ENDED, Ult
 from rsc_spark.jit.decorators import inline_kernel, kernel
 from rsc_spark.matching.delays import DelayIndex, note_delays
-from rsc_spark.matching.matches import Matches, begin, best_match, extend, index_sequence, last_step_after, new_matches
+from rsc_spark.matching.matches import (
+    Matches,
+    begin,
+    best_match,
+    extend,
+    index_sequence,
+    last_step_after,
+    new_matches,
+    next_start,
+)
 from rsc_spark.matching.prefix_tree import NONE, Tree, child_of
 
 # A prefix that occurs in the current sequence.
@@ -56,11 +65,11 @@ def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch, delays: DelayIndex |
         top = scratch.pending[first]
         start = matches.first[tree.items[top]]
         while start != NONE:
-            last_step, start = begin(ult, start, matches)
+            begin(ult, start, True, matches)
             node, waiting = top, first
             while node != NONE:
                 is_new = not occurs(node, found, scratch)
-                _note_occurrence(node, tree.depths[node], last_step, found, is_new, ult, scratch)
+                _note_occurrence(node, tree.depths[node], found, is_new, ult, scratch)
                 if delays is not None:
                     note_delays(tree, node, is_new, ult, matches, delays)
                 found += is_new
@@ -68,7 +77,8 @@ def match(tree: Tree, ult: Ult, seq: int, scratch: Scratch, delays: DelayIndex |
                 while waiting > first and node == NONE:
                     waiting -= 1
                     child = scratch.pending[waiting]
-                    node = child if extend(ult, tree.items[child], tree.depths[child], last_step, matches) else NONE
+                    node = child if extend(ult, tree.items[child], tree.depths[child], True, matches) else NONE
+            start = next_start(matches)
     return found
 
 
@@ -79,19 +89,19 @@ def occurs(node: int, found: int, scratch: Scratch) -> bool:
 
 
 @inline_kernel
-def _note_occurrence(
-    node: int, length: int, last_step: int, found: int, is_new: bool, ult: Ult, scratch: Scratch
-) -> None:
-    """Add the node's level of matches to its entry. Under max_span, a node may be matched once for each span."""
+def _note_occurrence(node: int, length: int, found: int, is_new: bool, ult: Ult, scratch: Scratch) -> None:
+    """Add the node's level of matches to its entry. Under max_span, a node may be matched more than once."""
     records, ends = scratch.matches.records, scratch.matches.ends
-    earliest, latest = records[ends[length - 1]], records[ends[length] - 1]
+    earliest, latest = records[ends[length - 1]], ends[length] - 1
+    while latest > ends[length - 1] and records[latest - 1].event == records[latest].event:
+        latest -= 1  # The first match of an event has the latest span.
     if is_new:
         scratch.slots[node], entry = found, scratch.found[found]
         entry.node, entry.utility, entry.first_end, entry.is_live = node, 0, earliest.event, False
     entry = scratch.found[scratch.slots[node]]
     entry.utility = max(entry.utility, records[best_match(length, scratch.matches)].utility)
     entry.first_end = min(entry.first_end, earliest.event)
-    entry.is_live |= min(last_step, last_step_after(ult, latest.event)) == OPEN_ENDED
+    entry.is_live |= min(records[latest].last_step, last_step_after(ult, records[latest].event)) == OPEN_ENDED
 
 
 @inline_kernel

@@ -101,7 +101,7 @@ def _recommend(
 ) -> None:
     for seq in range(len(ult.offsets) - 1):
         found, ranked = match(tree, ult, seq, scratch, None), 0
-        for index in range(_gather(tree, rule_index, ult, found, scratch, candidates)):
+        for index in range(_gather(tree, rule_index, ult, seq, found, scratch, candidates)):
             item = candidates.items[index]
             if rule_index.include_seen or scratch.matches.first[item] == NONE:
                 ranked = _insert(rule_index, item, candidates.best_rules[item], ranked, items[seq], best_rules[seq])
@@ -110,7 +110,9 @@ def _recommend(
 
 
 @inline_kernel
-def _gather(tree: Tree, rule_index: _RuleIndex, ult: Ult, found: int, scratch: Scratch, candidates: _Candidates) -> int:
+def _gather(
+    tree: Tree, rule_index: _RuleIndex, ult: Ult, seq: int, found: int, scratch: Scratch, candidates: _Candidates
+) -> int:
     """Record the best rule of each candidate item, and return the number of candidates."""
     count = 0
     for index in range(found):
@@ -125,11 +127,11 @@ def _gather(tree: Tree, rule_index: _RuleIndex, ult: Ult, found: int, scratch: S
             partly_matched = NONE
             if rule_index.include_seen and tree.items[node] >= JOINS_SET:
                 partly_matched = _fullest_step(
-                    tree, prefix.node, node, ult.steps[prefix.first_end], ult, scratch.matches
+                    tree, prefix.node, node, ult.steps[prefix.first_end], ult, seq, scratch.matches
                 )
             while node != prefix.node:
                 item, node = tree.items[node] & ITEM_MASK, tree.parents[node]
-                if rule < candidates.best_rules[item] and not _is_in_step(item, partly_matched, ult, scratch.matches):
+                if rule < candidates.best_rules[item] and not _is_beside(item, partly_matched, ult, seq):
                     if candidates.best_rules[item] == _NO_RULE:
                         candidates.items[count] = item
                         count += 1
@@ -138,30 +140,37 @@ def _gather(tree: Tree, rule_index: _RuleIndex, ult: Ult, found: int, scratch: S
 
 
 @inline_kernel
-def _fullest_step(tree: Tree, before: int, set_end: int, after_step: int, ult: Ult, matches: Matches) -> int:
-    """Return the latest step after `after_step` that has the most items of a set without having all, or NONE."""
-    best_step, best_count, node = NONE, 0, set_end
+def _fullest_step(tree: Tree, before: int, set_end: int, after_step: int, ult: Ult, seq: int, matches: Matches) -> int:
+    """Return an event of the latest step after `after_step` that has the most items of a set, but not all, or NONE."""
+    best, best_count, node = NONE, 0, set_end
     while node != before:
         event = matches.first[tree.items[node] & ITEM_MASK]
         while event != NONE:
-            step, count, other = ult.steps[event], 0, set_end
-            while step > after_step and other != before:
-                count += _is_in_step(tree.items[other] & ITEM_MASK, step, ult, matches)
+            count, other = 0, set_end
+            while ult.steps[event] > after_step and other != before:
+                count += _is_beside(tree.items[other] & ITEM_MASK, event, ult, seq)
                 other = tree.parents[other]
-            is_better = count > best_count or (count == best_count and count > 0 and step > best_step)
+            is_better = count > best_count or (count == best_count and count > 0 and event > best)
             if is_better and count < tree.depths[set_end] - tree.depths[before]:
-                best_step, best_count = step, count
+                best, best_count = event, count
             event = matches.next[event]
         node = tree.parents[node]
-    return best_step
+    return best
 
 
 @inline_kernel
-def _is_in_step(item: int, step: int, ult: Ult, matches: Matches) -> bool:
-    event = matches.first[item]
-    while event != NONE and ult.steps[event] < step:
-        event = matches.next[event]
-    return event != NONE and ult.steps[event] == step
+def _is_beside(item: int, event: int, ult: Ult, seq: int) -> bool:
+    """Return whether the item is in the step of this event, which may be NONE."""
+    if event == NONE:
+        return False
+    step = ult.steps[event]
+    while event > ult.offsets[seq] and ult.steps[event - 1] == step:
+        event -= 1
+    while event < ult.offsets[seq + 1] and ult.steps[event] == step:
+        if ult.items[event] == item:
+            return True
+        event += 1
+    return False
 
 
 @inline_kernel

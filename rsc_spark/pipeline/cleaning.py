@@ -9,8 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from rsc_spark import tuning
@@ -53,6 +55,8 @@ class CleanedInput:
     has_stable_ids: bool
     # For each block, this is what the `Preview` gave, and the factor that brings its utilities to the common unit.
     previews: list[tuple[Any, int]]
+    # These are the events of the longest sequence, and its id.
+    longest: tuple[int, Any]
 
     @property
     def workers(self) -> Workers:
@@ -90,6 +94,7 @@ class _BlockSummary(NamedTuple):
     events: int = 0
     total_utility: int = 0
     preview: Any = None
+    longest: tuple[int, Any] = (0, None)
 
 
 def clean_input(
@@ -126,6 +131,7 @@ def clean_input(
         item_names=source.item_names,
         has_stable_ids=source.has_stable_ids,
         previews=[(summary.preview, factor) for summary, factor in zip(summaries, factors, strict=True)],
+        longest=max((summary.longest for summary in summaries), key=itemgetter(0), default=(0, None)),
     )
 
 
@@ -224,4 +230,9 @@ def _build_blocks(
         del valid
         release_memory(counts.valid)
         sizes = (block.ult.sequences, block.ult.events, int(block.ult.utilities.sum()))
-        yield block, _BlockSummary(counts, *sizes, preview and preview(block, events, partitions))
+        yield block, _BlockSummary(counts, *sizes, preview and preview(block, events, partitions), _longest(block))
+
+
+def _longest(block: SequenceDatabase) -> tuple[int, Any]:
+    lengths = np.diff(block.ult.offsets)
+    return (int(lengths.max()), block.keys[int(lengths.argmax())].as_py()) if len(lengths) else (0, None)

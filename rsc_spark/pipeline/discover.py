@@ -60,6 +60,7 @@ def discover(engine: Engine, load: Callable[[], Table], options: DiscoverOptions
     with monitored(engine, options) as (workers, monitor), workers.doing("discover rules"):
         with monitor.phase("read"):
             data = clean_input(workers, load, options, positions=True)
+        monitor.note_input(data)
         if options.task_memory and not workers.shares_memory:
             options.warn_unused("task_memory", "discover takes the same samples on every cluster")
         data.warn_if_ids_are_unstable()

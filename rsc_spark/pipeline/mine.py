@@ -31,6 +31,7 @@ def mine(engine: Engine, load: Callable[[], Table], options: Options) -> tuple[O
         with monitor.phase("read"):
             preview = partial(numbering.preview_block, query_of(options), capacity)
             data = clean_input(workers, load, options, preview=preview)
+        monitor.note_input(data)
         if not workers.can_cache:
             logging.getLogger("rsc_spark").info(
                 "This Spark session cannot persist data, so the input is read several times."

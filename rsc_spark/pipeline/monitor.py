@@ -14,9 +14,11 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from rsc_spark.engines.protocol import Engine, Workers
-from rsc_spark.errors import LimitError, RscError, RscWarning
+from rsc_spark.errors import InputError, LimitError, RscError, RscWarning
 from rsc_spark.jit.compile_clock import compile_clock
 from rsc_spark.options.definitions import DiscoverOptions, Options
+from rsc_spark.pipeline import advice
+from rsc_spark.pipeline.cleaning import CleanedInput
 from rsc_spark.search.query import UNLIMITED
 from rsc_spark.time_checks import checking_time
 
@@ -25,10 +27,6 @@ SECONDS_BETWEEN_LOG_LINES = 10.0
 SECONDS_BEFORE_HINT = 20
 _SLOW_HINT = "; max_length or time_budget would end it sooner"
 _BAR_WIDTH = 20
-_HOW_TO_NARROW = (
-    "Raise min_utility (--min-utility), or add min_support (--min-support) or max_length (--max-length), "
-    "which stop single long sequences from yielding rules without end; `rsc-spark inspect` suggests values."
-)
 _TIME_BUDGET_HINT = (
     " With time_budget (--time-budget 2min), a run gives the exact rules up to the length that it reaches."
 )
@@ -64,7 +62,7 @@ class Monitor:
         self.live_tasks: Callable[[], tuple[int, int] | None] = lambda: None
         # In process there may be a single task, so the engine estimates the share of the search that is done.
         self.share_done = 0.0
-        self._phase, self._length = "read", 0
+        self._phase, self._length, self._dominant = "read", 0, ""
         # `discover` accepts a time budget and does not use it.
         self._is_discovery = isinstance(options, DiscoverOptions)
         budget = None if self._is_discovery else options.time_budget
@@ -85,6 +83,10 @@ class Monitor:
         self._ended.set()
         self._reporter.join()
 
+    def note_input(self, data: CleanedInput) -> None:
+        """From now on, errors name a sequence that dominates the data."""
+        self._dominant = advice.dominant_sequence(*data.longest, data.sequences, data.events)
+
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:
         self.check_time()
@@ -99,6 +101,10 @@ class Monitor:
         """A job that was cancelled for lack of time fails with the engine's own error. Raise the limit's instead."""
         try:
             yield
+        except InputError as error:
+            if self._phase != "search" or str(error).endswith(self._dominant):
+                raise
+            raise InputError(f"{error}{self._dominant}") from None
         except (RscError, RscWarning):
             raise
         except Exception:
@@ -150,6 +156,7 @@ class Monitor:
                 f"Not even the shortest rules fit the time_budget of {self._options.time_budget:g} s "
                 f"({self._status()}), so there is no result. Allow more time with time_budget (--time-budget)"
                 + ("." if self._phase == "read" else ", or raise min_support (--min-support).")
+                + self._dominant
             )
 
     def check_rules(self, rules: int) -> None:
@@ -167,8 +174,9 @@ class Monitor:
             fewer = "lower top_k" if self._options.top_k else "ask for the best few with top_k"
             way_out, may_narrow = f"{fewer} (--top-k), or raise max_rules (--max-rules)", not self._options.top_k
         if self._is_discovery or self._phase == "read" or not may_narrow:
-            return f"To get one, {way_out}."
-        return f"{_HOW_TO_NARROW} Or {way_out}." + ("" if self._options.time_budget else _TIME_BUDGET_HINT)
+            return f"To get one, {way_out}.{self._dominant}"
+        hint = "" if self._options.time_budget else _TIME_BUDGET_HINT
+        return f"{advice.how_to_narrow(self._options)} Or {way_out}.{hint}{self._dominant}"
 
     def _status(self) -> str:
         if self._phase != "search":

@@ -54,8 +54,9 @@ def warn_if_one_sequence_can_qualify(options: Options, threshold: Fraction, heav
     reached = "be among the best" if options.top_k else f"reach min_utility = {format_amount(threshold)}"
     warn(
         f"A single sequence is worth up to {format_amount(heaviest)}, so it can {reached} on its own, and each such "
-        "sequence can yield exponentially many rules. If the run is slow, add min_support and max_length "
-        "(--min-support 5 --max-length 4), or give it a time_budget (--time-budget 2min)."
+        "sequence can yield exponentially many rules. If the run is slow, add min_support and "
+        f"{'lower ' if options.max_length else ''}max_length (--min-support 5 --max-length 4), or give it a "
+        "time_budget (--time-budget 2min)."
     )
     return True
 
@@ -95,7 +96,7 @@ def warn_of_empty_result(options: Options, min_utility: float, total_utility: fl
     ]
     loosen = [name for name in _NARROWING_OPTIONS if getattr(options, name) is not None]
     fixes = [f"{verb} {' or '.join(names)}" for verb, names in (("lower", lower), ("loosen", loosen)) if names]
-    if min_utility > 0:
+    if min_utility > 0 and not options.top_k:
         fixes.append("ask for top_k=100 with max_length=4 (--top-k 100 --max-length 4) in place of a utility threshold")
     check = "A rule needs two items in different steps of one sequence: check sequence_col and order_col."
     warn(f"No rules qualify. To find some, {'; or '.join(fixes)}. {check}" if fixes else f"No rules qualify. {check}")

@@ -41,6 +41,8 @@ TUNINGS = {
     "VOTES_PER_CHUNK": [5, 2**16],
     "MAX_NODES_PER_ROUND": [4, 2**15],
     "MAX_VOTE_CELLS": [20, 2**25],
+    "FIRST_SPAN_ENDS": [1, 2**16],
+    "SPARE_MATCHES_PER_EVENT": [0, 15],
     "MAX_WAITING": [10, 2**20],
     "UNFILTERED_RULES": [4, 2**20],
     "MIN_PASS_WORK": [1, 2**16],

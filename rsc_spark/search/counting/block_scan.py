@@ -36,7 +36,7 @@ class BlockScan:
         present = int(np.count_nonzero(self._frontier.items >= 0))
         self._arena = new_arena(2 * (events + block.sequences + STRIDE))
         self._scratch = root.new_scratch(len(self._arena.events))
-        self._data, self._extensions = root.with_room(len(self._arena.events), root.data, root.extensions)
+        self._extensions = root.with_room(root.extensions)
         self._children, self._srt = np.empty(present + 1, CHILD), np.zeros(nodes["depth"].max() + 1, SRT_ROW)
         self._states = np.zeros(1, SCAN_STATE)
         self._output = ScanOutput(
@@ -75,7 +75,7 @@ class BlockScan:
         while True:
             buffers = (self._scratch, self._arena, self._children, self._srt)
             status = scan_frontier(
-                self._data,
+                self._root.data,
                 self._offsets,
                 self._limits,
                 self._extensions,
@@ -91,7 +91,8 @@ class BlockScan:
                 votes, filled = np.empty(room + room // 2, np.int64), self._states["voted"][0]
                 votes[:filled] = self._output.votes[:filled]
                 self._output = self._output._replace(votes=votes)
-                continue
-            self._arena = enlarged_arena(self._arena, len(self._arena.events), self._srt["end"].max())
-            self._scratch = self._root.new_scratch(len(self._arena.events))
-            self._data, self._extensions = self._root.with_room(len(self._arena.events), self._data, self._extensions)
+            elif (extensions := self._root.with_room(self._extensions)) is not self._extensions:
+                self._extensions = extensions
+            else:
+                self._arena = enlarged_arena(self._arena, len(self._arena.events), self._srt["end"].max())
+                self._scratch = self._root.new_scratch(len(self._arena.events))

@@ -117,7 +117,7 @@ def scan_frontier(
 ) -> int:
     """Scan the nodes from `state.node` up to `end_node`. After NEEDS_ROOM, another call continues at that node.
 
-    It then needs either `state.room_for_votes` entries of votes, or else a larger arena.
+    It then needs either `state.room_for_votes` entries of votes, more room for `Spans`, or else a larger arena.
     """
     state, items_repeat = states[0], False
     if extensions is not None:
@@ -215,7 +215,7 @@ def _set_roles(spec: Record, frontier: Frontier, role: int, scratch: Scratch) ->
 def _project(
     spec: Record, row: Record, data: Data, extensions: Extensions | None, scratch: Scratch, arena: Arena
 ) -> int:
-    """Copy the alive items' events to the arena. Return where they end, or a negative number if they do not fit."""
+    """Copy the alive items' events to the arena. Return where they end, or a negative number if `Spans` is full."""
     if spec.depth == 0:
         written = 0
         for index in range(row.size):
@@ -227,7 +227,7 @@ def _project(
     if extensions is not None:
         return project_extended(row, spec.depth, count, arena, data, extensions, scratch, arena)
     if len(data.reach):
-        return project_within_reach(row.item, (0, count, count), row.start, arena, data, None, scratch, arena.events)
+        return project_within_reach(row, count, arena, data, None, scratch, arena.events)
     return project(row, count, arena, scratch, arena.events)
 
 

@@ -11,5 +11,5 @@ Read `layout` first: it defines the terms and every buffer.
 - `indexing` records which items follow each event, for the sieve one level down.
 - `children` lists the extensions that are left.
 - `vertical` and `vertical_pruning` do all of that for the dense nodes of plain data, in a form of their own.
-- `spans` makes the windows of max_span, and `bit_masks` turns masks into lists of indices.
+- `spans` projects under max_span, and `bit_masks` turns masks into lists of indices.
 """

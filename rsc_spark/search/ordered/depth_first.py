@@ -31,7 +31,7 @@ class DepthFirstSearch:
         events = min(2 * int(root.children["size"].max(initial=0)) + 2 * STRIDE, tuning.FIRST_ARENA)
         self._arena = new_arena(events)
         self._scratch = root.new_scratch(events)
-        self._data, self._extensions = root.with_room(events, root.data, root.extensions)
+        self._extensions = root.with_room(root.extensions)
         self._children = np.empty(2 * len(root.items) + 1, CHILD)
         self._srt = np.zeros(depth, SRT_ROW)
         self._states = np.zeros(1, STATE)
@@ -144,17 +144,17 @@ class DepthFirstSearch:
         self._state["pause_at"] = pause_at
         while True:
             arrays = (self._scratch, self._arena, self._children, self._srt, self._states, self._found)
-            status = srt_growth(self._data, self.limits, self._extensions, *arrays)
+            status = srt_growth(self.root.data, self.limits, self._extensions, *arrays)
             if status != NEEDS_ROOM:
                 return status
             self._make_room()
 
     def _make_room(self) -> None:
         row = self._srt[self._state["depth"]]
-        events = max(row["start"] + row["size"] + row["support"] + STRIDE + 1, self._state["events_needed"])
+        events = row["start"] + row["size"] + row["support"] + STRIDE + 1
         if events > len(self._arena.events):
             self._arena = enlarged_arena(self._arena, events, self._srt["end"][: self._state["depth"] + 1].max())
             self._scratch = self.root.new_scratch(len(self._arena.events))
-            self._data, self._extensions = self.root.with_room(len(self._arena.events), self._data, self._extensions)
+        self._extensions = self.root.with_room(self._extensions)
         if (children := row["end_child"] + len(self.root.items) + 1) > len(self._children):
             self._children = enlarged(self._children, children)

@@ -40,7 +40,7 @@ def expand(
     children: Records,
     state: Record,
 ) -> bool:
-    """Give the SRT's last row its projected database and its children. Return False if the arena must grow first."""
+    """Give the SRT's last row its projected database and its children. Return False if a buffer must grow first."""
     depth = state.depth
     row = srt[depth]
     min_support = limits.min_support
@@ -94,16 +94,14 @@ def _expand_events(
         if extensions is not None:
             end = project_extended(row, depth, count, parent, data, extensions, scratch, arena)
             if end < 0:
-                state.work, state.events_needed = work_before, -end
+                state.work = work_before
                 _delete_items(items, scratch)
                 return False
             if extensions.symbol_shift and _lacks_second_set(srt, depth, end, min_support, arena.events):
                 _delete_items(items, scratch)
                 return True
         elif len(data.reach):
-            end = project_within_reach(
-                row.item, (0, count, count), row.start, parent, data, None, scratch, arena.events
-            )
+            end = project_within_reach(row, count, parent, data, None, scratch, arena.events)
         elif data.is_plain:
             end = project_plain(row, count, parent, scratch, arena.events)
         else:

@@ -67,6 +67,8 @@ OCCURRENCE = record_type(
     # The vote packs the child's bound in the suffix and a count of one. It is 0 if no rule can use the occurrence.
     vote="i8",
 )
+# Under max_span, this is an occurrence of a node's prefix that ends in this step; see `skyline`.
+END = record_type(seq="u4", step="u4", utility="i8", last_step="i8", expires="i8")
 # One row of the SRT. Row d is the path's prefix of d items, and row 0 is the root.
 SRT_ROW = record_type(
     # Below a node of the `vertical` form, a child's size is an estimate, and `first_occurrence` and `end_occurrence`
@@ -118,8 +120,6 @@ STATE = record_type(
     work="i8",
     # The kernel pauses once `work` reaches this value.
     pause_at="i8",
-    # Under max_span, the arena must have at least this size. It is 0 until the windows of an item have not fitted.
-    events_needed="i8",
     # This is AS_LISTED, BEST_FIRST or GREEDY.
     child_order="i8",
 )
@@ -133,7 +133,7 @@ PADDING = 16
 DELETED, KEPT, EXTENDS = 0, 1, 2
 # The order in which a node's children are visited. GREEDY visits only the one with the highest bound.
 AS_LISTED, BEST_FIRST, GREEDY = 0, 1, 2
-# Why the kernel returned: it finished, it reached `pause_at`, `found` is full, or the arena or `children` must grow.
+# Why the kernel returned: it finished, it reached `pause_at`, `found` is full, or a buffer must grow.
 DONE, PAUSED, FULL, NEEDS_ROOM = 0, 1, 2, 3
 
 
@@ -186,6 +186,17 @@ class Data(NamedTuple):
     overwrite_parent_above: int
 
 
+class Spans(NamedTuple):
+    """One search's working space for max_span; see `spans`. Without that option it is never used."""
+
+    # The path's node of depth d has the ends levels[d - 1]:levels[d].
+    ends: Records
+    levels: Int64Array
+    active: Int64Array
+    # The kernel sets this one entry when it returns because `ends` is too short.
+    is_full: BoolArray
+
+
 class Extensions(NamedTuple):
     """What itemsets, repeated items, min_gap and max_span need. A run that uses none of them has None in its place.
 
@@ -203,8 +214,7 @@ class Extensions(NamedTuple):
     basket_end: IndexArray
     # This is the last step within max_span. Without that option the array is empty.
     span: IndexArray
-    # Under max_span, the steps of the windows of a first item are numbered from here; see `spans`.
-    first_window_step: int
+    spans: Spans
     symbol_shift: int
     items_repeat: bool
     # With itemsets and `starts`, this marks the symbols of which the first set must have one. Otherwise it is empty.

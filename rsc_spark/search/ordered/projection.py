@@ -135,21 +135,13 @@ def project_plain(row: Record, count: int, parent: Arena, scratch: Scratch, even
 
 @inline_kernel
 def project_within_reach(
-    child: int,
-    chosen: tuple[int, int, int],
-    written: int,
-    parent: Arena,
-    data: Data,
-    extensions: Extensions | None,
-    scratch: Scratch,
-    events: Records,
+    row: Record, count: int, parent: Arena, data: Data, extensions: Extensions | None, scratch: Scratch, events: Records
 ) -> int:
-    """Do the work of `project` under gap limits and all `Extensions`, writing from `events[written]` on.
+    """Do the work of `project` under gap limits and all `Extensions` but max_span.
 
-    An event's base is the best of the child's occurrences that can reach it, which is a sliding-window maximum. With
-    `chosen = (first, starts_end, end)` it reads positions[first:end], and only child events before `starts_end` count.
+    An event's base is the best of the child's occurrences that can reach it, which is a sliding-window maximum.
     """
-    first, starts_end, end = chosen
+    child, written = row.item, row.start
     window, last_seq = scratch.window, -1
     # The sieve keeps the child's own item only if items may repeat.
     keeps_child = scratch.roles[child] != DELETED
@@ -159,7 +151,7 @@ def project_within_reach(
     base, next_change = NONE, -NONE
     # A symbol that joins the child's set can use the child's last occurrence, in the steps between these two.
     basket_base, basket_start, basket_end = NONE, 0, 0
-    for index in range(first, end):
+    for index in range(count):
         position = scratch.positions[unsigned(index)]
         prefetch(parent.events, scratch.positions[unsigned(index + EVENTS_AHEAD)])
         source, item = parent.events[position], parent.items[position]
@@ -189,7 +181,7 @@ def project_within_reach(
         if extensions is not None:
             in_basket = select((basket_start < step) & (step < basket_end), basket_base, NONE)
             own_base = select((item & extensions.symbol_shift) != 0, in_basket, base)
-        if item == child and source.base >= 0 and index < starts_end:
+        if item == child and source.base >= 0:
             if extensions is not None:
                 earliest = extensions.earliest[step]
                 basket_base, basket_start, basket_end = source.base + source.utility, step, extensions.basket_end[step]
@@ -213,24 +205,10 @@ def project_extended(
     scratch: Scratch,
     arena: Arena,
 ) -> int:
-    """Project under `Extensions`, and return where the events end.
-
-    Under max_span a first item is projected window by window. If the arena is too small for that, this returns the
-    negative of the size that it needs.
-    """
-    by_window = depth == 1 and len(extensions.span) > 0
-    if by_window:
-        needed = spans.events_in_windows(row.item, count, parent, extensions, scratch)
-        if row.start + needed + STRIDE >= len(arena.events):
-            return -(row.start + needed + STRIDE + 1)
-    written, first, end = row.start, 0, 0
-    while first < count:
-        starts_end = next_first = end = count
-        if by_window:
-            starts_end, end, next_first = spans.next_window(row.item, first, count, parent, extensions, scratch)
-        start, chosen = written, (first, starts_end, end)
-        written = project_within_reach(row.item, chosen, start, parent, data, extensions, scratch, arena.events)
-        if by_window:
-            spans.renumber_steps(start, written, data, extensions, arena.events)
-        first = next_first
-    return written
+    """Project under `Extensions`, and return where the events end, or -1 if `Spans.ends` must grow first."""
+    if len(extensions.span) == 0:
+        return project_within_reach(row, count, parent, data, extensions, scratch, arena.events)
+    if not spans.list_ends(row.item, depth, count, parent, data, extensions, scratch):
+        extensions.spans.is_full[0] = True
+        return -1
+    return spans.project_within_spans(row, depth, count, parent, extensions, scratch, arena.events)

@@ -15,6 +15,7 @@ from rsc_spark.jit.vectors import WIDTH
 from rsc_spark.search.branches import CHILD
 from rsc_spark.search.ordered.buffers import aligned, new_arena, size_class
 from rsc_spark.search.ordered.layout import (
+    END,
     EXACT_MASK,
     ITEM_SUMS,
     LOW_BITS,
@@ -26,6 +27,7 @@ from rsc_spark.search.ordered.layout import (
     Data,
     Extensions,
     Scratch,
+    Spans,
 )
 from rsc_spark.search.ordered.root_events import last_steps_within, lay_out_events
 from rsc_spark.search.ordered.srt_growth import srt_growth
@@ -126,24 +128,23 @@ class Root:
             window=np.empty(3 * self.longest, np.int64),
         )
 
-    def with_room(self, events: int, data: Data, extensions: Extensions | None) -> tuple[Data, Extensions | None]:
-        """Return what a search passes to the kernel when its arena has this many events, given what it passed so far.
+    def with_room(self, extensions: Extensions | None) -> Extensions | None:
+        """Return the extensions that a search passes to the kernel, given what it passed so far.
 
-        Under max_span the kernel writes the steps of windows, so each search needs arrays of its own.
+        Under max_span each search needs a working space of its own, and a larger one whenever that is full.
         """
-        if extensions is None or not len(extensions.span):
-            return data, extensions
-        steps = extensions.first_window_step + events
-        if steps >= 2**32 or events > max(tuning.MAX_WINDOW_EVENTS, 16 * extensions.first_window_step):
+        if extensions is None or not len(extensions.span) or not extensions.spans.is_full[0]:
+            return extensions
+        earlier = extensions.spans
+        if len(earlier.ends) > max(tuning.MAX_SPAN_ENDS, 4 * len(extensions.span)):
             raise InputError(
-                "The windows of max_span (--max-span) overlap so much that one item's do not fit in memory. Shorten "
-                "the span, or cut long sequences with session_gap (--session-gap)."
+                "Under max_span (--max-span), too many occurrences of one pattern must be kept. That happens when an "
+                "item's utility keeps falling along a very long sequence. Shorten the span, or cut long sequences "
+                "with session_gap (--session-gap)."
             )
-        reach, earliest, basket_end = (
-            np.concatenate([array, np.empty(steps - len(array), np.uint32)])
-            for array in (data.reach, extensions.earliest, extensions.basket_end)
-        )
-        return data._replace(reach=reach), extensions._replace(earliest=earliest, basket_end=basket_end)
+        spans = _new_spans(max(2 * len(earlier.ends), tuning.FIRST_SPAN_ENDS), self.longest + 2)
+        spans.ends[: len(earlier.ends)], spans.levels[: len(earlier.levels)] = earlier.ends, earlier.levels
+        return extensions._replace(spans=spans)
 
     def _distances(self, ult: Ult, is_plain: bool) -> tuple[IndexArray, Extensions | None]:
         """Return `Data.reach` and the extensions. A limit that binds nowhere in this data is left out."""
@@ -161,7 +162,7 @@ class Root:
             last_steps_within(ult, ult.earliest - 1, shift) + np.uint32(1) if len(ult.earliest) else basket_end.copy(),
             basket_end,
             last_steps_within(ult, ult.span, shift) if has_span else absent,
-            ult.events << shift,
+            _new_spans(0, 0),
             shift,
             items_repeat,
             self._mask_of(query.starts) if shift and query.starts is not None else np.empty(0, bool),
@@ -189,6 +190,10 @@ class Root:
         srt_growth(self.data, self.query.limits, self.extensions, scratch, self.data.root, children, srt, state, found)
         self.work, self.columns = int(state["work"][0]), int(srt["columns"][0])
         return children[: srt["end_child"][0]]
+
+
+def _new_spans(ends: int, depth: int) -> Spans:
+    return Spans(np.empty(ends, END), np.zeros(depth, np.int64), np.empty(2 * ends, np.int64), np.array([ends == 0]))
 
 
 def _max_vertical_height(ult: Ult) -> int:

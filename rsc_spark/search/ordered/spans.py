@@ -1,68 +1,122 @@
-"""The windows of max_span.
+"""Projects a node under max_span, where it matters at which event an occurrence started.
 
-Which events may come after a match depends on where the occurrence started. So a first item is projected once for each
-of its events, cut at that event's span. These *windows* lie one after another in the projected database, with new step
-numbers, and no step reaches beyond its own window. Below the first item, max_span is then an ordinary gap limit. All
-windows of a sequence keep its `seq`, so supports and utilities still count each sequence once.
+Each node on the path keeps the `skyline` of its prefix's occurrences at each event where some end. Those of a child
+follow from its parent's. They give each event of the projection its exact base, so every other scan needs no change.
+All ends lie in the order of their steps, one level of the path after another.
 """
 
 from __future__ import annotations
 
-from rsc_spark.data.arrays import Records
+from rsc_spark.data.arrays import Record, Records, unsigned
+from rsc_spark.jit.branchless import copy_record
 from rsc_spark.jit.decorators import inline_kernel
-from rsc_spark.search.ordered.layout import Arena, Data, Extensions, Scratch
+from rsc_spark.search.ordered.layout import DELETED, NONE, Arena, Data, Extensions, Scratch
+from rsc_spark.search.skyline import take_in
 
 
 @inline_kernel
-def next_window(
-    child: int, first: int, count: int, parent: Arena, extensions: Extensions, scratch: Scratch
-) -> tuple[int, int, int]:
-    """Describe the window of the child's event at positions[first], where the chosen events are positions[:count].
+def list_ends(
+    child: int, depth: int, count: int, parent: Arena, data: Data, extensions: Extensions, scratch: Scratch
+) -> bool:
+    """Fill the level of this depth, from the child's events among the chosen ones. Return False if there is no room."""
+    ends, active, levels = extensions.spans.ends, extensions.spans.active, extensions.spans.levels
+    earlier, earlier_end = levels[max(depth - 2, 0)], levels[depth - 1]
+    written, size, last_seq = earlier_end, 0, -1
+    for index in range(count):
+        position = scratch.positions[unsigned(index)]
+        source = parent.events[position]
+        if parent.items[position] != child or source.base < 0:
+            continue
+        step, reach = source.step, data.reach[source.step]
+        if source.seq != last_seq:
+            last_seq, size, earlier = source.seq, 0, _first_in_sequence(ends, earlier, earlier_end, source.seq)
+        if child & extensions.symbol_shift:
+            while earlier < earlier_end and extensions.basket_end[ends[earlier].step] <= step:
+                earlier += 1
+            size = take_in(ends, earlier, _end_of_event(ends, earlier, earlier_end), 0, active, 0)
+        else:
+            while earlier < earlier_end and extensions.earliest[ends[earlier].step] <= step:
+                first, earlier = earlier, _end_of_event(ends, earlier, earlier_end)
+                if ends[first].expires >= step:
+                    size = take_in(ends, first, earlier, step, active, size)
+            size = take_in(ends, 0, 0, step, active, size)
+        if written + size >= len(ends):
+            return False
+        if depth == 1:
+            _set_end(ends[written], source, source.utility, extensions.span[step], reach)
+            written += 1
+        best = -1
+        for nth in range(size):
+            continued = ends[active[nth]]
+            if continued.utility > best:
+                best = continued.utility
+                _set_end(ends[written], source, best + source.utility, continued.last_step, reach)
+                written += 1
+    levels[depth] = written
+    return True
 
-    Later events of the child share the window if their spans take in no further event. Return the end of those that
-    share it, the end of the window, and the index of the next window's first event, or `count` if there is none.
-    """
-    positions, last_step = scratch.positions, extensions.span[parent.events[scratch.positions[first]].step]
-    end = first + 1
-    while end < count and parent.events[positions[end]].step <= last_step:
+
+@inline_kernel
+def project_within_spans(
+    row: Record, depth: int, count: int, parent: Arena, extensions: Extensions, scratch: Scratch, events: Records
+) -> int:
+    """Do the work of `projection.project` from the ends of this depth. Events beyond every span are left out."""
+    ends, active, levels = extensions.spans.ends, extensions.spans.active, extensions.spans.levels
+    # The ends before `passed` lie in earlier steps, and those before `waiting` are old enough to be continued.
+    passed = waiting = levels[depth - 1]
+    level_end, written, keeps_child = levels[depth], row.start, scratch.roles[row.item] != DELETED
+    size, base, next_change = 0, NONE, 0
+    # The latest passed end's span and set last until these steps. A symbol that joins the set continues `basket_base`.
+    last_step, basket_end, basket_base = -1, 0, NONE
+    for index in range(count):
+        position = scratch.positions[unsigned(index)]
+        source, item = parent.events[position], parent.items[position]
+        step = source.step
+        while passed < level_end and ends[passed].step < step:
+            last_step, basket_end = max(last_step, ends[passed].last_step), extensions.basket_end[ends[passed].step]
+            basket_base, passed = ends[passed].utility, passed + 1
+        if step > last_step:
+            continue
+        if step >= next_change:
+            while waiting < level_end and extensions.earliest[ends[waiting].step] <= step:
+                first, waiting = waiting, _end_of_event(ends, waiting, level_end)
+                size = take_in(ends, first, waiting, step, active, size)
+            size, base, next_change = take_in(ends, 0, 0, step, active, size), NONE, -NONE
+            for nth in range(size):
+                continued = ends[active[nth]]
+                if continued.utility > base:
+                    base, next_change = continued.utility, continued.expires + 1
+            if waiting < level_end:
+                next_change = min(next_change, extensions.earliest[ends[waiting].step])
+        own_base = (basket_base if step < basket_end else NONE) if item & extensions.symbol_shift else base
+        copy_record(source, events[unsigned(written)])
+        events[unsigned(written)].base = own_base
+        written += (item != row.item) | keeps_child
+    return written
+
+
+@inline_kernel
+def _set_end(end: Record, event: Record, utility: int, last_step: int, reach: int) -> None:
+    end.seq, end.step, end.utility = event.seq, event.step, utility
+    end.last_step, end.expires = last_step, min(last_step, reach)
+
+
+@inline_kernel
+def _first_in_sequence(ends: Records, low: int, high: int, seq: int) -> int:
+    """Return the first index of low:high whose end is in this sequence or a later one. It is usually near `low`."""
+    stride = 1
+    while low + stride <= high and ends[low + stride - 1].seq < seq:
+        low, stride = low + stride, 2 * stride
+    while stride > 1:
+        stride >>= 1
+        if low + stride <= high and ends[low + stride - 1].seq < seq:
+            low += stride
+    return low
+
+
+@inline_kernel
+def _end_of_event(ends: Records, first: int, level_end: int) -> int:
+    end = first
+    while end < level_end and ends[end].step == ends[first].step:
         end += 1
-    for index in range(first + 1, count):
-        if parent.items[positions[index]] == child:
-            own_last_step = extensions.span[parent.events[positions[index]].step]
-            if index >= end or (end < count and parent.events[positions[end]].step <= own_last_step):
-                return min(index, end), end, index
-    return end, end, count
-
-
-@inline_kernel
-def events_in_windows(child: int, count: int, parent: Arena, extensions: Extensions, scratch: Scratch) -> int:
-    events = first = 0
-    while first < count:
-        _, end, next_first = next_window(child, first, count, parent, extensions, scratch)
-        events, first = events + end - first, next_first
-    return events
-
-
-@inline_kernel
-def renumber_steps(start: int, end: int, data: Data, extensions: Extensions, events: Records) -> None:
-    """Give the window events[start:end] steps of its own, and fill in the arrays that are indexed by those steps."""
-    offset = extensions.first_window_step
-    reached = earliest = basket_end = start
-    for index in range(start, end):
-        step = events[index].step
-        while reached < end and events[reached].step <= data.reach[step]:
-            reached += 1
-        while earliest < end and events[earliest].step < extensions.earliest[step]:
-            earliest += 1
-        while basket_end < end and events[basket_end].step < extensions.basket_end[step]:
-            basket_end += 1
-        data.reach[offset + index] = offset + reached - 1
-        extensions.earliest[offset + index], extensions.basket_end[offset + index] = (
-            offset + earliest,
-            offset + basket_end,
-        )
-    last_step = new_step = -1
-    for index in range(start, end):
-        if events[index].step != last_step:
-            last_step, new_step = events[index].step, offset + index
-        events[index].step = new_step
+    return end
