@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _MOST_RETURNS = 0.1
 # A sequence dominates if it has this share of the events or the utility, and this many times the mean of the others.
 _DOMINANT_SHARE, _DOMINANT_FACTOR = 0.1, 50
+_LONG_SEQUENCE = 500
 _NO_COLUMN = {"order_col": "none; the rows are in order", "utility_col": "none; each row is worth 1"}
 
 
@@ -147,6 +148,11 @@ def inspect_on(
     options = input_options | suggest(found.sample, sequences)
     if found.sample is not None and (similar := similar_items_warning(found.sample.vocabulary)):
         warn(similar)
+    if sequences and "min_support" not in options:
+        guess.notes.append(
+            "The trial found no rule that enough sequences share, so the command sets no --min-support, and its rules "
+            "may each come from one sequence."
+        )
     guessed_columns = {name: value for name, value in guess.options.items() if name in ROLES}
     return Inspection(
         detected={
@@ -238,7 +244,7 @@ def _notes_on_dominance(found: DataProfile, sequences: int, events: int) -> list
         "bot, a test account or an id that many share, remove its rows. If it is real, cut it into visits with "
         "--session-gap."
         for length, key in profile.longest
-        if dominates(length, events)
+        if length >= _LONG_SEQUENCE and dominates(length, events)
     ]
     return notes or [
         f"Sequence {key!r} has {utility / profile.utility:.0%} of all utility, so the rules that it holds will rank "

@@ -82,6 +82,7 @@ def test_the_finest_time_is_preferred_and_a_step_number_breaks_ties():
         ({"event_id": minutes}, {"newest_first": True}, "'event_id' falls from row to row"),
         ({"date": "%Y-%m-%d"}, {"step": timedelta(0), "key": "Order ID", "item": "sku"}, "one basket.*customer"),
         ({"line": minutes}, {"key": "invoice", "item": "sku"}, "one basket.*--order-col 'line'"),
+        ({"rating": lambda at: at.hour % 5}, {"item": "movie"}, "one 'rating' of each of its items"),
         ({}, {"key": "invoice", "item": "sku"}, "one basket.*--no-order"),
     ],
 )
@@ -94,6 +95,21 @@ def test_rows_that_are_sorted_by_item_are_not_taken_to_be_in_order():
     rows = [(user, movie) for user in range(9) for movie in range(user, 60, 3)]
     with pytest.raises(rsc.InputError, match="sorted by the item, 'movie'"):
         rsc.inspect(pa.table(list(zip(*rows, strict=True)), ["user", "movie"]))
+
+
+def test_a_status_that_changes_is_the_item_and_a_category_that_does_not_is_doubted():
+    table = log({"time": minutes}, key="Order Nr.", item="Status")
+    table = table.append_column("Channel", pa.array([f"channel {row // 3 % 4}" for row in range(36)]))
+    assert rsc.inspect(table).options["item_col"] == "Status"
+    notes = " ".join(rsc.inspect(table.drop(["Status"])).notes)
+    assert "'Channel', never changes within a sequence" in notes
+    assert "The trial found no rule" in notes
+
+
+def test_an_id_of_the_row_with_a_few_duplicates_is_not_the_sequence_id():
+    table = pa.table({"LogId": [*range(199), 0], "time": range(200), "event": [f"e{row % 7}" for row in range(200)]})
+    with pytest.raises(rsc.InputError, match="No column looks like the sequence id"):
+        rsc.inspect(table)
 
 
 def test_an_order_that_was_given_is_only_commented_on():

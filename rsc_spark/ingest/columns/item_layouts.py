@@ -66,7 +66,8 @@ def steps_in_columns(names: Sequence[str], ids_repeat: bool) -> str:
     return (
         f"Each row is a whole sequence, and its steps are in the columns {_some_of(names)}. Give each step a row of "
         "its own, with the id, the step's number and the item (melt in pandas, unpivot in Spark or Excel). Or join the "
-        "columns into one, as in 'home > search', and pass --item-separator '>'."
+        "columns into one, as in 'home > search', and pass --item-separator '>'. If the rows are baskets, whose items "
+        "have no order, rules need a customer and a time for each."
     )
 
 

@@ -147,6 +147,8 @@ class _Guesser:
         keys = self._chosen.setdefault("sequence_col", [])
         shape = self._given.get("shape")
         ids_repeat = bool(keys) and share_varying(keys, []) is not None
+        if ids_repeat and not self._has_lists and share_varying(keys, parts) == 0:
+            self.guess.notes.append(f"The item, {parts[0].name!r}, never changes within a sequence. Check --item-col.")
         self._is_row_a_sequence = self._has_lists and (shape == "sequences" or (shape is None and not ids_repeat))
 
     def _may_own_baskets(self, key: ColumnFacts) -> bool:
@@ -228,7 +230,7 @@ class _Guesser:
                 continue
             if (share_varying(keys + items, [column]) or 0) <= (0 if is_named else 0.5):
                 continue
-            note = f"Column {column.name!r} tells the start of an activity from its end"
+            note = f"Column {column.name!r} marks the stages of an activity, such as its start and end"
             if "item_col" not in self._given and column.filled >= items[0].filled:
                 self.guess.options["item_col"] = [items[0].name, column.name]
                 self.guess.notes.append(f"{note}, so it is a part of the item. Or keep only the rows of one kind.")

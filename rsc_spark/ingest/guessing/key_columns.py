@@ -92,6 +92,8 @@ def _sequence_score(column: ColumnFacts) -> float:
         return 0
     if column.is_unique and column.rows >= LARGE_SAMPLE and column.means("person", "case", "visit"):
         return 0.25 * score  # Its repeats may all lie outside the sample.
+    if column.is_unnamed and ENOUGH_ROWS <= column.rows < LARGE_SAMPLE and column.distinct > 0.98 * column.rows:
+        return 0  # It is an id of the row, and a few rows were exported twice.
     if column.rows >= 5 * ENOUGH_ROWS and column.distinct < 5:
         score *= 0.4
     return score * _values_score(column) * max(column.filled - column.placeholder_share, 0) ** 0.5
@@ -103,6 +105,8 @@ def _item_score(column: ColumnFacts) -> float:
     if column.is_unnamed or column.meanings == {"case"}:
         is_worded = column.share_matching(r"\pL{2}") >= NEARLY_ALL and not column.share_matching(_IDENTIFIER)
         score = _unnamed_score(column) + 0.08 * is_worded + 0.2 * bool(column.depth or column.separator)
+    elif column.means("status") and column.meanings <= {"status", "property", "name", "order", "case", UNKNOWN}:
+        score = 0.25  # In a history of tickets or orders, the new status is the event.
     else:
         score = _name_score(column, _ITEM_NAMES, ("property", "step", "person", "contact"))
         is_group = column.means("category") or (column.means("kind", "line") and not column.means("id", "name"))

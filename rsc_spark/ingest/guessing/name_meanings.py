@@ -34,7 +34,7 @@ def meanings_of(name: str) -> frozenset[str]:
         found.add("time")
     if re.search(r"\btime (on|in|to)\b(?! (?:s|ms|sec|seconds|millis|utc)\b) ", " ".join(words)):
         found.add("duration")
-    if name.startswith("case:"):
+    if name.startswith("case:") or {"status", "rating"} & found:
         found.add("property")
     if {"price", "cost"} & found and {"unit"} & set(words):
         found = found - {"property", "cost"} | {"price"}

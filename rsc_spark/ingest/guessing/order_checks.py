@@ -95,7 +95,7 @@ class OrderCheck:
         is_purchase = key.means("order") and not key.means("person", "case", "visit") and len(self.ids) == 1
         are_lines = all(each.means("line") for each in self.order)
         times = [each for each in self._times if not each.is_side_time]
-        if not is_purchase or self.item.means("activity") or self.item.depth or self.item.separator:
+        if not is_purchase or self.item.means("activity", "status") or self.item.depth or self.item.separator:
             return
         if any(share_varying(self.ids, [each]) and separates_steps([each], self.ids) for each in times):
             return
@@ -138,6 +138,12 @@ class OrderCheck:
                 )
             elif self.item.is_unnamed and column.is_unnamed and self._tells_rows_apart(column):
                 yield f"The numbers in column {column.name!r} may be times. If so, name it with --order-col. {_OR_ROWS}"
+        ratings = [each for each in self.others if each.means("rating")]
+        if ratings and share_varying([*self.ids, self.item], []) is None:
+            yield (
+                f"Each {self.ids[0].name!r} has one {ratings[0].name!r} of each of its items, and no column shows "
+                f"when it was given. Name the order with --order-col. {_OR_ROWS}"
+            )
         if self.item.distinct >= _MANY_ITEMS and self._is_sorted_by_item():
             yield (
                 f"The rows of each sequence are sorted by the item, {self.item.name!r}, and no column shows when they "

@@ -7,13 +7,13 @@ Polish, Turkish, Indonesian, Russian, Chinese, Japanese and Korean. Case, accent
 WORDS = {
     # What a sequence belongs to.
     "person": """customer cust client user usr uid member household account patient subject person visitor shopper buyer
-        student learner player subscriber donor guest passenger cardholder loyalty distinct actor
+        profile student learner player subscriber donor guest passenger cardholder loyalty distinct actor
         kunde benutzer nutzer mitglied klant gebruiker utilisateur acheteur cliente usuario paciente socio comprador
         utente paziente klient uzytkownik musteri kullanici hasta pelanggan pengguna pembeli pasien
         клиент покупатель пользователь пациент 客户 用户 会员 顾客 买家 患者 顧客 会員 ユーザー 고객 회원 사용자""",
     "contact": "email mail phone correo courriel telefon telefono telephone",
     "case": "case trace sequence journey incident fall vorgang dossier caso",
-    "visit": """session visit encounter admission hadm stay device cookie anonymous ip pid host thread card
+    "visit": """session visit encounter admission hadm stay device cookie anonymous ip pid host node thread card
         sitzung sesion sessao sessione visite visita сессия 会话 セッション 세션""",
     "order": """order invoice transaction txn trans basket cart receipt ticket bill purchase po
         bestell bestellung auftrag rechnung bestelling commande facture pedido factura compra venta venda vente ordine
@@ -41,12 +41,14 @@ WORDS = {
     "line": "line position pos ligne linea",
     "joint": "of the de del do da du di la le at on float str",
     # Words for a property of the subject, which is not the subject itself.
-    "property": """status state city country region zip postal postcode address street segment group class tier level
-        gender sex age size color colour weight length width height rating score review comment note message currency
+    "status": "status state stage phase statut estado stato статус 状态",
+    "rating": "rating star bewertung",
+    "property": """city country region zip postal postcode address street segment group class tier level
+        gender sex age size color colour weight length width height score review comment note message currency
         method mode source medium version agent browser platform language flag is has cohort lifecycle reason unit
         row index unnamed latitude longitude lat lon lng store shop branch seller vendor supplier resource
         employee staff cashier manager
-        land stadt ort pays ville statut pais ciudad cidade estado citta kota город статус 状态 城市""",
+        land stadt ort pays ville pais ciudad cidade citta kota город 城市""",
     # When it happens.
     "time": """time timestamp datetime ts tstamp when epoch unix utc clock hhmm hhmmss
         zeit zeitpunkt zeitstempel uhrzeit tijd heure horodatage hora ora czas saat waktu время

@@ -16,12 +16,14 @@ def wide_layout(columns: Sequence[ColumnFacts], key: ColumnFacts | None, item: C
     """Describe the table's shape if it has no one column of items. `key` and `item` are the best guesses."""
     if item and (item.depth or item.separator):
         return None
-    columns = [each for each in columns if each.is_usable and not each.depth and not each.looks_like_time]
+    columns = [each for each in columns if each.is_usable and not each.depth and not each.time_kind]
     marks = [each for each in columns if _marks_presence(each)]
     is_doubtful = item is None or key is None or item in marks or (item.is_unnamed and 2 * len(marks) > len(columns))
     if is_doubtful and len(marks) >= (2 if item is None else 3) and 2 * len(marks) >= len(columns):
         return item_layouts.items_as_columns([each.name for each in marks])
-    steps = _steps([each for each in columns if each.rows and each not in marks and not each.has_fractions])
+    steps = _steps(
+        [each for each in columns if each.rows and not (each in marks or each.has_fractions or each.looks_like_time)]
+    )
     if steps and (item is None or item in steps or (key in steps and item.is_unnamed)):
         owners = [each for each in columns if each.means("person", "case", "visit") and each not in steps]
         ids_repeat = any(share_varying([each], []) is not None for each in owners[:1])
