@@ -83,6 +83,7 @@ def test_the_finest_time_is_preferred_and_a_step_number_breaks_ties():
         ({"date": "%Y-%m-%d"}, {"step": timedelta(0), "key": "Order ID", "item": "sku"}, "one basket.*customer"),
         ({"line": minutes}, {"key": "invoice", "item": "sku"}, "one basket.*--order-col 'line'"),
         ({"rating": lambda at: at.hour % 5}, {"item": "movie"}, "one 'rating' of each of its items"),
+        ({"eventdate": "%Y-%m-%d", "timeframe": minutes}, {}, "not the whole time. Column 'timeframe'"),
         ({}, {"key": "invoice", "item": "sku"}, "one basket.*--no-order"),
     ],
 )
@@ -110,6 +111,18 @@ def test_an_id_of_the_row_with_a_few_duplicates_is_not_the_sequence_id():
     table = pa.table({"LogId": [*range(199), 0], "time": range(200), "event": [f"e{row % 7}" for row in range(200)]})
     with pytest.raises(rsc.InputError, match="No column looks like the sequence id"):
         rsc.inspect(table)
+
+
+def test_counts_and_page_assets_are_doubted():
+    table = pa.table({"session_hits": [1, 1, 2, 2], "time": range(4), "path": ["/", "/site.css?v=2"] * 2})
+    notes = " ".join(rsc.inspect(table).notes)
+    assert "'session_hits', whose numbers may be counts" in notes
+    assert "50% of the events are images, styles or scripts" in notes
+
+
+def test_lines_that_were_not_split_into_columns_are_named_as_such():
+    with pytest.raises(rsc.InputError, match="aligned with spaces"):
+        rsc.inspect(pa.table({"1": [f"{row % 3}  {row}  tent" for row in range(30)]}))
 
 
 def test_an_order_that_was_given_is_only_commented_on():

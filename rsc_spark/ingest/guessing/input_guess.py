@@ -12,6 +12,7 @@ from rsc_spark.errors import InputError
 from rsc_spark.ingest.columns.item_layouts import LIFECYCLE_COLUMNS, has_starts_and_ends
 from rsc_spark.ingest.guessing.column_facts import ColumnFacts, share_varying
 from rsc_spark.ingest.guessing.key_columns import Ranking, best_pair, rank_items, rank_sequence_ids
+from rsc_spark.ingest.guessing.name_meanings import UNKNOWN
 from rsc_spark.ingest.guessing.order_checks import OrderCheck
 from rsc_spark.ingest.guessing.order_columns import rank_orders
 from rsc_spark.ingest.guessing.stray_rows import find_stray_rows
@@ -25,6 +26,7 @@ ROLES = ("sequence_col", "order_col", "item_col", "utility_col")
 _RUNNERS_UP = 3
 _MOST_COLUMNS = 200
 _MOST_TRANSITIONS = 13  # The standard lifecycle of XES has this many.
+_ASSET = r"(?i)/.*\.(css|js|png|jpe?g|gif|svg|ico|webp|woff2?|ttf)(\?|$| HTTP)"
 _OWNERS = ("person", "contact", "case", "visit")
 
 
@@ -60,6 +62,11 @@ def _columns_of(sample: pa.Table) -> list[ColumnFacts]:
     ]
 
 
+def _may_be_a_count(column: ColumnFacts) -> bool:
+    """Tell whether a name such as `session_hits` fits a role only in part."""
+    return column.amounts is not None and column.means(UNKNOWN) and not column.means("id", "name")
+
+
 class _Guesser:
     def __init__(self, sample: pa.Table, given: Mapping[str, Any]) -> None:
         self.guess, self._given = InputGuess(), given
@@ -77,6 +84,8 @@ class _Guesser:
         self._chosen = {role: found for role in ROLES if (found := self._settled(role)) is not None}
         self._separator: str | None = given.get("item_separator")
         self._has_lists = self._is_row_a_sequence = False
+        malformed = sample[MALFORMED_COLUMN] if MALFORMED_COLUMN in sample.column_names else pa.array([])
+        self._is_mostly_malformed = 2 * (len(malformed) - malformed.null_count) > len(sample)
 
     def _settled(self, role: str) -> list[ColumnFacts] | None:
         """Return the columns that were given for a role, or the one that has its default name."""
@@ -113,6 +122,8 @@ class _Guesser:
             self.guess.runners_up[role] = others
         if best and best[0].is_unnamed and not best[0].time_kind:
             self.guess.notes.append(f"{role} was chosen by the values of column {names[0]!r} alone. Check it.")
+        elif role in ("sequence_col", "item_col") and _may_be_a_count(best[0]):
+            self.guess.notes.append(f"{role} is {names[0]!r}, whose numbers may be counts and not ids. Check it.")
 
     def choose_id_and_item(self) -> None:
         def ranking(role: str, found: Ranking) -> Ranking:
@@ -130,6 +141,11 @@ class _Guesser:
                 raise self._no_column("the item", "item_col")
             self._choose("item_col", [[item], *_other_keys(items, item, key)])
         parts = self._chosen["item_col"]
+        if (assets := parts[0].share_matching(_ASSET)) > 0.2:
+            self.guess.notes.append(
+                f"About {assets:.0%} of the events are images, styles or scripts, which a browser fetches by itself. "
+                "For rules about what people do, remove those rows."
+            )
         may_split = "item_separator" not in self._given and self._given.get("shape") != "events" and len(parts) == 1
         if may_split and parts[0].separator:
             self._separator = self.guess.options["item_separator"] = parts[0].separator
@@ -252,6 +268,11 @@ class _Guesser:
         reasons = "".join(
             f" {why}: {quoted_list([each.name for each in found])}." for why, found in kinds.items() if found
         )
+        if self._is_mostly_malformed or (len(self._columns) == 1 and self._columns[0].share_matching(r"\S\s+\S") > 0.5):
+            reasons = (
+                " The lines do not split into the same columns, so the input may be free text, or be aligned with "
+                "spaces. Convert it to CSV, with a column each for the id, the time and the item."
+            )
         return InputError(
             f"No column looks like {what}. Name it with {with_flag(option)}. "
             f"The columns are: {quoted_list([each.name for each in self._columns]) or 'none'}.{reasons}"

@@ -64,4 +64,4 @@ def _part_of_word(word: str) -> tuple[str, ...]:
     cuts = range(len(word) - 1, shortest - 1, -1)
     head = next((_MEANINGS[word[:cut]] for cut in cuts if word[:cut] in _MEANINGS), UNKNOWN)
     tail = next((_MEANINGS[word[-cut:]] for cut in cuts if word[-cut:] in _MEANINGS), UNKNOWN)
-    return UNKNOWN, head, word[-4:] if word.endswith(("time", "date")) else tail
+    return UNKNOWN, "time" if word.startswith("time") else head, word[-4:] if word.endswith(("time", "date")) else tail

@@ -59,7 +59,7 @@ WORDS = {
         dob death signup registration registered joined cancelled canceled fulfilled approved estimated first last
         release
         ende versand liefer geburt fin livraison naissance entrega envio nacimiento nascimento""",
-    "duration": "duration spent dwell taken latency response wait waiting dauer duree duracion",
+    "duration": "duration spent dwell taken latency response wait waiting runtime uptime timeout dauer duree duracion",
     "step": "step seq rank turn period schritt etape paso",
     "year": "year yr jahr jaar annee ano anno rok yil tahun год 年",
     "month": "month monat maand mois mes mese miesiac bulan месяц 月",
