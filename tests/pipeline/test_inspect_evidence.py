@@ -12,6 +12,7 @@ from tests.support.engines import on
 
 STEPS = ["wake", "eat", "sleep"]
 EVENING = datetime(2024, 6, 14, 22, 5)
+LATE = datetime(2024, 6, 14, 20)
 
 
 def log(columns, *, start=EVENING, step=timedelta(minutes=70), newest_first=False, key="user", item="event"):
@@ -48,6 +49,7 @@ FORWARDS = {("wake", "eat"), ("wake", "sleep"), ("eat", "sleep")}
         {"date": lambda at: at.date(), "time": lambda at: 100 * at.hour + at.minute},
         {"date": "%Y%m%d", "hour_of_day": "%H"},
         {"date": "%d.%m.%Y", "hour": "%H", "minute": "%M"},
+        {"yr": "%Y", "mon": "%B", "dd": "%d", "tod": "%Hh%M"},
         {"Month": "%b", "Date": "%d", "Time": "%H:%M:%S"},
         {"year": "%Y", "month": "%m", "day_of_month": "%d", "time": "%H%M"},
     ],
@@ -84,6 +86,17 @@ def test_the_finest_time_is_preferred_and_a_step_number_breaks_ties():
         ({"line": minutes}, {"key": "invoice", "item": "sku"}, "one basket.*--order-col 'line'"),
         ({"rating": lambda at: at.hour % 5}, {"item": "movie"}, "one 'rating' of each of its items"),
         ({"eventdate": "%Y-%m-%d", "timeframe": minutes}, {}, "not the whole time. Column 'timeframe'"),
+        (
+            {"date": "%Y-%m-%d", "zzz": lambda at: at.hour},
+            {"step": timedelta(hours=2), "start": LATE},
+            "by column 'zzz'",
+        ),
+        ({"date": "%d%m%Y", "time": "%H%M"}, {}, "dates as digits.*%d%m%Y"),
+        ({"time": "%H%M"}, {}, "pass midnight"),
+        ({"month": "%b", "time": "%H:%M"}, {}, "lacks the day"),
+        ({"time": "%Y-%m-%d %I:%M"}, {"start": datetime(2024, 6, 14, 11)}, "lost its AM and PM"),
+        ({"days_ago": lambda at: 99999 - minutes(at)}, {"newest_first": True}, "count backwards"),
+        ({"zzz": lambda at: 45000 + minutes(at) / 1440}, {"newest_first": True}, "'zzz' looks like times"),
         ({}, {"key": "invoice", "item": "sku"}, "one basket.*--no-order"),
     ],
 )
@@ -123,6 +136,24 @@ def test_counts_and_page_assets_are_doubted():
 def test_lines_that_were_not_split_into_columns_are_named_as_such():
     with pytest.raises(rsc.InputError, match="aligned with spaces"):
         rsc.inspect(pa.table({"1": [f"{row % 3}  {row}  tent" for row in range(30)]}))
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    "how", ["%Y-%m-%d %H:%M:%S +0000 UTC", lambda at: f"{at:%Y%m%d}-10:20:01:{at.microsecond // 1000}"]
+)
+def test_the_times_of_logs_are_the_order(how, newest_first):
+    step = timedelta(seconds=1, milliseconds=70)
+    table = log({"Logged": how}, start=EVENING + step, step=step, newest_first=newest_first)
+    found = rsc.inspect(table)
+    assert pairs(table, found.options) == FORWARDS
+    assert ["The rows run from the highest" in note for note in found.notes] == [True] * newest_first
+
+
+def test_ties_in_a_log_are_pointed_out():
+    assert "happened, pass --ties rows" in str(rsc.inspect(log({"date": "%Y-%m-%d"})))
+    assert "reverse them before" in str(rsc.inspect(log({"date": "%Y-%m-%d"}, newest_first=True)))
+    assert not rsc.inspect(log({"date": "%Y-%m-%d"}, item="product")).notes
 
 
 def test_an_order_that_was_given_is_only_commented_on():

@@ -21,6 +21,7 @@ from rsc_spark.ingest.values.encoded_columns import EncodedColumn, encode, is_te
 from rsc_spark.ingest.values.format_evidence import FormatEvidence, decide_date_order
 from rsc_spark.ingest.values.list_cells import evident_separator, likely_list
 from rsc_spark.ingest.values.numeric_times import UNIT_PLACES, are_compact_dates
+from rsc_spark.ingest.values.second_fractions import with_padded_fractions
 from rsc_spark.ingest.values.suspect_values import count_placeholder_ids
 from rsc_spark.ingest.values.time_patterns import has_time_of_day, read_by_pattern
 from rsc_spark.ingest.values.times import DAY_SECONDS, read_times
@@ -34,17 +35,18 @@ MONTH_PATTERNS = ("%b", "%B")
 _EXAMPLES = 300
 # These are forms of time that are not read without `time_format`.
 _TIME_PATTERNS = (
-    *("%Y%m%d%H%M%S", "%Y%m%d %H:%M:%S", "%Y%m%d-%H:%M:%S", "%Y%m%d-%H:%M:%S:%f", "%Y-%m-%d-%H.%M.%S.%f"),
-    *("%Y-%m-%d %H", "%Y-%m-%d_%H:%M:%S", "%Y:%m:%d %H:%M:%S", "[%d/%b/%Y:%H:%M:%S", "[%d/%b/%Y:%H:%M:%S %z]"),
-    *("%Y年%m月%d日", "%Y年%m月%d日 %H:%M", "%Y年%m月%d日 %H:%M:%S", "%Y년 %m월 %d일", *MONTH_PATTERNS),
+    *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y-%m-%d %H", "%Y年%m月%d日", "%Y年%m月%d日 %H:%M", "%Y年%m月%d日 %H:%M:%S"),
+    *("%Y년 %m월 %d일", *MONTH_PATTERNS),
 )
+_SPREADSHEET_DAYS = (32_000, 51_000)  # The years 1987 to 2039, as Excel counts them.
 _EPOCH_SECONDS = (6e8, 2.2e9)  # The years 1989 to 2039.
 _DAY = r"\d{4}[-/.年_]\d\d?[-/.月_]\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?\W{1,2}(de )?\pL{3,}\W{1,2}(de )?\d{4}"
 _CLOCK = r"[0-2]?\d(:| ?h ?|時|时)[0-5]\d"
 # Text that a person would take for a time, whether or not it can be read. It is not a path, a message or an address.
 _LIKE_A_DATE = rf"^[^\d/]{{0,16}}({_DAY}|\pL{{3,}}\W{{1,2}}\d\d?\D{{1,4}}\d{{4}}\b|\d{{8}}[T _-]\d{{4}})[^/]{{0,60}}$"
 _LIKE_A_TIME = (
-    rf"(?i){_LIKE_A_DATE}|^[^/]{{0,32}}\b{_CLOCK}.{{0,20}}$|^\d\d?(\.\d\d){{2}}$|^(\d\d? ?)?[ap]\.?m\.?$| ago$"
+    rf"(?i){_LIKE_A_DATE}|^(\d\d?/\d\d?)?[^/]{{0,32}}\b{_CLOCK}.{{0,20}}$|^\d\d?(\.\d\d){{2}}$"
+    r"|^(\d\d? ?)?[ap]\.?m\.?$| ago$|^/date\(\d+.*\)/$"
     r"|^(19|20)\d\d[-/ ]?[wq]\d\d?\b|^q[1-4]\W+\d{2,4}$|^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?$"
 )
 _ADDRESS = r"(?i)\d+\.\d+\.\d+\.\d+$|^\d{1,3}(\.\d{1,3}){3}:|([0-9a-f]{1,4}:){5}|::|^v?\d+\.\d\.\d+$"
@@ -219,9 +221,15 @@ class ColumnFacts:
             return False
         if self.amounts is None:
             return self.named_part is not None or (self.means("time") and self.share_matching(r"\d") > 0.5)
-        is_padded_clock = self.share_matching(r"^([01]\d|2[0-3])([0-5]\d){1,2}$") == 1 and self.share_matching("^0") > 0
-        is_named = self.means("time", *TIME_PARTS) and not self.is_side_time
-        return is_named or (is_padded_clock and self.meanings <= {UNKNOWN})
+        first, last = _SPREADSHEET_DAYS
+        is_serial = self.has_fractions and first < self.known_amounts.min() and self.known_amounts.max() < last
+        is_named = self.means("time", "countdown", *TIME_PARTS) and not self.is_side_time
+        return is_named or ((is_serial or self.is_padded_clock) and self.meanings <= {UNKNOWN})
+
+    @property
+    def is_padded_clock(self) -> bool:
+        """It holds numbers such as 0801 or 080100."""
+        return self.share_matching(r"^([01]\d|2[0-3])([0-5]\d){1,2}$") == 1 and self.share_matching("^0") > 0
 
     @cached_property
     def ticks(self) -> NDArray[np.float64] | None:
@@ -235,6 +243,8 @@ class ColumnFacts:
             unit = DAY_SECONDS if self.type == pa.date32() else 0.1 ** UNIT_PLACES[getattr(self.type, "unit", "ms")]
             seconds = counts * float(unit)
         elif self._detected_time_kind:
+            if self.share_matching(r"\d:\d\d?:\d\d?:\d\d?$"):  # These are milliseconds without padding.
+                values = with_padded_fractions(values, None, 3)
             read = read_times(values, None)
             with suppress(InputError):  # Cleaning reports dates that are ambiguous.
                 if read.ambiguous_dates:

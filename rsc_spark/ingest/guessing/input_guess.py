@@ -83,6 +83,7 @@ class _Guesser:
             self.guess.notes.append(f"Only {_MOST_COLUMNS} columns were judged, those with known names first.")
         self._chosen = {role: found for role in ROLES if (found := self._settled(role)) is not None}
         self._separator: str | None = given.get("item_separator")
+        self._has_pattern = given.get("time_format") is not None
         self._has_lists = self._is_row_a_sequence = False
         malformed = sample[MALFORMED_COLUMN] if MALFORMED_COLUMN in sample.column_names else pa.array([])
         self._is_mostly_malformed = 2 * (len(malformed) - malformed.null_count) > len(sample)
@@ -183,8 +184,7 @@ class _Guesser:
         elif not self._chosen["sequence_col"]:
             raise self._no_column("the sequence id", "sequence_col")
         else:
-            has_pattern = self._given.get("time_format") is not None
-            self._choose("order_col", rank_orders(self._free(), self._chosen["sequence_col"], has_pattern))
+            self._choose("order_col", rank_orders(self._free(), self._chosen["sequence_col"], self._has_pattern))
             self._follow_counter()
         if (order := self._chosen.setdefault("order_col", [])) and not {"time_format", "time_unit"} & set(self._given):
             self._choose_time_form(order[0])
@@ -194,12 +194,14 @@ class _Guesser:
     def _check_order(self) -> None:
         """Refuse a guessed order that goes against the evidence. Of one that was given, only say so."""
         order, keys, items = (self._chosen[role] for role in ("order_col", "sequence_col", "item_col"))
-        check, is_guessed = OrderCheck(order, keys, items[0], self._free()), "order_col" in self.guess.options
+        check = OrderCheck(order, keys, items[0], self._free(), self._has_pattern)
+        is_guessed = "order_col" in self.guess.options
         objection = check.objection()
         if objection and is_guessed:
             raise InputError(f"The order of the events is not clear. {objection}")
         if order or is_guessed:
             self.guess.notes += [objection] if objection else check.notes()
+            self.guess.notes += [] if objection or "ties" in self._given else check.note_on_ties()
         elif falling := check.falling_times():
             self.guess.notes.append(f"Column {falling.name!r} falls from row to row, so --no-order mines backwards.")
 

@@ -6,6 +6,7 @@ import functools
 import re
 import unicodedata
 
+from rsc_spark.ingest.columns.unit_names import named_unit
 from rsc_spark.ingest.guessing.vocabulary import WORDS
 
 UNKNOWN = "unknown"
@@ -30,6 +31,8 @@ def meanings_of(name: str) -> frozenset[str]:
     if standard := _XES_NAMES.get("".join(words)):
         return frozenset(standard)
     found = {meaning for word in words for meaning in _whole_word(word) or _part_of_word(word)}
+    if found == {UNKNOWN} and len(words) == 1 and (unit := named_unit(name)) in (*WORDS, "clock"):
+        found = {"time" if unit == "clock" else str(unit)}  # An abbreviation such as `dd`, which `mine` knows.
     if "date" in found:
         found.add("time")
     if re.search(r"\btime (on|in|to)\b(?! (?:s|ms|sec|seconds|millis|utc)\b) ", " ".join(words)):

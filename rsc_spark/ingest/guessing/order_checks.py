@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from rsc_spark.ingest.guessing.column_facts import TIME_PARTS, ColumnFacts, share_varying
+from rsc_spark.ingest.guessing.column_facts import NEARLY_ALL, TIME_PARTS, ColumnFacts, share_varying
+from rsc_spark.ingest.guessing.name_meanings import UNKNOWN
 from rsc_spark.ingest.guessing.order_columns import Order, separates_steps
 from rsc_spark.ingest.guessing.row_order import ENOUGH_PAIRS, RowPairs, trend_of
 from rsc_spark.ingest.readers.column_names import quoted_list
+from rsc_spark.ingest.values.time_patterns import read_by_pattern
 from rsc_spark.ingest.values.times import DAY_SECONDS
 
 # The parts of a time that start again: after how much, and at what moment.
@@ -22,7 +25,9 @@ _CYCLES = {
     "hour": (24, "midnight"),
     "clock": (DAY_SECONDS, "midnight"),
 }
+_DIGIT_DATES = ("%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y")
 _MANY_ITEMS = 20
+_MANY_TIES = 0.05
 _OR_ROWS = "If the rows of each sequence are in order, oldest first, pass --no-order."
 
 
@@ -34,6 +39,7 @@ class OrderCheck:
     ids: list[ColumnFacts]
     item: ColumnFacts
     others: Sequence[ColumnFacts]
+    has_pattern: bool  # `time_format` was given.
 
     @cached_property
     def _pairs(self) -> RowPairs:
@@ -51,8 +57,8 @@ class OrderCheck:
         """Return the reason why this order may give wrong rules, with the way out, if there is one."""
         if not len(self._pairs.earlier):
             return None
-        found = (self._baskets(), self._against_columns() if self.order else self._against_rows())
-        return next((each for objections in found for each in objections), None)
+        found = chain(self._against_columns(), self._against_values()) if self.order else self._against_rows()
+        return next(chain(self._baskets(), found), None)
 
     def notes(self) -> Iterator[str]:
         """Say what to check in an order to which there is no objection."""
@@ -80,6 +86,20 @@ class OrderCheck:
                 yield f"Column {other.name!r} looks like times, but cannot be read, so {self._names} is the order."
             elif other.time_part in ("moment", "date") and not other.is_side_time and self._contradicts(other):
                 yield f"Column {other.name!r} puts the rows in another order than {self._names} does. Check which fits."
+
+    def note_on_ties(self) -> list[str]:
+        """In a log, events with the same time usually stand in the order in which they happened."""
+        trend = self._pairs.trend(*self.order)
+        is_log = bool(self.order) and self.item.means("activity", "status") and not self.item.depth
+        if not is_log or trend.ties <= _MANY_TIES * sum(trend) or not (trend.is_rising or trend.is_falling):
+            return []
+        advice = (
+            "If the rows stand in the order in which they happened, pass --ties rows."
+            if trend.is_rising
+            else "The rows stand newest first, so reverse them before you pass --ties rows."
+        )
+        share = trend.ties / sum(trend)
+        return [f"{share:.0%} of the rows have the same {self._names} as the one before, and share its step. {advice}"]
 
     def falling_times(self) -> ColumnFacts | None:
         """Return a column of times by which the rows stand newest first."""
@@ -175,31 +195,74 @@ class OrderCheck:
                 yield f"{self._names} is not the whole time. {_unused(column)}"
             elif is_meridiem and all(each.ticks is None or _is_before_one(each) for each in self.order[-1:]):
                 yield f"{self._names} needs the AM or PM of column {column.name!r}. Join them into one column."
+        if lead.looks_like_time and not has_clock and (hidden := self._hidden_part()):
+            yield (
+                f"The rows of one {self._names} are sorted by column {hidden.name!r}, which may be the time of day. If "
+                f"so, give --order-col for both. If not, give it for {self._names} alone."
+            )
+        if has_clock and not parts & {"moment", "date", "day"} and parts & {"year", "month", "week"}:
+            yield f"{self._names} lacks the day. Give --order-col for each part of the time, the largest first."
         if (cycle := self._cycle()) and self._wraps(cycle[0]):
             yield (
-                f"By the order of the rows, some sequences pass {cycle[1]}, where column {lead.name!r} starts again, "
-                f"so it would sort them wrongly. Name columns that hold the whole time with --order-col. {_OR_ROWS}"
+                f"Some sequences seem to pass {cycle[1]}, where column {lead.name!r} starts again, so it would sort "
+                f"them wrongly. Name columns that hold the whole time with --order-col. {_OR_ROWS}"
             )
-        if lead.time_format and lead.time_format.endswith(":%f") and 0 < lead.share_matching(r":\d\d?$") < 1:
-            yield (
-                f"The last field of column {lead.name!r} varies in width, so :71 may be 71 or 710 milliseconds. Pad it "
-                f"with zeros. {_OR_ROWS}"
-            )
+
+    def _against_values(self) -> Iterator[str]:
+        """Object to times that do not sort as they are written, unless the rows bear them out."""
+        lead, trend = self.order[0], self._pairs.trend(*self.order)
+        are_rows_sorted = not (trend.rises and trend.falls)
+        if lead.time_part == "date" and not lead.time_kind and not self.has_pattern:
+            fitting = [each for each in _DIGIT_DATES if read_by_pattern(lead.examples, each)[1].all()]
+            if set(fitting) - {"%y%m%d"} and not (are_rows_sorted and "%y%m%d" in fitting):
+                yield (
+                    f"Column {lead.name!r} holds dates as digits, such as {lead.examples[0]}, which may not sort as "
+                    f"numbers. Give their pattern with --time-format: {' or '.join(fitting)}."
+                )
+        for column in self.order:
+            if column.time_kind in ("moments", "clocks") and column.ticks is not None and not are_rows_sorted:
+                hours = column.ticks % DAY_SECONDS // 3600
+                if (np.nanmin(hours), np.nanmax(hours)) == (1, 12) and not column.share_matching(r"(?i)[ap]\.?m"):
+                    yield (
+                        f"The hours in column {column.name!r} run from 1 to 12, so it may have lost its AM and PM. If "
+                        f"it has not, name it with --order-col. {_OR_ROWS}"
+                    )
+
+    def _hidden_part(self) -> ColumnFacts | None:
+        """Return unnamed numbers that order the rows of one time, and start again at the next time."""
+        changes = self._pairs.changes(*self.order)
+        for column in self.others:
+            if column.amounts is None or not column.meanings <= {UNKNOWN}:
+                continue
+            own = self._pairs.changes(column)
+            within, across = trend_of(own[changes == 0]), trend_of(own[changes != 0])
+            is_sorted = max(within.rises, within.falls) >= max(ENOUGH_PAIRS, within.ties)
+            is_sorted = is_sorted and not (within.rises and within.falls)
+            is_line_number = np.mean(np.abs(own[changes == 0]) == 1) >= NEARLY_ALL if is_sorted else False
+            if is_sorted and not is_line_number and (across.falls if within.rises else across.rises):
+                return column
+        return None
 
     def _cycle(self) -> tuple[int, str] | None:
         lead = self.order[0]
+        if lead.time_part == "clock" and lead.is_padded_clock:
+            return 24 * 10 ** (len(lead.examples[0].as_py()) - 2), "midnight"
         if lead.time_part not in _CYCLES or lead.ticks is None or (lead.time_part == "clock" and not lead.time_kind):
             return None
         cycle = _CYCLES[lead.time_part]
         return cycle if np.nanmax(lead.ticks) <= cycle[0] else None
 
     def _wraps(self, period: int) -> bool:
-        """Tell whether the rows are in order only if the first column goes round."""
+        """Tell whether the rows are in order, or close together, only if the first column goes round."""
         changes = self._pairs.changes(self.order[0])
         plain, around = trend_of(changes), trend_of((changes + period / 2) % period - period / 2)
         if around.is_rising:
             return around.falls < plain.falls
-        return around.is_falling and plain.falls > 0 and around.rises < plain.rises
+        if around.is_falling:
+            return plain.falls > 0 and around.rises < plain.rises
+        # The rows show nothing. Days and weeks may be counted from some start, so only the others are doubted.
+        is_counted = self.order[0].time_part in ("day", "week")
+        return not is_counted and bool(plain.rises and plain.falls and (np.abs(changes) > 0.75 * period).any())
 
 
 def _level(part: str | None) -> int:
@@ -216,6 +279,8 @@ def _is_before_one(clock: ColumnFacts) -> bool:
 def _unused(column: ColumnFacts) -> str:
     """Say why a column of times is not used, and how to use it."""
     start = f"Column {column.name!r} looks like times, such as {str(column.examples[0])[:60]!r},"
+    if column.means("countdown"):
+        return f"{start} that count backwards. Negate them, and name the new column with --order-col."
     if column.ticks is None:
         return (
             f"{start} that cannot be read. Name it with --order-col and give its pattern with --time-format, or "

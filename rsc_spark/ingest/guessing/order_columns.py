@@ -23,6 +23,7 @@ def rank_orders(columns: Sequence[ColumnFacts], ids: list[ColumnFacts], has_patt
     `has_pattern` says that `time_format` was given, so that times which cannot be read without it count too.
     """
     columns, pairs = [each for each in columns if each.rows and not each.depth], RowPairs(ids)
+    columns = [each for each in columns if not each.means("countdown")]
     scored: list[tuple[float, Order]] = []
     for column in columns:
         if column.time_part == "moment":
@@ -98,7 +99,7 @@ def _calendar_date(columns: Sequence[ColumnFacts]) -> Order:
     date = _parts(columns, "year", "month", "day")
     if [each.time_part for each in date[-2:]] != ["month", "day"]:
         date = _parts(columns, "year", "month", "week", "day")
-    return [] if any(each.time_format for each in date[1:]) else date  # Only the first column can have a pattern.
+    return date
 
 
 def _time_of_day(columns: Sequence[ColumnFacts], date: ColumnFacts) -> Order:

@@ -60,6 +60,7 @@ WORDS = {
         release
         ende versand liefer geburt fin livraison naissance entrega envio nacimiento nascimento""",
     "duration": "duration spent dwell taken latency response wait waiting runtime uptime timeout dauer duree duracion",
+    "countdown": "ago recency recent until remaining reverse",
     "step": "step seq rank turn period schritt etape paso",
     "year": "year yr jahr jaar annee ano anno rok yil tahun год 年",
     "month": "month monat maand mois mes mese miesiac bulan месяц 月",
