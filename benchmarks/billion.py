@@ -36,9 +36,9 @@ def cost_of(spark: SparkSession, rows: int) -> Iterator[list[float]]:
     figures: list[float] = []
     before = shuffled_bytes(spark)
     with (
-        watching_memory(lambda process: "pyspark.daemon" in process.cmdline()) as worker,
-        watching_memory(lambda process: process.pid == os.getpid()) as driver,
-        watching_memory(lambda process: "org.apache.spark.deploy.SparkSubmit" in process.cmdline()) as jvm,
+        watching_memory(lambda process: "pyspark.daemon" in process.cmdline(), every=0.3) as worker,
+        watching_memory(lambda process: process.pid == os.getpid(), every=0.3) as driver,
+        watching_memory(lambda process: "org.apache.spark.deploy.SparkSubmit" in process.cmdline(), every=3) as jvm,
     ):
         start, cpu = time.perf_counter(), _cpu_seconds()
         yield figures

@@ -115,13 +115,13 @@ def simulated_makespan(tasks: Iterable[Any], cores: int) -> int:
 
 
 @contextlib.contextmanager
-def watching_memory(chosen: Callable[[psutil.Process], bool]) -> Iterator[Callable[[], float]]:
+def watching_memory(chosen: Callable[[psutil.Process], bool], every: float = 0.05) -> Iterator[Callable[[], float]]:
     """Gives a function for the most resident megabytes seen in any one chosen process below this one, or in this."""
     peak, over = 0, threading.Event()
 
     def watch() -> None:
         nonlocal peak
-        while not over.wait(0.05):
+        while not over.wait(every):
             for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
                 with contextlib.suppress(psutil.Error):
                     peak = max(peak, process.memory_info().rss * chosen(process))

@@ -23,7 +23,7 @@ from rsc_spark.ingest.guessing.similar_items import similar_items_warning
 from rsc_spark.options.definitions import InputOptions
 from rsc_spark.options.signatures import NotGiven, keywords_of, takes_options
 from rsc_spark.options.typed_keywords import InputKeywords
-from rsc_spark.pipeline import data_profile
+from rsc_spark.pipeline import advice, data_profile
 from rsc_spark.pipeline.data_profile import DataProfile
 
 if TYPE_CHECKING:
@@ -31,9 +31,6 @@ if TYPE_CHECKING:
 
 # Above this share of the rows, negative utilities are taken for losses, which are events, and not for returns.
 _MOST_RETURNS = 0.1
-# A sequence dominates if it has this share of the events or the utility, and this many times the mean of the others.
-_DOMINANT_SHARE, _DOMINANT_FACTOR = 0.1, 50
-_LONG_SEQUENCE = 500
 _NO_COLUMN = {"order_col": "none; the rows are in order", "utility_col": "none; each row is worth 1"}
 
 
@@ -176,7 +173,11 @@ def inspect_on(
         runners_up={
             name: [_describe_columns(name, each) for each in others] for name, others in guess.runners_up.items()
         },
-        notes=[*guess.notes, *_notes_on_rows(found, sequences), *_notes_on_dominance(found, sequences, events)],
+        notes=[
+            *guess.notes,
+            *_notes_on_rows(found, sequences),
+            *_notes_on_dominance(found, sequences, events, options),
+        ],
     )
 
 
@@ -230,27 +231,16 @@ def _notes_on_rows(found: DataProfile, sequences: int) -> list[str]:
     return notes
 
 
-def _notes_on_dominance(found: DataProfile, sequences: int, events: int) -> list[str]:
+def _notes_on_dominance(found: DataProfile, sequences: int, events: int, options: dict[str, Any]) -> list[str]:
     """Name a sequence that holds much of the events or of the utility."""
-
-    def dominates(part: int, whole: int) -> bool:
-        factor = min(_DOMINANT_FACTOR, 10 * sequences)  # Among a few sequences, less stands out.
-        is_large = sequences > 2 and part * (sequences - 1) > factor * (whole - part)
-        return is_large and part >= _DOMINANT_SHARE * whole
-
     profile = found.statistics
-    notes = [
-        f"Sequence {key!r} has {length:,} events, {length / events:.0%} of all, and can make a run slow. If it is a "
-        "bot, a test account or an id that many share, remove its rows. If it is real, cut it into visits with "
-        "--session-gap."
-        for length, key in profile.longest
-        if length >= _LONG_SEQUENCE and dominates(length, events)
-    ]
-    return notes or [
+    if note := advice.dominant_sequence(*found.longest, sequences, events, has_sessions="session_gap" in options):
+        return [note]
+    return [
         f"Sequence {key!r} has {utility / profile.utility:.0%} of all utility, so the rules that it holds will rank "
         "first. If its values are a mistake, remove its rows. To rank by what is common, pass --no-utility."
         for utility, _, key in profile.heaviest[:1]
-        if dominates(utility, profile.utility)
+        if advice.dominates(utility, profile.utility, sequences)
     ]
 
 

@@ -81,7 +81,9 @@ def _print_error(error: BaseException) -> int:
     elif isinstance(error, RscError | OSError):
         terminal.note(f"Error: {error}")
     elif isinstance(error, MemoryError):
-        terminal.note("Error: out of memory. Ask for fewer rules, or use Spark (--engine spark).")
+        terminal.note(
+            "Error: out of memory. Ask for fewer rules, or use a machine or a Spark cluster with more memory."
+        )
     elif type(error).__module__.startswith(("pyspark.", "py4j.")):
         terminal.note(f"Error: Spark failed: {error}")
     else:

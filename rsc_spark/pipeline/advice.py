@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from rsc_spark.options.definitions import Options
 
-# A sequence of at least this many events dominates if it is this many times as long as the others are on average.
-_LONG_SEQUENCE, _TIMES_THE_MEAN = 1000, 50
+# A sequence dominates if it has this share of the events or the utility, and this many times the mean of the others.
+_DOMINANT_SHARE, _DOMINANT_FACTOR = 0.1, 50
+# Fewer events than the first number slow nothing. With the second, a sequence can dominate the work at any share.
+_SHORT_SEQUENCE, _LONG_SEQUENCE = 500, 10_000
 
 
-def dominant_sequence(length: int, key: Any, sequences: int, events: int) -> str:
+def dominates(part: int, whole: int, sequences: int, enough: float = math.inf) -> bool:
+    factor = min(_DOMINANT_FACTOR, 10 * sequences)  # Among a few sequences, less stands out.
+    stands_out = sequences > 2 and part * (sequences - 1) > factor * (whole - part)
+    return stands_out and part >= min(_DOMINANT_SHARE * whole, enough)
+
+
+def dominant_sequence(length: int, key: Any, sequences: int, events: int, *, has_sessions: bool) -> str:
     """Return sentences about the longest sequence if it may well be the cause of a slow run, or else nothing."""
-    others = (events - length) / max(sequences - 1, 1)
-    if sequences < 2 or length < max(_LONG_SEQUENCE, _TIMES_THE_MEAN * others):
+    if length < _SHORT_SEQUENCE or not dominates(length, events, sequences, _LONG_SEQUENCE):
         return ""
+    share = f"{length / events:.0%}" if 100 * length >= events else "under 1%"
     return (
-        f" Sequence {key!r} has {length:,} events, which is {length / events:.0%} of all, where the others have "
-        f"{others:,.0f} on average. If it is a bot or a shared id, filter it out."
-    )
+        f"Sequence {key!r} has {length:,} events, {share} of all, and can make a run slow. If it is a bot, a test "
+        "account or an id that many share, remove its rows."
+    ) + ("" if has_sessions else " If it is real, cut it into visits with session_gap (--session-gap).")
 
 
 def how_to_narrow(options: Options) -> str:

@@ -28,7 +28,6 @@ class SequenceStatistics(NamedTuple):
     repeats: int  # The number of events whose item occurred earlier in the same sequence.
     utility: int
     heaviest: list[tuple[int, int, Any]]  # The (utility, events, id) of the sequences of highest utility.
-    longest: list[tuple[int, Any]]  # The (events, id) of the longest sequence, if there is one.
 
 
 class DataProfile(NamedTuple):
@@ -36,6 +35,7 @@ class DataProfile(NamedTuple):
 
     facts: InputMetadata
     statistics: SequenceStatistics
+    longest: tuple[int, Any]  # The events and the id of the longest sequence.
     items: int
     heaviest_items: pa.Table  # The items of the highest utility, with that and their support.
     sample: SequenceDatabase | None  # Some or all of the sequences, on which suggested options are tried.
@@ -55,7 +55,6 @@ def sequence_statistics(database: SequenceDatabase) -> SequenceStatistics:
         ult.events - int(_supports(database).sum()),
         int(utilities.sum()),
         [(int(utilities[seq]), int(lengths[seq]), database.keys[seq].as_py()) for seq in heaviest],
-        [(int(lengths.max()), database.keys[int(lengths.argmax())].as_py())],
     )
 
 
@@ -66,8 +65,7 @@ def merge_statistics(profiles: Iterable[SequenceStatistics]) -> SequenceStatisti
         sum(getattr(part, name) for part in parts) for name in SequenceStatistics._fields[1:5]
     )
     lengths: Counter[int] = sum((part.lengths for part in parts), Counter())
-    longest = sorted((each for part in parts for each in part.longest), key=lambda each: (-each[0], each[1]))
-    return SequenceStatistics(lengths, steps, baskets, repeats, utility, heaviest[:TOP_COUNT], longest[:1])
+    return SequenceStatistics(lengths, steps, baskets, repeats, utility, heaviest[:TOP_COUNT])
 
 
 def profile(engine: Engine, table: Table, options: InputOptions) -> DataProfile:
@@ -81,7 +79,12 @@ def profile(engine: Engine, table: Table, options: InputOptions) -> DataProfile:
     samples = [sample.at_scale(data.facts.scale) for (_, sample), _ in data.previews]
     sample = merged(samples, data.facts.item_type) if samples else None
     return DataProfile(
-        data.facts, statistics, items, _heaviest(pa.concat_tables(heaviest)) if parts else pa.table({}), sample
+        data.facts,
+        statistics,
+        data.longest,
+        items,
+        _heaviest(pa.concat_tables(heaviest)) if parts else pa.table({}),
+        sample,
     )
 
 

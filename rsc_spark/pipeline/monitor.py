@@ -85,7 +85,9 @@ class Monitor:
 
     def note_input(self, data: CleanedInput) -> None:
         """From now on, errors name a sequence that dominates the data."""
-        self._dominant = advice.dominant_sequence(*data.longest, data.sequences, data.events)
+        has_sessions = self._options.session_gap is not None
+        note = advice.dominant_sequence(*data.longest, data.sequences, data.events, has_sessions=has_sessions)
+        self._dominant = note and f" {note}"
 
     @contextlib.contextmanager
     def phase(self, name: str) -> Iterator[None]:

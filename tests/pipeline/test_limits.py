@@ -209,7 +209,7 @@ def test_the_subsets_of_a_basket_that_nothing_follows_are_not_searched(engine):
 @without_jvm
 def test_occurrences_under_a_span_that_would_fill_the_memory_are_refused(engine, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_SPAN_ENDS", 2**15)
-    rows = [("bot", step, step % 3, 3000 - step) for step in range(3000)] + [("ann", 0, 0, 1)]
+    rows = [("bot", step, step % 3, 3000 - step) for step in range(3000)] + [(name, 0, 0, 1) for name in ("ann", "bob")]
     with pytest.raises(rsc.InputError, match="max_span.*Sequence 'bot' has 3,000 events"):
         engine.mine(events_table(rows), max_span=1500, min_utility=1)
 
@@ -219,7 +219,7 @@ def test_advice_names_a_dominant_sequence_and_adds_no_option_that_was_given(engi
     rows = [("bot", step, step % 9, 1) for step in range(2000)]
     rows += [(f"c{number}", step, step, 1) for number in range(3) for step in range(9)]
     given = {"min_support": 2, "max_length": 5, "max_span": 50, "min_utility": 1}
-    with pytest.raises(rsc.LimitError, match="Sequence 'bot' has 2,000 events, which is 99% of all") as error:
+    with pytest.raises(rsc.LimitError, match="Sequence 'bot' has 2,000 events, 99% of all") as error:
         engine.mine(events_table(rows), **given, max_rules=3)
     assert "raise min_support (--min-support) above 2" in str(error.value)
     assert "shorten max_span" in str(error.value)
