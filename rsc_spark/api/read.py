@@ -31,7 +31,7 @@ def read(
         header: Whether CSV, TSV or Excel input has a header. Without one, the columns are named "1", "2" and so on.
             It is detected if not given.
         encoding: The encoding of text files, such as "cp1251" or "gbk". UTF-8, UTF-16 and Windows-1252 are detected.
-        sheet: The name of an Excel sheet, or its number counted from 1. By default it is the one with the most rows.
+        sheet: The name of an Excel sheet, or its number counted from 1. By default it is the longest visible one.
         keep_keys: Keys of nested JSON objects, such as "cart.tent", that become columns however rare they are.
 
     Returns:

@@ -54,6 +54,17 @@ def _may_be_on_cluster(flags: Flags) -> bool:
 @contextlib.contextmanager
 def open_engine(flags: Flags) -> Iterator[Engine]:
     """The engine that the flags ask for. A SparkSession that is started for it is stopped afterwards."""
+    from rsc_spark.ingest.readers.formats import CSV, format_by_ending
+    from rsc_spark.ingest.readers.read_options import applied_to_lookups
+
+    endings = (str(flags[name]).lower().rpartition(".")[2] for name in ("names", "external_utility") if flags.get(name))
+    used = {option for ending in endings for option in (format_by_ending(ending) or CSV).options} - {"header"}
+    with applied_to_lookups(flags.get("encoding"), flags.get("sheet"), used), _open_engine(flags) as engine:
+        yield engine
+
+
+@contextlib.contextmanager
+def _open_engine(flags: Flags) -> Iterator[Engine]:
     from rsc_spark.engines.choice import engine_for_session
     from rsc_spark.output.default_file_system import configured_remote
 

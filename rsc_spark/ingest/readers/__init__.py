@@ -14,7 +14,7 @@ To add an input format, start in `formats.py`. The modules are listed here in th
     spmf            parses SPMF sequence files.
     item_lists      recognizes and parses lines of unequal length, each of them a sequence.
     access_log      parses the access logs of web servers.
-    excel           turns a sheet into CSV.
+    excel           turns a sheet into CSV. `workbook_size` first limits the memory that this takes.
     xes             parses XES event logs.
     parquet         reads Parquet.
     schema_merging  gives the tables from all files one schema.

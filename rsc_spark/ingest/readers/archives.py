@@ -22,8 +22,13 @@ def looks_like_zip(head: bytes) -> bool:
     return head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
+def unpacked_limit(packed: int) -> int:
+    """Return the bytes that a file of this size may hold. One that is read whole has MAX_UNPACKED_BYTES too."""
+    return max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * packed)
+
+
 def check_size(path: str, packed: int, unpacked: int) -> None:
-    limit = min(MAX_UNPACKED_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * packed))
+    limit = min(MAX_UNPACKED_BYTES, unpacked_limit(packed))
     if unpacked > limit:
         raise InputError(
             f"{path} holds more than {limit >> 20:,} MiB, which is the limit for an archive or a document of its "

@@ -45,9 +45,9 @@ def to_arrow(table: Any) -> pa.Table:
     if is_pandas(table):
         return _from_pandas(table)
     if _is_instance(table, "polars", "LazyFrame"):
-        return table.collect().to_arrow()
+        return _from_polars(table.collect())
     if _is_instance(table, "polars", "DataFrame"):
-        return table.to_arrow()
+        return _from_polars(table)
     if _is_instance(table, "pyspark.pandas", "DataFrame"):
         raise InputError("This is a pandas-on-Spark table; pass table.to_spark() instead.")
     if isinstance(table, str | os.PathLike):
@@ -55,6 +55,30 @@ def to_arrow(table: Any) -> pa.Table:
     if hasattr(table, "__arrow_c_stream__") and hasattr(table, "columns"):
         return pa.table(table)
     raise InputError(f"Expected a Spark, pandas, Polars or Arrow table; got {type(table).__name__}.")
+
+
+def _from_polars(frame: Any) -> pa.Table:
+    """Arrow has no 128-bit integers. They become 64-bit ones if all of a column's fit, and otherwise text."""
+    for name, kind in frame.schema.items():
+        if "Int128" in str(kind):
+            import polars
+
+            try:
+                column = frame[name].cast(_with_wide_integers_as(polars.Int64, kind))
+            except polars.exceptions.PolarsError:
+                column = frame[name].cast(_with_wide_integers_as(polars.String, kind))
+            frame = frame.with_columns(column)
+    return frame.to_arrow()
+
+
+def _with_wide_integers_as(new: Any, kind: Any) -> Any:
+    import polars
+
+    if isinstance(kind, polars.Struct):
+        return polars.Struct({field.name: _with_wide_integers_as(new, field.dtype) for field in kind.fields})
+    if isinstance(kind, polars.List | polars.Array):
+        return polars.List(_with_wide_integers_as(new, kind.inner))
+    return new if str(kind) in ("Int128", "UInt128") else kind
 
 
 def _from_pandas(frame: Any) -> pa.Table:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import csv
-import functools
 import io
 import re
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from rsc_spark.errors import InputError, warn
-from rsc_spark.ingest.readers.archives import looks_like_zip, opened_zip
+from rsc_spark.ingest.readers.archives import looks_like_zip
 from rsc_spark.ingest.readers.column_names import quoted_list
 from rsc_spark.ingest.readers.text_lines import decode_head
+from rsc_spark.ingest.readers.workbook_size import within_limits
+from rsc_spark.time_checks import checked
 
-MAX_CELLS = 100_000_000
+_DAY = timedelta(days=1)
+_DAY_ZERO = datetime(1899, 12, 31)  # A cell that is formatted as a time of day counts from here.
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
-_CELL_WITH_VALUE = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]*>""")
 
 
 def looks_like_excel(head: bytes) -> bool:
@@ -28,8 +30,8 @@ def is_plain_text(head: bytes) -> bool:
     return not (looks_like_zip(head) or looks_like_excel(head) or "\0" in text or text.startswith(("<", "MIME-")))
 
 
-def sheet_as_csv(path: str, content: bytes, sheet: str | int | None) -> tuple[str, bytes]:
-    """Return the name and the text of the sheet. If none is given, it is the one with the most rows."""
+def sheet_as_csv(path: str, content: bytes, sheet: str | int | None, *, must_exist: bool) -> tuple[str, bytes]:
+    """Return the name and the text of the sheet. If none is given, it is the visible one with the most rows."""
     try:
         import python_calamine
     except ImportError:
@@ -38,55 +40,81 @@ def sheet_as_csv(path: str, content: bytes, sheet: str | int | None) -> tuple[st
             "executors), or save it as CSV."
         ) from None
     if looks_like_zip(content) and b"PK\x05\x06" in content:
-        _check_extent(path, content)
+        content = within_limits(path, content)
     try:
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        name = _longest_sheet(path, book) if sheet is None else _named_sheet(path, book.sheet_names, sheet)
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        name = None if sheet is None else _named_sheet(path, book.sheet_names, sheet, must_exist)
+        visible = python_calamine.SheetVisibleEnum.Visible
+        chosen = _longest_sheet(path, book, visible) if name is None else book.get_sheet_by_name(name)
+        rows = chosen.to_python(skip_empty_area=False)
     except python_calamine.CalamineError as error:
         raise InputError(f"Cannot read {path} as an Excel workbook. Open it and save it as CSV. ({error})") from None
-    columns = [_column_as_text(cells) for cells in zip(*rows, strict=True) if any(cell != "" for cell in cells)]
+    filled = (cells for cells in checked(zip(*rows, strict=True)) if cells.count("") < len(cells))
+    columns = [_column_as_text(_long_durations_as_seconds(path, cells)) for cells in filled]
     text = io.StringIO()
     csv.writer(text).writerows(zip(*columns, strict=True))
-    return name, text.getvalue().encode()
+    return chosen.name, text.getvalue().encode()
 
 
-def _check_extent(path: str, content: bytes) -> None:
-    """Refuse a sheet with a value in a far corner, because the library makes room for every cell up to it."""
-    with opened_zip(path, content) as archive:
-        for member in archive.infolist():
-            columns, height = set(), 0
-            for cell in _CELL_WITH_VALUE.finditer(archive.read(member)):
-                columns.add(cell[1])
-                height = max(height, int(cell[2]))
-            width = max((functools.reduce(lambda n, letter: 26 * n + letter - 64, c, 0) for c in columns), default=0)
-            if width * height > MAX_CELLS:
-                raise InputError(
-                    f"A sheet of {path} spans {height:,} rows and {width:,} columns, which is more than the limit of "
-                    f"{MAX_CELLS:,} cells. Delete the cells outside the table, or save it as CSV."
-                )
-
-
-def _longest_sheet(path: str, book: Any) -> str:
-    heights = {name: book.get_sheet_by_name(name).height for name in book.sheet_names}
-    if not heights:
+def _longest_sheet(path: str, book: Any, visible: Any) -> Any:
+    """Return the visible sheet that has the most rows. A hidden one is taken only if all visible ones are empty."""
+    hidden = {each.name for each in book.sheets_metadata if each.visible != visible}
+    heights: dict[str, int] = {}
+    longest = None
+    for name in checked(sorted(book.sheet_names, key=hidden.__contains__)):
+        if name in hidden and any(rows for other, rows in heights.items() if other not in hidden):
+            break
+        heights[name] = (sheet := book.get_sheet_by_name(name)).height
+        longest = sheet if longest is None or sheet.height > longest.height else longest
+    if longest is None:
         raise InputError(f"{path} is empty: it has no sheets.")
-    longest = max(heights, key=lambda name: heights[name])
-    if others := [f"{name!r} ({rows:,} rows)" for name, rows in heights.items() if rows and name != longest]:
-        warn(f"Of {path}, only the sheet {longest!r} is read, not {', '.join(others)}. Choose with sheet (--sheet).")
-    return str(longest)
+    others = [
+        f"{name!r} ({'hidden' if name in hidden else f'{heights[name]:,} rows'})"
+        for name in book.sheet_names
+        if name != longest.name and heights.get(name) != 0
+    ]
+    if others:
+        warn(
+            f"Of {path}, only the sheet {longest.name!r} is read, not {', '.join(others)}. Choose with sheet (--sheet)."
+        )
+    return longest
 
 
-def _named_sheet(path: str, names: list[str], sheet: str | int) -> str:
+def _named_sheet(path: str, names: list[str], sheet: str | int, must_exist: bool) -> str | None:
     if isinstance(sheet, str):
         for name in names:
             if name.casefold() == sheet.casefold():
                 return name
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
+    if not must_exist:
+        return None
     raise InputError(
         f"{path} has no sheet {sheet!r}. Give sheet (--sheet) one of {quoted_list(names)}, or its number from 1."
     )
+
+
+def _long_durations_as_seconds(path: str, cells: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Turn a column's durations into seconds, if some are too long to be written as a time of day."""
+    if {time, timedelta}.isdisjoint(map(type, cells)):
+        return cells
+    durations = list(map(_as_duration, cells))
+    if all(timedelta() <= each < _DAY for each in durations if each is not None):
+        return cells
+    heading = next((f"the column {cell!r}" for cell in cells if cell and isinstance(cell, str)), "a column")
+    warn(
+        f"In {path}, {heading} has durations beyond 24 hours, so it is read as seconds. To measure gaps such as "
+        "30min on it, pass time_unit='s' (--time-unit s)."
+    )
+    return tuple(cell if each is None else each.total_seconds() for cell, each in zip(cells, durations, strict=True))
+
+
+def _as_duration(cell: Any) -> timedelta | None:
+    if isinstance(cell, time):
+        return datetime.combine(_DAY_ZERO, cell) - _DAY_ZERO
+    if isinstance(cell, date) and (cell.year, cell.month) < (1900, 3):
+        return (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - _DAY_ZERO
+    return cell if isinstance(cell, timedelta) else None
 
 
 def _column_as_text(cells: tuple[Any, ...]) -> list[str]:

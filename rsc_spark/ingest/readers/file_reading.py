@@ -90,8 +90,8 @@ def read_file(source: Source, format: Format, options: ReadOptions) -> list[Read
     if format == EXCEL and excel.is_plain_text(source.head()):
         return [_read_text(source, CSV, options, options.encoding or UTF8)]
     if format == EXCEL:
-        sheet, text = excel.sheet_as_csv(file.path, source.whole(), options.sheet)
-        as_csv = Source(file._replace(path=f"{file.path}, sheet {sheet!r}"), text)
+        sheet, text = excel.sheet_as_csv(file.path, source.whole(), options.sheet, must_exist=not options.is_lookup)
+        as_csv = Source(file._replace(path=f"{file.path}, sheet {sheet!r}", size=len(text)), text)
         found, tables = _read_text(as_csv, replace(RFC_4180, delimiters=","), options._replace(encoding=None), UTF8)
         return [(found._replace(format=EXCEL, encoding=None, sheet=sheet), tables)]
     if format == XES:
@@ -107,13 +107,14 @@ def _read_text(source: Source, format: Format, options: ReadOptions, encoding: s
     """Read a text file, and start again in Windows-1252 if it turns out not to be UTF-8."""
     if format == JSON and not JSON.matches(source.head()):
         format = JSON_LINES
-    reader = TextReader(source.file, format, encoding, options)
+    reader = TextReader(source.file._replace(size=source.size), format, encoding, options)
     try:
         with source.opened() as stream:
             pieces = source.unpacked(stream) if format == JSON else read_pieces(stream)
             tables = [_without_unneeded_values(table, options) for table in checked(reader.tables(checked(pieces)))]
     except NotUtf8:
-        return _read_text(source, format, options, WINDOWS_1252)
+        other = options.other_encoding
+        return _read_text(source, format, options._replace(encoding=other), other or WINDOWS_1252)
     return Findings(source.file.path, format, reader.encoding, reader.layout), tables
 
 

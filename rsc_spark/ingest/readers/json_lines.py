@@ -134,7 +134,12 @@ def _parse_with_python(chunk: bytes, keep_keys: Collection[str]) -> pa.Table:
             json.dumps(record, ensure_ascii=False).encode()  # This raises on an unpaired surrogate.
             records.append(dict(_flattened(record)))
             top_level.update(record)
-        except (ValueError, AttributeError, RecursionError):
+        except RecursionError:
+            raise BadLine(number, "its lists or objects are nested too deeply to read. Flatten them.") from None
+        except UnicodeEncodeError as error:
+            character = ascii(error.object[error.start])
+            raise BadLine(number, f"the escape {character} is half of a character. Remove or complete it.") from None
+        except (ValueError, AttributeError):
             raise BadLine(
                 number,
                 f"{excerpt(line)} is not a JSON object. JSON Lines has one whole object on each line, "

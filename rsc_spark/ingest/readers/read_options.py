@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from rsc_spark.errors import InputError, warn
@@ -21,6 +23,7 @@ class ReadOptions(NamedTuple):
     is_lookup: bool = False  # The file pairs items with names or values, and often has no header.
     keep_keys: tuple[str, ...] = ()  # Keys of nested JSON objects that become columns however rare they are.
     only_columns: Collection[str] | None = None  # If set, the other columns keep their names but get no values.
+    other_encoding: str | None = None  # For a lookup, the encoding to use if it is not UTF-8.
 
     def needs_values(self, column: str) -> bool:
         if self.only_columns is None or column == MALFORMED_COLUMN:
@@ -29,12 +32,29 @@ class ReadOptions(NamedTuple):
 
     def warn_if_unused(self, used: Collection[str], input_kind: str) -> None:
         for name, flags in _FLAGS.items():
-            if getattr(self, name) is not None and name not in used:
+            if getattr(self, name) is not None and name not in (*used, *_LOOKUPS.get()[1]) and not self.is_lookup:
                 warn(f"{name} ({flags}) is not used, because it does not apply to {input_kind}.")
 
 
 DETECT_ALL = ReadOptions()
-AS_LOOKUP = ReadOptions(is_lookup=True)
+_AS_LOOKUP = ReadOptions(is_lookup=True)
+# The options with which lookups are read, and the names of those that some lookup has a use for.
+_LOOKUPS: ContextVar[tuple[ReadOptions, Collection[str]]] = ContextVar("lookups", default=(_AS_LOOKUP, ()))
+
+
+def lookup_options() -> ReadOptions:
+    return _LOOKUPS.get()[0]
+
+
+@contextmanager
+def applied_to_lookups(encoding: str | None, sheet: str | int | None, used: Collection[str]) -> Iterator[None]:
+    """Let a command's options reach the lookups that it reads: those that are not UTF-8, or that have that sheet."""
+    given = read_options(None, encoding, sheet)
+    token = _LOOKUPS.set((_AS_LOOKUP._replace(other_encoding=given.encoding, sheet=given.sheet), used))
+    try:
+        yield
+    finally:
+        _LOOKUPS.reset(token)
 
 
 def read_options(

@@ -16,7 +16,7 @@ from rsc_spark.ingest.readers.file_listing import choose_files, local_files
 from rsc_spark.ingest.readers.file_reading import Source, read_file
 from rsc_spark.ingest.readers.findings import common_format, report
 from rsc_spark.ingest.readers.formats import as_table_or_lists, format_by_name, settle_format
-from rsc_spark.ingest.readers.read_options import AS_LOOKUP, DETECT_ALL, ReadOptions
+from rsc_spark.ingest.readers.read_options import DETECT_ALL, ReadOptions, lookup_options
 from rsc_spark.ingest.readers.schema_merging import conform_part, input_schema
 from rsc_spark.ingest.readers.spmf import NAMES_KEY
 from rsc_spark.time_checks import checked
@@ -60,7 +60,7 @@ def _read_as(
 
 def read_lookup(path: str) -> pa.Table:
     """Read a file of items with their names or values. Its first row is kept unless it is clearly a header."""
-    return checked_lookup(read_table([path], options=AS_LOOKUP), path)
+    return checked_lookup(read_table([path], options=lookup_options()), path)
 
 
 def checked_lookup(table: pa.Table, path: str) -> pa.Table:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from rsc_spark.ingest.readers.archives import unpacked_limit
 from rsc_spark.ingest.readers.csv_layout import HEAD_LINES, CsvLayout, sniff
 from rsc_spark.ingest.readers.csv_quoting import UNCLOSED_QUOTE, RowJoiner, check_line_breaks
 from rsc_spark.ingest.readers.file_listing import File, add_partition_columns
@@ -43,7 +44,7 @@ class TextReader:
 
     def chunks(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
         """Decode pieces of bytes into chunks of complete lines, and count those lines."""
-        pieces = iter(pieces)
+        pieces = self._within_limit(pieces)
         first = next(pieces, b"")
         if first.startswith(codecs.BOM_UTF8) and self.options.encoding:
             self.encoding = UTF8
@@ -64,6 +65,17 @@ class TextReader:
                 raise BadLine(self.line + error.args[0], f"the text is not UTF-8. {NAME_THE_ENCODING}") from None
             raise
         evidence.check()
+
+    def _within_limit(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        total, limit = 0, unpacked_limit(self.file.size)
+        for piece in pieces:
+            if (total := total + len(piece)) > limit:
+                raise BadLine(
+                    0,
+                    f"the text unpacks to more than {limit >> 20:,} MiB, which is the limit for a compressed file of "
+                    "its size. If it is meant to be that large, unpack it, as gunzip does, and read the result.",
+                )
+            yield piece
 
     def tables(self, pieces: Iterable[bytes], *, ends_file: bool = True) -> Iterator[pa.Table]:
         """Parse pieces of bytes into tables. If `ends_file` is false, the last row may stay open in `pending`.

@@ -1,5 +1,6 @@
 """The Spark reader gives the rows that the in-process one gives."""
 
+import gzip
 import random
 import re
 from datetime import datetime, timezone
@@ -7,6 +8,7 @@ from datetime import datetime, timezone
 import pytest
 
 from rsc_spark import InputError, RscError, RscWarning, read
+from rsc_spark.ingest.readers.read_options import applied_to_lookups, lookup_options
 from rsc_spark.ingest.readers.read_table import item_names, read_table
 from tests.support import file_forms as forms
 from tests.support.expected_warnings import may_warn
@@ -173,6 +175,19 @@ def test_logs_and_lists_are_numbered_through_the_splits_of_a_file(spark, tmp_pat
         with split_size(spark, 4000):
             found = [str(row).replace("file://", "").replace("file:", "") for row in rows_of(read(path, spark))]
         assert found == list(map(str, in_any_order(read(path).to_pylist())))
+
+
+@pytest.mark.slow
+def test_a_lookup_takes_the_commands_encoding_and_gzip_has_its_limit(spark, tmp_path):
+    from rsc_spark.engines.spark.input.read_frame import read_and_describe
+
+    repetitive = gzip.compress(b"id,item\n" + (b"u," + b"x" * 70_000 + b"\n") * 1000)
+    save(tmp_path, {"names.csv": "1,палатка\n".encode("cp1251"), "a.csv.gz": repetitive})
+    with applied_to_lookups("cp1251", None, ()):
+        frame, _ = read_and_describe(spark, [f"{tmp_path}/names.csv"], None, lookup_options())
+    assert rows_of(frame) == [{"1": "1", "2": "палатка"}]
+    with pytest.raises(InputError, match="the text unpacks to more than 64 MiB"):
+        read_frame(spark, tmp_path / "a.csv.gz")
 
 
 def test_links_and_unfinished_output_add_no_rows(spark, tmp_path):

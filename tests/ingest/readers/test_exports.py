@@ -218,3 +218,17 @@ def test_a_rare_key_is_read_if_it_is_named(tmp_path, name, write):
     with pytest.warns(RscWarning, match="999 rare keys"):
         table = read_table([str(tmp_path / name)], options=ReadOptions(keep_keys=("Cart.SKU7",)))
     assert (len(table), table.drop_null().to_pylist()) == (1000, [{"id": 7, "cart.sku7": 7}])
+
+
+def test_json_that_is_nested_too_deeply_is_called_that(read):
+    with pytest.raises(InputError, match="line 2: its lists or objects are nested too deeply"):
+        read("a.jsonl", '{"a": 1}\n' + '{"a": ' * 20_000 + "1" + "}" * 20_000)
+
+
+def test_polars_integers_of_128_bits_are_read():
+    polars = pytest.importorskip("polars")
+    wide = polars.Int128
+    columns = {"sequence": [2**70, 2**70], "order": [1, 2], "item": [5, 6], "unused": [[{"n": 2**70}], None]}
+    types = {**dict.fromkeys(columns, wide), "unused": polars.List(polars.Struct({"n": wide}))}
+    rules = rsc.mine(polars.DataFrame(columns, types), min_utility=1, max_length=2, utility_col=None).to_arrow()
+    assert (rules["antecedent"].to_pylist(), rules["consequent"].to_pylist()) == ([[5]], [[6]])

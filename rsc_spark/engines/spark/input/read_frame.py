@@ -22,7 +22,7 @@ from rsc_spark.ingest.readers.column_names import quoted_list
 from rsc_spark.ingest.readers.file_listing import File, choose_files
 from rsc_spark.ingest.readers.findings import Findings, common_format, report
 from rsc_spark.ingest.readers.formats import PARQUET, as_table_or_lists, format_by_name, settle_format
-from rsc_spark.ingest.readers.read_options import AS_LOOKUP, ReadOptions
+from rsc_spark.ingest.readers.read_options import ReadOptions, lookup_options
 from rsc_spark.output.file_systems import local_path
 from rsc_spark.output.storage_errors import explain
 
@@ -32,7 +32,8 @@ def read_lookup(spark: SparkSession, path: str) -> pa.Table:
     path = resolve(spark, path)
     if (local := local_path(path)) and (os.path.lexists(local) or any(glob.iglob(local))):  # noqa: PTH207
         return read_table.read_lookup(path)
-    return read_table.checked_lookup(jobs.collect(read_and_describe(spark, [path], None, AS_LOOKUP)[0]), path)
+    frame, _ = read_and_describe(spark, [path], None, lookup_options())
+    return read_table.checked_lookup(jobs.collect(frame), path)
 
 
 def read_and_describe(

@@ -133,7 +133,11 @@ def _revise_source(source: TextSource, scans: list[SplitScan]) -> TextSource:
         return source._replace(unsplittable=True)
     if source.options.encoding and scans and scans[0].encoding == UTF8:  # A byte-order mark holds for every split.
         return source._replace(encoding=UTF8)
-    return source._replace(encoding=WINDOWS_1252) if any(scan.not_utf8 for scan in scans) else source
+    if not any(scan.not_utf8 for scan in scans):
+        return source
+    other = source.options.other_encoding
+    encoding, options = other or WINDOWS_1252, source.options._replace(encoding=other)
+    return TextSource(source.file, encoding, source.unsplittable or not can_split(encoding), options)
 
 
 def _split_starts(sources: dict[int, TextSource], scans: ScansByFile, format: Format) -> dict[FileSplit, _SplitStart]:
