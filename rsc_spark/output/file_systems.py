@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import re
 import sys
@@ -161,7 +162,11 @@ class ArrowFileSystem:
         if self.size(folder) != FOLDER or self.listing(folder):
             return
         if self.is_local:
-            Path(folder).rmdir()  # Unlike Arrow's call, this never takes a file that has just appeared.
+            try:
+                Path(folder).rmdir()  # Unlike Arrow's call, this never takes a file that has just appeared.
+            except OSError as error:
+                if error.errno not in (errno.ENOTEMPTY, errno.ENOENT):
+                    raise
         else:
             self.remove(folder)
 
@@ -175,7 +180,10 @@ class ArrowFileSystem:
     def _create_parent(self, path: str) -> None:
         # S3 and Google Cloud Storage need no folders, and to create one Arrow writes every key above it.
         if self.system.type_name not in ("s3", "gcs") and self.size(parent := path.rpartition("/")[0] or "/") is None:
-            self.system.create_dir(parent)
+            try:
+                self.system.create_dir(parent)
+            except FileNotFoundError:  # Another run has just removed an empty folder on the way.
+                self.system.create_dir(parent)
 
 
 @contextlib.contextmanager

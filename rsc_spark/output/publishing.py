@@ -15,6 +15,9 @@ Elsewhere nothing is renamed, and no write has to be atomic:
 
 Then `.OUT.writing/` is removed. Over Spark Connect each function that takes a `Location` runs in a task, which Spark
 may start again after it has done some or all of its work, so each of them is safe to repeat.
+
+On a local disk, two runs take turns at these steps. The first removes the files that the second has staged, and the
+second then fails and says why.
 """
 
 from __future__ import annotations
@@ -31,6 +34,7 @@ from rsc_spark.errors import InputError, RscError, warn
 from rsc_spark.output import manifest as manifests
 from rsc_spark.output import result_folder
 from rsc_spark.output.file_systems import FileAccess, Location
+from rsc_spark.output.locking import locked
 from rsc_spark.output.manifest import MANIFEST, RULES, Manifest
 from rsc_spark.output.result_folder import JOURNAL, PREVIOUS, Journal, staging
 from rsc_spark.output.storage_errors import first_line, is_denied, without_keys
@@ -58,13 +62,15 @@ def write_safely(
     touched, the staged files are removed and that output stays as it was.
     """
     run_id = uuid.uuid4().hex[:12]
-    uri = access(_begin, run_id, kind, overwrite)
+    names: list[str] = []
+    uri, earlier_files = access(_in_turn, _begin, run_id, kind, overwrite)
     try:
         names, rows = write_files(access, run_id, uri)
-        manifest, warning = access(_publish, run_id, describe(), names, rows, overwrite)
-    except BaseException:
+        manifest, warning = access(_in_turn, _publish, run_id, describe(), names, rows, overwrite)
+    except BaseException as error:
         with contextlib.suppress(Exception):  # A failed cleanup must not hide the original error.
-            access(_abandon, run_id)
+            access(_in_turn, _abandon, run_id)
+        _blame_another_run(access, error, earlier_files, names)
         raise
     if warning:
         warn(warning)
@@ -82,16 +88,17 @@ def try_output(access: FileAccess, name: str, kind: str, overwrite: bool, write_
         return access(_call_in_scratch, scratch, function, *arguments)
 
     try:
-        new_parents = access(_begin_trial, kind, overwrite)
+        new_parents, earlier_files = access(_in_turn, _begin_trial, kind, overwrite)
         try:
             manifest = manifests.new_manifest("trial") | {"rows": rows}
             write_safely(scratch_access, "trial", False, write_rows, manifest.copy)
             scratch_access(result_folder.open_folder)
-        except BaseException:
+        except BaseException as error:
             with contextlib.suppress(Exception):
-                access(_end_trial, scratch, new_parents)
+                access(_in_turn, _end_trial, scratch, new_parents)
+            _blame_another_run(access, error, earlier_files)
             raise
-        access(_end_trial, scratch, new_parents)
+        access(_in_turn, _end_trial, scratch, new_parents)
     except InputError:
         raise
     except Exception as error:  # Arrow, Hadoop and Spark have many errors for storage that they cannot use.
@@ -102,9 +109,39 @@ def try_output(access: FileAccess, name: str, kind: str, overwrite: bool, write_
         ) from error
 
 
-def _begin(location: Location, run_id: str, kind: str, overwrite: bool) -> str:
+def _in_turn(location: Location, function: Callable[..., _T], *arguments: Any) -> _T:
+    with locked(staging(location)):
+        return function(location, *arguments)
+
+
+def _result_files(location: Location) -> list[str]:
+    """Return the names of the files of the output's result, which no other result shares."""
+    manifest = result_folder.manifest_if_whole(result_folder.find_result(location))
+    return sorted(manifest["files"]) if manifest else []
+
+
+def _blame_another_run(access: FileAccess, error: BaseException, *known_results: list[str]) -> None:
+    """After a failure, raise a clearer error if the output now has a result that is none of the known ones."""
+    try:
+        message = isinstance(error, Exception) and access(_in_turn, _news_of_another_run, known_results)
+    except Exception:  # The original error is then the better one.
+        return
+    if message:
+        raise InputError(message) from error
+
+
+def _news_of_another_run(location: Location, known_results: tuple[list[str], ...]) -> str | None:
+    if _result_files(location) in ([], *map(sorted, known_results)):
+        return None
+    return (
+        f"Another run wrote its result to {location.name} while this one was writing there. That result is kept, and "
+        "this run's is not written. Give each run a path of its own, or run them one after the other."
+    )
+
+
+def _begin(location: Location, run_id: str, kind: str, overwrite: bool) -> tuple[str, list[str]]:
     result_folder.check_destination(location, kind, overwrite)
-    return staging(location, run_id).uri
+    return staging(location, run_id).uri, _result_files(location)
 
 
 def _publish(
@@ -209,8 +246,8 @@ def _abandon(location: Location, run_id: str) -> None:
     files.remove_if_empty(staging(location).path)
 
 
-def _begin_trial(location: Location, kind: str, overwrite: bool) -> list[str]:
-    """Check the destination, and return the folders above it that do not exist yet, innermost first."""
+def _begin_trial(location: Location, kind: str, overwrite: bool) -> tuple[list[str], list[str]]:
+    """Check the destination. Return the folders above it that do not exist yet, innermost first, and its files."""
     result_folder.check_destination(location, kind, overwrite)
     new_parents, parent = [], location.path.rpartition("/")[0]
     try:
@@ -220,7 +257,7 @@ def _begin_trial(location: Location, kind: str, overwrite: bool) -> list[str]:
     except OSError as error:
         if not is_denied(error):  # A folder that the keys do not cover is not one that the trial creates.
             raise
-    return new_parents
+    return new_parents, _result_files(location)
 
 
 def _call_in_scratch(location: Location, scratch: str, function: Callable[..., _T], *arguments: Any) -> _T:

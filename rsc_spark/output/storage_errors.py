@@ -31,6 +31,13 @@ _EXPLANATIONS = {
     "rights to list and get objects. Writing also needs put and delete, in the folder that holds the output.",
     r"AccessControlException|Permission denied: user=": "the file system denied access{inode}. Use a path that this "
     "user has rights to, or ask its owner for them. Writing needs them in the folder that holds the output.",
+    r"No space left on device|Disk quota exceeded|QuotaExceededException": "the disk is full, or your quota on it is "
+    "used up. Free some space, or choose another path. Replacing an output needs room for the old and the new one.",
+    r"File too large": "a file would be larger than this system allows. Raise the limit that `ulimit -f` shows, "
+    "choose another file system, or ask for fewer rules.",
+    r"Read-only file system": "it is on a file system that is read-only. Choose another path.",
+    r"\[[eE]rrno 13\]|\(Permission denied\)": "permission is denied. Use a path that this user has rights to. Writing "
+    "needs them in the folder that holds the output.",
     r"ClassNotFoundException: Class \S+S3AFileSystem": "this Spark has no connector for S3. Add the hadoop-aws "
     "package of its Hadoop version. Results can also be written and opened in process, with --engine local.",
     r"Unable to load lib(jvm|hdfs)": "Arrow cannot load libhdfs, its client for HDFS. Use a classic Spark session "
@@ -61,6 +68,8 @@ def explain(error: BaseException, name: str, *, of_job: bool = False) -> Storage
     If the error is `of_job`, a host that does not answer may just as well be an executor.
     """
     text = first_line(error)
+    if of_job:  # Spark names the task in the first line, and the cause further down.
+        text = "\n".join([text, *re.findall(r"Caused by: .*", str(error))])
     for pattern, explanation in _EXPLANATIONS.items():
         if re.search(pattern, text) and not (of_job and pattern == _NO_ANSWER):
             key = re.search(r"key '([^']+)'", text)

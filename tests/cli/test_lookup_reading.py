@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.file_forms import save
 
-MINE = ("mine", "a.csv", "--min-utility", 1, "--max-length", 2)
+MINE = ("mine", "a.csv", "-o", "out", "--min-utility", 1, "--max-length", 2)
 EVENTS = "sequence,order,item,utility\nu,1,чай,1\nu,2,мёд,2\n"
 
 

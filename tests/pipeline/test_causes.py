@@ -16,6 +16,7 @@ HEADER, BODY = "sequence,order,item,utility\n", "u,1,lamp,20\nu,2,bulb,3\nv,1,la
     ("text", "kind"),
     [
         (BODY + "Total,,,47\n", "totals"),
+        (BODY + "Total,6,,47\n", "totals"),
         (BODY + ",,,47\n", "totals"),
         (BODY + ",,Summe:,47\n", "totals"),
         (BODY + "Grand total,47\n", "totals"),

@@ -8,7 +8,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from rsc_spark.ingest.readers.column_names import unique_names
-from rsc_spark.ingest.readers.item_lists import UNEQUAL_LINES, look_like_lists
+from rsc_spark.ingest.readers.item_lists import reason_for_lists
 from rsc_spark.ingest.readers.read_options import ReadOptions
 from rsc_spark.ingest.readers.text_lines import BadLine, is_number_or_date
 
@@ -54,8 +54,8 @@ def sniff(head: bytes, delimiters: str, options: ReadOptions) -> CsvLayout | Non
         return None
     delimiter = max(delimiters, key=lambda delimiter: _delimiter_score(readings[delimiter]))
     rows = readings[delimiter]
-    if not (options.header or options.is_lookup) and look_like_lists([row.cells for row in rows]):
-        raise BadLine(rows[0].line, UNEQUAL_LINES)
+    if not (options.header or options.is_lookup) and (reason := reason_for_lists([row.cells for row in rows])):
+        raise BadLine(rows[0].line, reason)
     width = _usual_width(rows)
     first, is_header = _table_start(rows, width, options)
     if max(width, len(first.cells)) > MAX_COLUMNS:

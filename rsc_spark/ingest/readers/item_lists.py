@@ -18,6 +18,11 @@ UNEQUAL_LINES = (
     "the lines differ in length, and seem to be lists of items. To read each as a sequence, pass format='lists' "
     "(--format lists). To read a table whose first line names the columns, pass header=True (--header)."
 )
+_DOUBTFUL_FIRST_LINE = (
+    "the lines below differ in length, and seem to be lists of items, but this one is unlike them. To read each line "
+    "as a sequence, pass format='lists' (--format lists), and also header=True (--header) to skip the first line. "
+    "To read a table, pass only header=True (--header)."
+)
 _SAMPLE_LINES = 100
 _MIN_LINES = 3
 _MAX_SHARE_OF_ONE_LENGTH = 0.8  # Above this, the lines of other lengths are more likely damaged rows.
@@ -42,25 +47,28 @@ def sniff(head: str, delimiters: str, has_header: bool | None) -> ListLayout:
     return ListLayout(delimiter, _start_with_ids(rows[has_header:]), tuple(rows[0]) if has_header else ())
 
 
-def look_like_lists(rows: list[list[str]]) -> bool:
-    """Tell whether the first rows of a file are clearly lists of items, and not a table with some damaged rows."""
+def reason_for_lists(rows: list[list[str]]) -> str | None:
+    """Say why the first rows of a file are lists of items, or return None if they may be a table with damaged rows."""
     if len({len(row) for row in rows}) < 2:
-        return False
+        return None
     rows = _without_padding(rows)
     has_header = _is_numbered_header(rows)
     rows = rows[has_header:]
     has_ids = _start_with_ids(rows)
     lists, lengths = [row[has_ids:] for row in rows], Counter(map(len, rows))
     if len(rows) < _MIN_LINES or max(lengths.values()) > _MAX_SHARE_OF_ONE_LENGTH * len(rows):
-        return False
+        return None
     cells = [(at, cell) for row in lists for at, cell in enumerate(row)]
     numeric = Counter(at for at, cell in cells if is_number_or_date(cell))
     if numeric and (len(lengths) < 3 or _has_column_of_numbers(numeric, Counter(at for at, _ in cells))):
-        return False
+        return None
     positions = Counter(cell for _, cell in set(cells))
     if sum(positions[cell] > 1 for _, cell in cells) < _MIN_SHARE_MOVING * len(cells):
-        return len(lengths) >= _MIN_LENGTHS_ALONE and min(lengths) <= 2 and not has_ids
-    return has_header or not set(lists[0]).isdisjoint(cell for row in lists[1:] for cell in row)
+        return UNEQUAL_LINES if len(lengths) >= _MIN_LENGTHS_ALONE and min(lengths) <= 2 and not has_ids else None
+    if has_header or not set(lists[0]).isdisjoint(cell for row in lists[1:] for cell in row):
+        return UNEQUAL_LINES
+    # Unquoted delimiters in a table's text make rows longer than its header, but never shorter.
+    return _DOUBTFUL_FIRST_LINE if len(lengths) > 2 and min(lengths) < max(len(rows[0]), 3) else None
 
 
 def _has_column_of_numbers(numeric: Counter[int], filled: Counter[int]) -> bool:

@@ -20,8 +20,8 @@ _UNITS_HINT = "One of them looks like a row of units, as under a header. It is n
 def hint_for_row(labels: list[str], orders: list[str], utilities: list[str]) -> str | None:
     """The arguments are the row's cells that are not missing. `labels` are its id and its item."""
     has_amount, has_time = (any(re.search(r"\d", cell) for cell in cells) for cells in (utilities, orders))
-    if has_time:
-        return None
+    if has_time:  # A spreadsheet may have added up the order too. An item such as "Total Recall" is no label.
+        return _TOTALS_HINT if any(_TOTAL.fullmatch(cell) and " " not in cell for cell in labels) else None
     if any(map(_TOTAL.fullmatch, labels + orders)) or (has_amount and not labels + orders):
         return _TOTALS_HINT
     return _UNITS_HINT if not has_amount and any(map(_UNIT.fullmatch, orders + utilities)) else None

@@ -103,6 +103,12 @@ def test_lists_can_be_asked_for(read):
         read("a.csv", lines(PATHS), format="csv")
 
 
+@pytest.mark.parametrize("first", ["pages", "help,jobs,terms"])
+def test_lists_below_a_line_that_may_be_a_header_are_refused(read, first):
+    with pytest.raises(InputError, match=r"line 1: the lines below differ in length.*--format lists"):
+        read("a.csv", f"{first}\n{lines(PATHS)}")
+
+
 @may_warn("There is no header")
 @may_warn("Skipped as a title")
 @pytest.mark.parametrize(
@@ -111,7 +117,7 @@ def test_lists_can_be_asked_for(read):
         "user,page,note\nann,map,fine\nann,tent,good,cheap\nbob,map,good,big,cheap\nbob,tent,cheap,good\n",
         "ann,1,map\nann,2,tent,mat\nbob,1,mat,map,tent\nbob,2,tent\ncat,1,mat,tent\n",
         "1,1,2,3\n1,2,3,1\n2,1,1\n2,2,3\n3,1,2,2\n",
-        "from,to\nmap,tent\ntent,map\ntent,mat,map\nmat\nmap,mat\n",
+        "from,to\nmap,tent\ntent,map\ntent,mat,map\nmap,mat\n",
     ],
 )
 def test_a_table_with_damaged_rows_is_not_taken_for_lists(read, text):
