@@ -41,7 +41,7 @@ def test_a_known_error_is_explained_without_the_keys(message, explanation):
 
 
 def test_other_errors_stay_as_they_are():
-    assert storage_errors.explain(OSError("No space left on device"), "out") is None
+    assert storage_errors.explain(OSError("Input/output error"), "out") is None
     assert storage_errors.explain(OSError("java.net.UnknownHostException: worker"), "out", of_job=True) is None
     assert storage_errors.without_keys("abfss://container@account/out") == "abfss://container@account/out"
 

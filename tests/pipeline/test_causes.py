@@ -20,6 +20,7 @@ HEADER, BODY = "sequence,order,item,utility\n", "u,1,lamp,20\nu,2,bulb,3\nv,1,la
         (BODY + ",,,47\n", "totals"),
         (BODY + ",,Summe:,47\n", "totals"),
         (BODY + "Grand total,47\n", "totals"),
+        (",-,,points\n" + BODY, "units"),
         (",s,,EUR\n" + BODY, "units"),
         ("-,[days],-,[$]\n" + BODY, "units"),
         (BODY + ",3,Total Recall,5\n", None),

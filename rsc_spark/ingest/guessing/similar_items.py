@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.ingest.values.encoded_columns import is_text
+from rsc_spark.ingest.values.spellings import loose_forms
 
 _MOST_ITEMS = 500_000
 _GROUPS_SHOWN = 3
@@ -14,7 +15,8 @@ _GROUPS_SHOWN = 3
 def similar_items_warning(vocabulary: pa.Array) -> str | None:
     if not is_text(vocabulary.type):
         return None
-    items = vocabulary[:_MOST_ITEMS]
+    forms = loose_forms(items := vocabulary[:_MOST_ITEMS])
+    items = items.take(pc.index_in(forms.unique(), forms))  # Cleaning warns of items that have one loose form.
     # Punctuation between digits has a meaning: 1.5 l is not 15 l.
     keys = pc.replace_substring_regex(pc.utf8_lower(items), r"(\d[\pP\pZ]+\d)|[\pP\pZ]", r"\1")
     table = pa.table({"key": keys, "item": items}).filter(pc.match_substring_regex(keys, r"\pL"))

@@ -24,7 +24,8 @@ def hint_for_row(labels: list[str], orders: list[str], utilities: list[str]) -> 
         return _TOTALS_HINT if any(_TOTAL.fullmatch(cell) and " " not in cell for cell in labels) else None
     if any(map(_TOTAL.fullmatch, labels + orders)) or (has_amount and not labels + orders):
         return _TOTALS_HINT
-    return _UNITS_HINT if not has_amount and any(map(_UNIT.fullmatch, orders + utilities)) else None
+    is_unlabelled = bool(orders + utilities) and set(labels) <= {"-"}
+    return _UNITS_HINT if not has_amount and (is_unlabelled or any(map(_UNIT.fullmatch, orders + utilities))) else None
 
 
 def hint_for_malformed_row(note: str) -> str | None:
