@@ -240,7 +240,7 @@ def _notes_on_dominance(found: DataProfile, sequences: int, events: int, options
         f"Sequence {key!r} has {utility / profile.utility:.0%} of all utility, so the rules that it holds will rank "
         "first. If its values are a mistake, remove its rows. To rank by what is common, pass --no-utility."
         for utility, _, key in profile.heaviest[:1]
-        if advice.dominates(utility, profile.utility, sequences)
+        if options.get("utility_col", "utility") is not None and advice.dominates(utility, profile.utility, sequences)
     ]
 
 

@@ -280,6 +280,12 @@ def test_rows_of_units_and_totals_are_named(first, last, note):
     assert not rsc.inspect(pa.Table.from_pylist(sales(6))).notes
 
 
+def test_a_short_line_of_totals_is_named(tmp_path):
+    lines = [",".join(sales(1)[0]), *(",".join(row.values()) for row in sales(30)), "Total,60"]
+    (tmp_path / "sales.csv").write_text("\n".join(lines))
+    assert "a row of totals" in rsc.inspect(tmp_path / "sales.csv").notes[0]
+
+
 @on("local", slow="spark")
 def test_the_totals_of_a_large_table_are_in_its_sample(engine):
     table = pa.Table.from_pylist([*sales(2 * sample_size(4) + 7), {"customer": "Total", "amount": "999999"}])
@@ -297,6 +303,18 @@ def test_a_sequence_that_dominates_is_named(engine, rows, note):
     extra = [row | {"customer": "bot", "product": f"p{at % 450}"} for at, row in enumerate(rows)]
     extra = [row | {"date": f"2024-02-{13 + at // 450}"} for at, row in enumerate(extra)]
     assert note in str(engine.inspect(pa.Table.from_pylist([*sales(99), *extra])))
+
+
+def test_advice_on_a_dominant_sequence_names_no_option_that_is_in_use():
+    def notes(events, **options):
+        bot = [
+            {"customer": "bot", "date": f"2024-02-{13 + at // 200}", "product": f"p{at % 200}"} for at in range(events)
+        ]
+        return " ".join(rsc.inspect(pa.Table.from_pylist([*sales(99), *bot]), utility_col=None, **options).notes)
+
+    assert "--session-gap" in notes(600)
+    assert "--session-gap" not in notes(600, session_gap="2d")
+    assert "--no-utility" not in notes(300)
 
 
 @pytest.mark.parametrize("names", [["utility"], ["price", "quantity"]])

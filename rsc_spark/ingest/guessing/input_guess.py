@@ -19,6 +19,7 @@ from rsc_spark.ingest.guessing.stray_rows import find_stray_rows
 from rsc_spark.ingest.guessing.utility_columns import rank_list_utilities, rank_utilities, reasons_for_no_utility
 from rsc_spark.ingest.guessing.wide_tables import wide_layout
 from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name, quoted_list
+from rsc_spark.ingest.values.odd_rows import hint_for_malformed_row
 from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import columns as as_columns
 
@@ -87,6 +88,8 @@ class _Guesser:
         self._has_lists = self._is_row_a_sequence = False
         malformed = sample[MALFORMED_COLUMN] if MALFORMED_COLUMN in sample.column_names else pa.array([])
         self._is_mostly_malformed = 2 * (len(malformed) - malformed.null_count) > len(sample)
+        if len(malformed) and (last := malformed[-1].as_py()) and hint_for_malformed_row(last):
+            self.guess.notes.append(f"The last row looks like a row of totals ({last}). It is not an event: remove it.")
 
     def _settled(self, role: str) -> list[ColumnFacts] | None:
         """Return the columns that were given for a role, or the one that has its default name."""

@@ -94,12 +94,14 @@ class OrderCheck:
         if not is_log or trend.ties <= _MANY_TIES * sum(trend) or not (trend.is_rising or trend.is_falling):
             return []
         advice = (
-            "If the rows stand in the order in which they happened, pass --ties rows."
+            "If the rows stand in the order in which they happened, pass --ties rows, in process."
             if trend.is_rising
             else "The rows stand newest first, so reverse them before you pass --ties rows."
         )
         share = trend.ties / sum(trend)
-        return [f"{share:.0%} of the rows have the same {self._names} as the one before, and share its step. {advice}"]
+        return [
+            f"In a sequence, {share:.0%} of neighboring rows have the same {self._names}, and are one step. {advice}"
+        ]
 
     def falling_times(self) -> ColumnFacts | None:
         """Return a column of times by which the rows stand newest first."""
