@@ -156,6 +156,25 @@ def test_ties_in_a_log_are_pointed_out():
     assert not rsc.inspect(log({"date": "%Y-%m-%d"}, item="product")).notes
 
 
+def test_the_statuses_of_a_persons_orders_are_not_items():
+    with pytest.raises(rsc.InputError, match="No column looks like the item"):
+        rsc.inspect(log({"time": minutes}, item="status"))
+
+
+def test_measurements_are_no_utility_and_a_counter_may_be_a_rank():
+    found = rsc.inspect(log({"seq_num": minutes, "value": lambda at: at.hour, "unit": "%a/l"}))
+    assert found.options["utility_col"] is None
+    assert "measurements in several units" in str(found)
+    assert "'seq_num' is taken to number the steps in time" in str(found)
+
+
+def test_of_two_unnamed_columns_of_numbers_the_first_is_the_id():
+    rows = range(2000)
+    table = pa.table({"1": [row % 150 for row in rows], "2": [row * 37 % 211 for row in rows]})
+    options = rsc.inspect(table.append_column("3", pa.array([880_000_000 + row for row in rows]))).options
+    assert (options["sequence_col"], options["item_col"]) == ("1", "2")
+
+
 def test_an_order_that_was_given_is_only_commented_on():
     table = log({"date": "%Y-%m-%d", "time": "%H:%M"}, newest_first=True)
     assert "'date' is not the whole time" in str(rsc.inspect(table, order_col="date"))

@@ -126,6 +126,11 @@ class _Guesser:
             self.guess.runners_up[role] = others
         if best and best[0].is_unnamed and not best[0].time_kind:
             self.guess.notes.append(f"{role} was chosen by the values of column {names[0]!r} alone. Check it.")
+        elif role == "order_col" and best and not best[0].looks_like_time:
+            self.guess.notes.append(
+                f"Column {names[0]!r} is taken to number the steps in time. If it is a rank or a priority, the rules "
+                "mean nothing."
+            )
         elif role in ("sequence_col", "item_col") and _may_be_a_count(best[0]):
             self.guess.notes.append(f"{role} is {names[0]!r}, whose numbers may be counts and not ids. Check it.")
 

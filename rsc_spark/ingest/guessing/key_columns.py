@@ -63,15 +63,22 @@ def best_pair(ids: Ranking, items: Ranking, has_times: bool) -> tuple[ColumnFact
         is_fixed = not item.depth and not item.separator and share_varying([key], [item]) == 0
         is_process = key.means("case") and item.means("activity")
         is_order = not has_times and item.is_unnamed and RowPairs([key]).direction(item) != 0
-        return id_score * item_score * (0.2 if is_fixed else 0.5 if is_order else 1) * (1.2 if is_process else 1)
+        is_usual = is_process or (key.is_unnamed and item.is_unnamed and _are_alike_and_in_turn(key, item))
+        return id_score * item_score * (0.2 if is_fixed else 0.5 if is_order else 1) * (1.2 if is_usual else 1)
 
     pairs = [(key, item) for key in ids[:_CONTENDERS] for item in items[:_CONTENDERS] if key[1] is not item[1]]
     if pairs:
         (_, key), (_, item) = max(pairs, key=score)
-        return key, item
+        # The statuses in a person's rows are those of different orders, and not the steps of one.
+        return key, None if item.means("status") and key.means("person") else item
     if items and (not ids or items[0][0] >= ids[0][0]):
         return None, items[0][1]
     return ids[0][1] if ids else None, None
+
+
+def _are_alike_and_in_turn(key: ColumnFacts, item: ColumnFacts) -> bool:
+    """Of two columns of numbers, the first is by custom the id."""
+    return key.amounts is not None and item.amounts is not None and key.position < item.position
 
 
 def _ranked(columns: Iterable[ColumnFacts], score: Callable[[ColumnFacts], float]) -> Ranking:

@@ -22,7 +22,7 @@ _MOST_UNNAMED = 8
 def rank_utilities(columns: Sequence[ColumnFacts], item: ColumnFacts, step: list[ColumnFacts]) -> list[Utility]:
     """Rank the possible utilities. `step` has the id and order columns, which the lines of one purchase share."""
     numeric = [each for each in columns if len(each.known_amounts) and not each.time_kind]
-    named = {each: _measure(each) for each in numeric if _is_named_as_value(each)}
+    named = {each: _measure(each) for each in numeric if _is_named_as_value(each) and not _is_reading(each, columns)}
     scores = {each: _name_score(each) * (0.5 + each.filled / 2) for each in named}
     quantity, price = (
         max((each for each in named if named[each] == measure), key=scores.__getitem__, default=None)
@@ -67,6 +67,8 @@ def reasons_for_no_utility(columns: Sequence[ColumnFacts], has_utility: bool) ->
     def reason(column: ColumnFacts) -> str:
         if not len(column.known_amounts):
             return "it does not hold plain numbers"
+        if _is_reading(column, columns):
+            return "it seems to hold measurements in several units"
         if not column.known_amounts.any():
             return "all of its sampled values are 0"
         if _is_uninformative(column):
@@ -81,6 +83,12 @@ def reasons_for_no_utility(columns: Sequence[ColumnFacts], has_utility: bool) ->
 
 def _is_named_as_value(column: ColumnFacts) -> bool:
     return column.means(*_WEIGHTS) and not column.means(*_NOT_A_VALUE)
+
+
+def _is_reading(column: ColumnFacts, columns: Sequence[ColumnFacts]) -> bool:
+    """Tell whether a `value` is a measurement, as of a sensor or a laboratory, whose unit another column gives."""
+    units = (each for each in columns if each.name.lower().endswith(("uom", "unit", "units")) and each.amounts is None)
+    return column.name.lower().startswith("value") and any(each.distinct > 1 for each in units)
 
 
 def _measure(column: ColumnFacts) -> str:
