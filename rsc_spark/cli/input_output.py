@@ -51,7 +51,8 @@ def read_input(
             if given[name] is not None:
                 warn(f"--{name} is unused, since it describes files and the input is a catalog table.")
         return read_table(engine.session, given["table"]), {}
-    named = _named_columns({**(result.summary.options if result else {}), **given})
+    stored = result.summary.options if result else {}
+    named = _named_columns({**stored, **given})
     # A role's name is also the default name of its column.
     used = None if all_columns else [*named, *_ROLES, *LIFECYCLE_COLUMNS]
     return engine.read(
@@ -62,6 +63,7 @@ def read_input(
         sheet=given["sheet"],
         keep_keys=named,
         only_columns=used,
+        keeps_row_order=(given.get("ties") or stored.get("ties")) == "rows",
     )
 
 

@@ -245,10 +245,12 @@ class Engine(Protocol):
         sheet: str | int | None = None,
         keep_keys: Sequence[str] = (),
         only_columns: Sequence[str] | None = None,
+        keeps_row_order: bool = False,
     ) -> tuple[Table, dict[str, Any]]:
         """Read files as one table. The second value says what was detected about them.
 
         With `only_columns`, the engine may leave the other columns without values. Spark has no need to, being lazy.
+        With `keeps_row_order`, an engine whose tables have no order of rows adds the `PLACE_COLUMN`.
         """
 
     def accept(self, table: Any) -> Table:

@@ -32,6 +32,7 @@ from rsc_spark.ingest.columns.parsing_rules import (
 )
 from rsc_spark.ingest.columns.row_counts import RowCounts, check_row_counts, merge_counts
 from rsc_spark.ingest.encode.clean import ValidEvents, build_database, parse_rows
+from rsc_spark.ingest.readers.column_names import PLACE_COLUMN
 from rsc_spark.ingest.values import spellings
 from rsc_spark.ingest.values.slicing import release_memory
 from rsc_spark.options.definitions import InputOptions
@@ -107,14 +108,14 @@ def clean_input(
     preview: Preview | None = None,
 ) -> CleanedInput:
     """Clean the table that `load` returns. The blocks keep each event's `orders` and `positions` if asked to."""
-    if options.ties == "rows" and not workers.shares_memory:
-        raise InputError(
-            "ties='rows' (--ties rows) takes the order of the rows, and the rows of a Spark DataFrame have none. Pass "
-            "ties='together' and add a column of row numbers to order_col (--order-col), or run in process "
-            "(--engine local)."
-        )
     with workers.doing("read and clean the input"):
         source = workers.source(load, options)
+        if options.ties == "rows" and not workers.shares_memory and PLACE_COLUMN not in source.roles.types:
+            raise InputError(
+                "ties='rows' (--ties rows) takes the order of the rows, and the rows of a Spark DataFrame or a catalog "
+                "table have none. Pass ties='together' and add a column of row numbers to order_col (--order-col). "
+                "Or give the files to a command, which keeps their order."
+            )
         cleaner = _Cleaner(source, options, orders, positions, preview)
         blocks, summaries = cleaner.run()
     rules, counts = cleaner.parsing_rules, [summary.counts for summary in summaries]

@@ -83,6 +83,27 @@ def test_time_format_gives_each_column_its_unit(orders, pattern, gap):
     assert_last_gap(orders, gap, time_format=pattern)
 
 
+def test_a_count_of_visits_is_measured_though_a_time_breaks_its_ties():
+    assert_last_gap({"visit": [1, 5, 6], "time": ["9:00", "8:00", "7:00"]}, 1)
+
+
+def test_a_pattern_that_was_given_is_not_suggested():
+    with pytest.raises(InputError, match="must fit the pattern '%Y'") as caught:
+        prepared(rows_of(order=["2024", "soon"])[0], time_format="%Y")
+    assert "give --time-format" not in str(caught.value)
+
+
+def test_a_spreadsheet_may_hold_durations_over_a_day(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    pytest.importorskip("python_calamine")
+    for row in (("sequence", "order", "item"), *(("s", timedelta(hours=h), str(h)) for h in (100, 9, 26, 24))):
+        book.active.append(row)
+    book.save(tmp_path / "laps.xlsx")
+    table = rsc.read(tmp_path / "laps.xlsx")
+    assert steps(table) == {"s": [["9"], ["24"], ["26"], ["100"]]}
+    assert reaches(table, utility_col=None, max_gap="2h") == [0, 2, 2, 3]
+
+
 def test_the_columns_of_syslog_are_one_moment_of_one_year():
     with pytest.warns(RscWarning, match="no year"):
         assert_last_gap({"Month": ["Jun", "Jun", "Jul"], "Date": [9, 30, 1], "Time": ["1:00", "23:00", "1:00"]}, "2h")
@@ -127,6 +148,7 @@ def test_what_could_be_misread_is_refused(orders, options, message):
         ({"week": [1, 2, 3], "year": [2024] * 3}, {}, "'year', which seems the larger unit"),
         ({"at": [1, 2, 3]}, {"time_zone": BERLIN}, "time_zone.*unused"),
         ({"at": ["2024-10-27 01:00", "2024-10-27 02:30", "2024-10-27 03:00"]}, {"time_zone": BERLIN}, "showed twice"),
+        ({"week": [1, 2, 3], "at": DAYS}, {"max_gap": 1}, "measured on 'week' alone"),
         ({"at": ["10:00:00.201", "10:00:00.450", "10:00:00.71"]}, {}, "varies in width"),
     ],
 )
@@ -153,6 +175,12 @@ def test_many_fractions_after_a_point_that_lack_their_padding_are_refused(option
     cells = [f"2024-03-04 10:00:00.{count}" for count in range(10, 1000, 35)]
     with pytest.raises(InputError, match="varies in width"):
         prepared(pa.table({"sequence": cells, "order": cells, "item": cells}), utility_col=None, **options)
+
+
+def test_many_fractions_of_which_none_is_below_a_tenth_are_warned_of():
+    cells = [f"2024-03-04 10:00:00.{count}" for count in range(11, 1000, 40)]
+    with pytest.warns(RscWarning, match="varies in width"):
+        prepared(pa.table({"sequence": cells, "order": cells, "item": cells}), utility_col=None)
 
 
 @pytest.mark.parametrize(
@@ -241,7 +269,7 @@ def test_tied_baskets_and_tied_entries_of_a_list_keep_their_order():
 
 @on_clusters
 def test_a_cluster_has_no_order_of_rows(engine):
-    with pytest.raises(InputError, match="--ties rows.*--engine local"):
+    with pytest.raises(InputError, match="--ties rows\\).*row numbers"):
         engine.mine(rows_of(order=[1, 1])[0], ties="rows", top_k=1)
 
 

@@ -40,6 +40,7 @@ class LocalEngine:
         sheet: str | int | None = None,
         keep_keys: Sequence[str] = (),
         only_columns: Sequence[str] | None = None,
+        keeps_row_order: bool = False,
     ) -> tuple[pa.Table, dict[str, Any]]:
         options = read_options(header, encoding, sheet, keep_keys)
         return read_table.read_and_describe(inputs, format, options._replace(only_columns=only_columns))

@@ -40,8 +40,10 @@ class SparkEngine:
         sheet: str | int | None = None,
         keep_keys: Sequence[str] = (),
         only_columns: Sequence[str] | None = None,
+        keeps_row_order: bool = False,
     ) -> tuple[DataFrame, dict[str, Any]]:
-        return read_and_describe(self.session, inputs, format, read_options(header, encoding, sheet, keep_keys))
+        options = read_options(header, encoding, sheet, keep_keys)._replace(keeps_row_order=keeps_row_order)
+        return read_and_describe(self.session, inputs, format, options)
 
     def accept(self, table: DataFrame) -> DataFrame:
         return table

@@ -14,7 +14,7 @@ import pyarrow as pa
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.columns.item_layouts import check_item_layout
 from rsc_spark.ingest.columns.table_probe import TableProbe, splits_like_items
-from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name
+from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, PLACE_COLUMN, match_column, normalized_name
 from rsc_spark.ingest.values.compounds import JOINT, join_parts
 from rsc_spark.ingest.values.encoded_columns import Column, is_list, is_text, logical_type
 from rsc_spark.ingest.values.list_cells import evident_separator
@@ -133,6 +133,8 @@ def resolve_columns(
                 )
     if MALFORMED_COLUMN in names:
         types[MALFORMED_COLUMN] = pa.string()
+    if PLACE_COLUMN in names and options.ties == "rows":
+        types[PLACE_COLUMN] = pa.int64()
     return ColumnRoles(
         JOINT.join(ids) or None,
         orders,
@@ -217,7 +219,7 @@ def nesting(kind: pa.DataType) -> tuple[int, pa.DataType]:
 
 
 def _find(wanted: str, names: Sequence[str], option: str) -> str:
-    return match_column(wanted, [name for name in names if name != MALFORMED_COLUMN], option)
+    return match_column(wanted, [name for name in names if name not in (MALFORMED_COLUMN, PLACE_COLUMN)], option)
 
 
 def _find_all(wanted: str | Sequence[str], names: Sequence[str], option: str) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from rsc_spark.errors import InputError
 from rsc_spark.ingest.columns import size_limits
 from rsc_spark.ingest.columns.column_roles import ColumnRoles, nesting
 from rsc_spark.ingest.columns.row_counts import InvalidRows, RowCounts
-from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN
+from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, PLACE_COLUMN
 from rsc_spark.ingest.readers.dataframes import item_codes
 from rsc_spark.ingest.values import compounds, odd_rows, spellings
 from rsc_spark.ingest.values.encoded_columns import (
@@ -49,7 +49,7 @@ class EventRows:
     orders: dict[str, EncodedColumn]
     utilities: dict[str, EncodedColumn]
     counts: RowCounts  # What flattening found, such as the rows that could not be flattened.
-    places: Int64Array | None = None  # With ties="rows", the number of each event's row, or of its entry in a list.
+    places: tuple[Int64Array, ...] = ()  # With ties="rows", the place of each event's row, and then that in its list.
 
     def __len__(self) -> int:
         return 0 if self.keys.codes is None else len(self.keys.codes)
@@ -91,13 +91,11 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
     items = _encode_items([layout.spread(table[name]) for name in roles.item_parts or [roles.item]], roles, counts)
     item_values = as_items(items.values)
     utilities = {name: layout.spread(table[name]) for name in roles.utilities}
-    places = None
-    if roles.ties_in_row_order:
-        places = layout.steps if roles.shape == "sequences" else layout.owners if roles.depth else np.arange(len(table))
+    places = _places(table, layout, roles) if roles.ties_in_row_order else ()
     if exclude and (found := item_codes(exclude, item_values) >= 0).any():
         counts.excluded = {item for item, is_found in zip(exclude, found, strict=True) if is_found}
         kept = items.per_row(item_codes(item_values, pa.array([str(item) for item in exclude])) < 0)
-        keys, items, places = keys.take(kept), items.take(kept), None if places is None else places[kept]
+        keys, items, places = keys.take(kept), items.take(kept), tuple(each[kept] for each in places)
         orders, utilities = (
             {name: as_logical_type(column).filter(kept) for name, column in part.items()}
             for part in (orders, utilities)
@@ -140,6 +138,13 @@ class _Layout:
             present = to_mask(as_array(column.is_valid()))[self.owners]
             return as_logical_type(_flat(column)).take(pa.array(np.cumsum(present) - 1, mask=~present))
         return _flat(column)
+
+
+def _places(table: pa.Table, layout: _Layout, roles: ColumnRoles) -> tuple[Int64Array, ...]:
+    rows = to_int64(as_array(table[PLACE_COLUMN])) if PLACE_COLUMN in roles.types else np.arange(len(table))
+    if not roles.depth:
+        return (rows,)
+    return (rows[layout.owners], layout.steps) if roles.shape == "sequences" else (rows[layout.owners],)
 
 
 def _row_positions(keys: EncodedColumn) -> Int64Array:

@@ -15,7 +15,13 @@ import pyarrow as pa
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.columns.column_format import ColumnFormat
 from rsc_spark.ingest.columns.column_roles import ColumnRoles
-from rsc_spark.ingest.columns.unit_names import named_unit, names_a_counter, names_a_length, names_day_of_year
+from rsc_spark.ingest.columns.unit_names import (
+    named_unit,
+    names_a_counter,
+    names_a_date,
+    names_a_length,
+    names_day_of_year,
+)
 from rsc_spark.ingest.values.dates import PIVOT
 from rsc_spark.ingest.values.format_evidence import FormatEvidence
 from rsc_spark.ingest.values.number_forms import DOTTED_CLOCK, WHOLE
@@ -138,7 +144,7 @@ def _with_evident_units(columns: list[_Column], has_short_distance: bool) -> lis
     for at, column in enumerate(columns):
         if column.unit or names_a_counter(column.name):
             continue
-        if has_month and re.search("date|datum", column.name.lower()) and column.counts(1, 31):
+        if has_month and names_a_date(column.name) and column.counts(1, 31):
             columns[at] = column._replace(unit="day")
         # A distance of hours or minutes says that some column is the time of day.
         elif has_short_distance and at and columns[at - 1].unit in ("date", "day"):
@@ -230,7 +236,7 @@ def _check_other_columns(columns: list[_Column], parts: tuple[Part, ...], option
         is_dates or unit in ("year", "quarter", "month", "week", "hour") or (not unit and last.counts(1900, 2100))
     )
     is_part = next_unit is not None and next_unit != "date"
-    if not options.distances() or not (is_coarse or (not unit and is_part)):
+    if not options.distances() or not (is_coarse or (not unit and is_part and names_a_date(last.name))):
         return
     short = _short_distance(options) if unit in ("date", "day") else None
     setting = with_flag(short or next(iter(options.distances())))
@@ -243,7 +249,7 @@ def _check_other_columns(columns: list[_Column], parts: tuple[Part, ...], option
             "give each a pattern in time_format, as in --time-format 'auto + %H%M' or '%Y + %j + %H'. If it does not, "
             "give it a name such as 'line'."
         )
-    if short or is_part or (following.unit == "date" and not is_dates):
+    if short or is_part:
         raise InputError(f"{problem} {fix}")
     warn(f"{problem.replace('would be', 'is').replace('would only break', 'only breaks')} {fix}")
 

@@ -129,15 +129,15 @@ def check_row_counts(
     refuse_lookalikes(counts.doubtful_items, "item_col")
     if counts.invalid and options.on_invalid == "error":
         raise InputError(
-            f"{_invalid_rows_message(counts, roles)}\nFix these rows, or pass --on-invalid drop (on_invalid='drop') to "
-            "leave them out."
+            f"{_invalid_rows_message(counts, roles, options)}\nFix these rows, or pass --on-invalid drop "
+            "(on_invalid='drop') to leave them out."
         )
     if counts.total >= MAX_TOTAL_UTILITY:
         raise InputError(_overflow_message(counts))
     _check_epoch_units(counts, roles, options)
     dropped = {cause: each.rows for cause, each in counts.invalid.items()}
     if counts.invalid and not counts.valid:
-        warn(f"Every row was dropped. {_invalid_rows_message(counts, roles)}")
+        warn(f"Every row was dropped. {_invalid_rows_message(counts, roles, options)}")
     elif dropped and options.warns_of_dropped_rows:
         causes = ", ".join(f"{rows:,} {cause.replace('_', ' ')}" for cause, rows in dropped.items())
         total = sum(dropped.values())
@@ -209,7 +209,7 @@ def _rows_have(count: int) -> str:
     return "1 row has" if count == 1 else f"{count:,} rows have"
 
 
-def _invalid_rows_message(counts: RowCounts, roles: ColumnRoles) -> str:
+def _invalid_rows_message(counts: RowCounts, roles: ColumnRoles, options: InputOptions) -> str:
     names = {
         "sequence": counts.name_of(str(roles.sequence), roles.sequence_parts, is_blank=True),
         "item": counts.name_of(roles.item, roles.item_parts, is_blank=True),
@@ -221,7 +221,10 @@ def _invalid_rows_message(counts: RowCounts, roles: ColumnRoles) -> str:
     for cause, (rows, example) in counts.invalid.items():
         lines += [f"  {_rows_have(rows)} {CAUSES[cause].format(**names)} ({cause})", f"    for example: {example}"]
     # Advice on formats would mislead if the only invalid rows are those that are no events.
-    hints = [hint for cause, hint in _HINTS.items() if cause in counts.invalid and invalid > len(counts.hints)]
+    advice = dict(_HINTS)
+    if options.time_format:
+        advice["unreadable_order"] = f"Each value must fit the pattern {options.time_format!r} of --time-format."
+    hints = [hint for cause, hint in advice.items() if cause in counts.invalid and invalid > len(counts.hints)]
     return "\n".join(lines + sorted(counts.hints) + hints)
 
 

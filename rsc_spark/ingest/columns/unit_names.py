@@ -13,7 +13,7 @@ _UNITS = {
         "month": "month mon mth mo mnth monat mois mes mese maand miesiac месяц 月 월",
         "week": "week wk woche kw semaine semana settimana",
         "day": "day dd dom mday dayofmonth dayofyear doy yday tag jour dia giorno dag dzien день 日 일",
-        "hour": "hour hours hr hrs hh stunde heure hora ora uur godzina час 時 时 시",
+        "hour": "hour hours h hr hrs hh stunde heure hora ora uur godzina час 時 时 시",
         "minute": "minute minutes min mins minuto minuut минута 分 분",
         "second": "second seconds sec secs ss sekunde seconde segundo secondo секунда 秒 초",
         "millisecond": "millisecond milliseconds millis milli msec ms",
@@ -42,6 +42,10 @@ def named_unit(name: str) -> str | None:
         return None
     finer = [unit for unit in units[1:] if unit not in ("day", "clock")]
     return finer[0] if units[0] == "clock" and finer else "clock" if units[:2] == ["day", "clock"] else units[0]
+
+
+def names_a_date(name: str) -> bool:
+    return not {"date", "dt", "datum", "fecha", "data"}.isdisjoint(_words(name))
 
 
 def names_day_of_year(name: str) -> bool:

@@ -150,7 +150,7 @@ def _read_orders(
         checks.append(("unreadable_order", EncodedColumn(pa.nulls(len(rows)), None), ~np.asarray(moments.exists)))
     tie_breaks = [values for _, values in moments.left_over]
     tie_breaks += [each.times.values for each in list(read.values())[len(parts) or 1 :]]
-    return moments, tie_breaks + ([] if rows.places is None else [rows.places])
+    return moments, [*tie_breaks, *rows.places]
 
 
 def _coordinates(

@@ -18,7 +18,13 @@ from rsc_spark.ingest.guessing.order_columns import rank_orders
 from rsc_spark.ingest.guessing.stray_rows import find_stray_rows
 from rsc_spark.ingest.guessing.utility_columns import rank_list_utilities, rank_utilities, reasons_for_no_utility
 from rsc_spark.ingest.guessing.wide_tables import wide_layout
-from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN, match_column, normalized_name, quoted_list
+from rsc_spark.ingest.readers.column_names import (
+    MALFORMED_COLUMN,
+    PLACE_COLUMN,
+    match_column,
+    normalized_name,
+    quoted_list,
+)
 from rsc_spark.ingest.values.odd_rows import hint_for_malformed_row
 from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import columns as as_columns
@@ -59,7 +65,7 @@ def _columns_of(sample: pa.Table) -> list[ColumnFacts]:
     return [
         ColumnFacts(name, position, sample.column(position))
         for position, name in enumerate(sample.column_names)
-        if name != MALFORMED_COLUMN
+        if name not in (MALFORMED_COLUMN, PLACE_COLUMN)
     ]
 
 

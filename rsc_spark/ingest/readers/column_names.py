@@ -12,6 +12,8 @@ from rsc_spark.options.keywords import with_flag
 
 # A row that does not fit the header is kept, with nulls in all columns but this one, which gives its line and text.
 MALFORMED_COLUMN = "_malformed_row"
+# Where an engine keeps no order of rows, this column can say where each row was in the files.
+PLACE_COLUMN = "_place_in_input"
 _MAX_NAMES_SHOWN = 40
 
 LEFT_OUT_KEY = b"rsc_spark.left_out"  # In a part's metadata, the names of the columns that it did not build.

@@ -20,6 +20,7 @@ class ReadOptions(NamedTuple):
     header: bool | None = None
     encoding: str | None = None  # Python's own name for the codec.
     sheet: str | int | None = None
+    keeps_row_order: bool = False  # An engine that has no order of rows adds the `PLACE_COLUMN`.
     is_lookup: bool = False  # The file pairs items with names or values, and often has no header.
     keep_keys: tuple[str, ...] = ()  # Keys of nested JSON objects that become columns however rare they are.
     only_columns: Collection[str] | None = None  # If set, the other columns keep their names but get no values.

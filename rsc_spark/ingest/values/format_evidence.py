@@ -25,7 +25,7 @@ from rsc_spark.ingest.values.encoded_columns import (
 )
 from rsc_spark.ingest.values.number_forms import NumberForms, number_forms
 from rsc_spark.ingest.values.numeric_times import MONTH_DOT_YEAR, UNIT_PLACES, are_compact_dates
-from rsc_spark.ingest.values.second_fractions import FractionForm, fraction_forms
+from rsc_spark.ingest.values.second_fractions import FractionForm, count_fraction_forms
 from rsc_spark.ingest.values.time_dialects import WITHOUT_YEAR
 from rsc_spark.ingest.values.times import DAY_SECONDS, ParsedTimes, read_times
 
@@ -99,7 +99,7 @@ def column_evidence(column: EncodedColumn, *, times: bool, pattern: str | None =
     text, found = missing_as_null(column.values), FormatEvidence()
     plain = numbers.all_plain_numbers(text)
     if pattern:
-        _record_fractions(found, column, text, pattern)
+        found.fractions = count_fraction_forms(column, text, pattern)
     if times and not plain:
         read = read_times(text, None)
         marked = {"dates": read.dated, "clocks": read.timed & ~read.dated, "timed": read.timed & read.dated}
@@ -107,8 +107,8 @@ def column_evidence(column: EncodedColumn, *, times: bool, pattern: str | None =
         found.rows.update({kind: column.count_rows(mask) for kind, mask in marked.items()})
         found.rows["zoned"], found.ambiguous_dates = column.count_rows(read.zoned & read.dated), read.ambiguous_dates
         found.zones = read.zones
-        if not pattern and (not read.is_all_iso or (read.nanoseconds % 10**9).any()):
-            _record_fractions(found, column, null_unless(text, read.timed), None)
+        if not pattern and (not read.is_all_iso or pc.match_substring(text, ".").true_count):
+            found.fractions = count_fraction_forms(column, null_unless(text, read.timed), None)
         if not read.is_all_iso:
             _record_yearless(found, column, text, read)
         if (read.dated | read.timed | to_mask(text.is_null())).all():
@@ -151,10 +151,6 @@ def add_number_evidence(found: FormatEvidence, column: EncodedColumn, *, as_part
     if as_part:
         found.forms = number_forms(values, found.most)
         found.months |= {month for month in range(1, 13) if found.most <= 12 and (floats == month).any()}
-
-
-def _record_fractions(found: FormatEvidence, column: EncodedColumn, text: pa.Array, pattern: str | None) -> None:
-    found.fractions.update({form: column.count_rows(mask) for form, mask in fraction_forms(text, pattern).items()})
 
 
 def _record_yearless(found: FormatEvidence, column: EncodedColumn, text: pa.Array, read: ParsedTimes) -> None:

@@ -11,9 +11,12 @@ import pyarrow.compute as pc
 
 from rsc_spark.data.arrays import BoolArray
 from rsc_spark.errors import InputError, warn
-from rsc_spark.ingest.values.encoded_columns import to_mask
+from rsc_spark.ingest.values.encoded_columns import EncodedColumn, to_mask
 
-_AFTER_SECONDS = r"^(?P<start>(?:.*[\s_\[-]|.*\d[tT])?\d\d?:\d\d?:\d\d?[.,:])(?P<digits>\d+)(?P<end>.*)$"
+_CLOCK = r"(?:^|[\s_\[-]|\d[tT])\d\d?:\d\d?:\d\d?"
+_AFTER_A_COLON = _CLOCK + r":\d"
+_AFTER_SECONDS = rf"^(?P<start>.*?{_CLOCK}[.,:])(?P<digits>\d+)(?P<end>.*)$"
+_SAMPLE = 1000
 # Among so many decimal fractions, one would nearly always be below a tenth.
 _MANY_ROWS = 20
 
@@ -41,10 +44,26 @@ def _split(text: pa.Array, pattern: str | None) -> pa.Array:
     return pc.extract_regex(text, rf"(?i)^(?P<start>{as_regex(start)})(?P<digits>\d+)(?P<end>{as_regex(end)})$")
 
 
-def fraction_forms(text: pa.Array, pattern: str | None) -> dict[FractionForm, BoolArray]:
+def count_fraction_forms(column: EncodedColumn, text: pa.Array, pattern: str | None) -> Counter[FractionForm]:
+    """Count the rows by their form of fraction. `text` has the column's values, trimmed.
+
+    Splitting is slow, so it stops where a few values show that the fractions are decimals.
+    """
+    if not ("%f" in pattern if pattern else _any_match(text, r":\d\d?[.,]\d|" + _AFTER_A_COLON)):
+        return Counter()
+    some = _forms(text[:_SAMPLE], pattern)
+    is_padded = any(form.follows_decimal_mark and form.starts_with_zero for form in some)
+    if is_padded and (pattern or not _any_match(text, _AFTER_A_COLON)):
+        return Counter(some.keys())
+    return Counter({form: column.count_rows(mask) for form, mask in _forms(text, pattern).items()})
+
+
+def _any_match(text: pa.Array, regex: str) -> bool:
+    return bool(pc.match_substring_regex(text, regex).true_count)
+
+
+def _forms(text: pa.Array, pattern: str | None) -> dict[FractionForm, BoolArray]:
     """Return a mask of the texts for each form of fraction that occurs."""
-    if pattern and "%f" not in pattern:
-        return {}
     start, digits, _ = _split(text, pattern).flatten()
     width = pc.binary_length(digits)
     is_long = pc.greater(width, 1)
@@ -69,11 +88,12 @@ def decide_fraction_digits(name: str, rows: Counter[FractionForm], has_pattern: 
     fix = "Write all fractions with the same number of digits, after a point."
     if all(form.follows_decimal_mark for form in rows):
         # A program that drops the zeros at the end of a decimal leaves none there.
-        is_count = not is_padded and any(form.ends_with_zero for form in rows) and any(width % 3 for width in widths)
-        if is_count and max(widths) in (3, 6, 9):
-            if rows.total() >= _MANY_ROWS:
+        has_last_zero, has_many = any(form.ends_with_zero for form in rows), rows.total() >= _MANY_ROWS
+        if not is_padded and max(widths, default=0) in (3, 6, 9) and any(width % 3 for width in widths):
+            if has_last_zero and has_many:
                 raise InputError(f"{problem} None starts with a zero, as if they were counts without padding. {fix}")
-            warn(f"{problem} It is read as a decimal. {fix}")
+            if has_last_zero or has_many:
+                warn(f"{problem} It is read as a decimal. {fix}")
         return 0
     if len(widths) == 1 and (has_pattern or min(widths) >= 3):
         return 0

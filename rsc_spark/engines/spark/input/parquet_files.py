@@ -19,8 +19,9 @@ from pyspark.sql.types import StructType
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.arrow_scan import MAX_FILE_BYTES, naming_file, remember_files
 from rsc_spark.engines.spark.input.cluster_listing import FILE_ID, FilesById, literal_paths
+from rsc_spark.engines.spark.input.row_places import first_places
 from rsc_spark.engines.spark.output.output_files import file_access
-from rsc_spark.ingest.readers.column_names import normalized_name
+from rsc_spark.ingest.readers.column_names import PLACE_COLUMN, normalized_name
 from rsc_spark.ingest.readers.file_listing import File
 from rsc_spark.ingest.readers.formats import PARQUET
 from rsc_spark.ingest.readers.schema_merging import align_names, cast_to_schema, input_schema
@@ -31,7 +32,7 @@ SMALL_BYTES = 256 << 20
 # Most footers are shorter than this. A file ends in its footer's length and four letters.
 _USUAL_FOOTER_BYTES, _ENDING_BYTES = 1 << 16, 8
 _FOOTERS_AT_ONCE = 16
-_KEY = "_rsc_spark_file"
+_KEY, _FIRST_PLACE = "_rsc_spark_file", "_rsc_spark_first_place"
 
 
 class _Footer(NamedTuple):
@@ -39,19 +40,21 @@ class _Footer(NamedTuple):
     rows: int
 
 
-def read(spark: SparkSession, files: FilesById) -> DataFrame:
+def read(spark: SparkSession, files: FilesById, keeps_row_order: bool = False) -> DataFrame:
     """Read the files as one DataFrame. Files of the same schema are read together, then cast to the merged schema."""
+    places = first_places(files) if keeps_row_order else {}
     if sum(file.size for file in files.values()) > SMALL_BYTES:
         with contextlib.suppress(Exception):
             frame = _reader(spark).option("mergeSchema", "true").parquet(*literal_paths(files.values()))
             if len(set(map(normalized_name, frame.columns))) == len(frame.columns):
-                return remember_files(_with_partitions(frame, files), files, frame.columns)
+                return remember_files(_with_partitions(frame, files, places), files, frame.columns)
     groups: dict[pa.Schema, FilesById] = defaultdict(dict)
     footers = _footers(spark, files)
     for file_id, file in files.items():
         groups[footers[file_id].schema][file_id] = file
     parts = [
-        (next(iter(group.values())).path, *_read_with_schema(spark, group, each)) for each, group in groups.items()
+        (next(iter(group.values())).path, *_read_with_schema(spark, group, each, places))
+        for each, group in groups.items()
     ]
     merged = input_schema([(path, schema) for path, schema, _ in parts], PARQUET, "The input")
     sub_microsecond = {name for _, schema, frame in parts for name in _finer_than_micros(frame, schema, merged.names)}
@@ -167,26 +170,38 @@ def _in_micros(kind: pa.DataType) -> pa.DataType:
     return pa.timestamp("us", kind.tz) if _is_nanos(kind) else kind
 
 
-def _read_with_schema(spark: SparkSession, files: FilesById, schema: pa.Schema) -> tuple[pa.Schema, DataFrame]:
+def _read_with_schema(
+    spark: SparkSession, files: FilesById, schema: pa.Schema, places: dict[int, int]
+) -> tuple[pa.Schema, DataFrame]:
     """Read files that share a schema. Return that schema with the partition columns added, and the DataFrame."""
     stored = pa.schema([(field.name, pa.int64() if _is_nanos(field.type) else field.type) for field in schema])
     frame = _with_partitions(
-        _reader(spark).schema(_spark_schema(stored)).parquet(*literal_paths(files.values())), files
+        _reader(spark).schema(_spark_schema(stored)).parquet(*literal_paths(files.values())), files, places
     )
-    return pa.schema([*schema, *((name, pa.string()) for name in frame.columns[len(schema) :])]), frame
+    added = [(name, pa.int64() if name == PLACE_COLUMN else pa.string()) for name in frame.columns[len(schema) :]]
+    return pa.schema([*schema, *added]), frame
 
 
-def _with_partitions(frame: DataFrame, files: FilesById) -> DataFrame:
-    """Add the partition columns that the files' folder names give, by joining on the file id."""
+def _with_partitions(frame: DataFrame, files: FilesById, places: dict[int, int]) -> DataFrame:
+    """Add the partition columns that the files' folder names give, by joining on the file id.
+
+    If `places` has the first place of each file, add each row's place too.
+    """
     present = set(map(normalized_name, frame.columns))
     values = {file_id: file.partition for file_id, file in files.items()}
     names = list({name: None for each in values.values() for name in each if normalized_name(name) not in present})
-    if not names:
+    if not names and not places:
         return frame
-    schema = _spark_schema(pa.schema([(_KEY, pa.int64()), *((name, pa.string()) for name in names)]))
-    rows = [(file_id, *map(each.get, names)) for file_id, each in values.items()]
+    schema = _spark_schema(
+        pa.schema([(_KEY, pa.int64()), (_FIRST_PLACE, pa.int64()), *((name, pa.string()) for name in names)])
+    )
+    rows = [(file_id, places.get(file_id), *map(each.get, names)) for file_id, each in values.items()]
     folders = frame.sparkSession.createDataFrame(rows, schema).hint("broadcast")
-    return frame.selectExpr("*", f"{FILE_ID} AS {_KEY}").join(folders, _KEY).drop(_KEY)
+    indexes = [f"_metadata.row_index AS {PLACE_COLUMN}"] if places else []
+    joined = frame.selectExpr("*", f"{FILE_ID} AS {_KEY}", *indexes).join(folders, _KEY)
+    if places:
+        joined = joined.withColumn(PLACE_COLUMN, joined[PLACE_COLUMN] + joined[_FIRST_PLACE])
+    return joined.drop(_KEY, _FIRST_PLACE)
 
 
 def _finer_than_micros(frame: DataFrame, schema: pa.Schema, merged_names: list[str]) -> list[str]:

@@ -56,7 +56,7 @@ def _read_as(
             if file_format.is_read_whole or any(file.is_archive for file in files):
                 frame, findings = whole_files.read(spark, listing.by_id(files), file_format, options)
             elif file_format is PARQUET:
-                frame = parquet_files.read(spark, listing.by_id(files))
+                frame = parquet_files.read(spark, listing.by_id(files), options.keeps_row_order)
             else:
                 frame, findings = text_files.read(spark, listing.by_id(files), file_format, options)
     return frame, report(files, common_format(findings, file_format), findings, options)

@@ -31,6 +31,7 @@ from rsc_spark.engines.spark.input.file_splits import (
     group_by_split,
     read_raw_lines,
 )
+from rsc_spark.engines.spark.input.row_places import first_places, with_place_column, with_places
 from rsc_spark.engines.spark.input.split_scan import SplitScan, scan_splits
 from rsc_spark.errors import RscError
 from rsc_spark.ingest.readers.column_names import MALFORMED_COLUMN
@@ -84,6 +85,7 @@ def read(
     schema = input_schema(parts, format, next(iter(files.values())).path)
     if format.delimiters and MALFORMED_COLUMN not in schema.names and any(split.start for split in starts):
         schema = schema.append(pa.field(MALFORMED_COLUMN, pa.string()))  # An unparsed split may need it.
+    schema = with_place_column(schema, options.keeps_row_order)
     layouts = {file_id: file_scans[0].layout for file_id, file_scans in scans.items() if file_scans}
     parse = functools.partial(_parse, sources, layouts, starts, schema.remove_metadata())
     findings = [Findings(files[n].path, format, scans[n][0].encoding, layout) for n, layout in layouts.items()]
@@ -176,12 +178,14 @@ def _parse(
     batches: jobs.Batches,
 ) -> jobs.Batches:
     """Parse the raw lines of one partition into rows of the merged schema."""
+    places = first_places(sources)
     for split, pieces in group_by_split(batches, sources):
+        place = places[split.file] + split.start
         reader, rows, ends_file = starts.get(split) or _start_of_new_split(split, layouts[split.file], starts)
         try:
             for table in replace(reader).tables(pieces, ends_file=ends_file):
-                yield from conform_part(table, schema, reader.format, rows).to_batches()
-                rows += len(table)
+                yield from with_places(conform_part(table, schema, reader.format, rows), place).to_batches()
+                rows, place = rows + len(table), place + len(table)
         except BadLine as bad_line:
             if split not in starts and bad_line.reason == UNCLOSED_QUOTE:
                 raise RscError(_SPLITS_CHANGED) from None

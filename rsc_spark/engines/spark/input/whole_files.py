@@ -17,6 +17,7 @@ from pyspark.sql import DataFrame, SparkSession
 from rsc_spark.engines.spark import jobs
 from rsc_spark.engines.spark.input.cluster_listing import FilesById
 from rsc_spark.engines.spark.input.file_splits import TextSource, read_raw_lines
+from rsc_spark.engines.spark.input.row_places import with_place_column, with_places
 from rsc_spark.engines.spark.input.text_files import spark_schema
 from rsc_spark.errors import InputError, RscWarning, warn
 from rsc_spark.ingest.readers.archives import MAX_UNPACKED_BYTES, check_size
@@ -57,6 +58,7 @@ def read(
     findings = [each for scan in scans.values() for each in scan.findings]
     parts = [part for scan in scans.values() for part in scan.schemas]
     schema = input_schema(parts, common_format(findings, format), next(iter(files.values())).path)
+    schema = with_place_column(schema, options.keeps_row_order)
     parse = functools.partial(_parse, files, format, options, rows_before, schema.remove_metadata())
     return jobs.map_batches(contents, parse, spark_schema(schema)), findings
 
@@ -93,5 +95,5 @@ def _parse(
         rows = rows_before[file_id]
         for found, tables in readings:
             for table in tables:
-                yield from conform_part(table, schema, found.format, rows).to_batches()
+                yield from with_places(conform_part(table, schema, found.format, rows), rows).to_batches()
                 rows += len(table)
