@@ -109,6 +109,15 @@ def test_the_columns_of_syslog_are_one_moment_of_one_year():
         assert_last_gap({"Month": ["Jun", "Jun", "Jul"], "Date": [9, 30, 1], "Time": ["1:00", "23:00", "1:00"]}, "2h")
 
 
+def test_inspect_does_not_vouch_for_one_year():
+    table = pa.table(
+        {"Month": ["Dec", "Jan"] * 12, "Date": [31, 1] * 12, "Time": ["23:00", "01:00"] * 12}
+        | {"User": [f"u{row // 2}" for row in range(24)], "Event": ["login", "logout"] * 12}
+    )
+    with pytest.raises(InputError, match="(?i)year"):
+        rsc.inspect(table)
+
+
 @pytest.mark.parametrize(
     ("orders", "options", "message"),
     [
@@ -129,6 +138,7 @@ def test_the_columns_of_syslog_are_one_moment_of_one_year():
         ({"at": ["2024-03-04 10:00 IST", "2024-03-04 10:00 UTC"]}, {}, "1 row has an unreadable"),
         ({"at": ["2024-03-04 10:00:00:07", "2024-03-04 10:00:00:100"]}, {}, "varies in width"),
         ({"at": ["2024-03-04 10:00:00:12", "2024-03-04 10:00:00:24"]}, {}, "unit is unclear"),
+        ({"at": ["1 Mar 2023:09:00:00", "1 Mar 2023 09:00:00"]}, {}, "1 row has an unreadable"),
         ({"at": ["45:10", "1:02:03"]}, {}, "1 row has an unreadable"),
         ({"at": DAYS}, {"time_zone": "Berlin"}, "IANA.*'Europe/Berlin'"),
         ({"at": ["2024-03-04 10:00"]}, {"time_zone": "localtime"}, "IANA"),
@@ -311,6 +321,9 @@ WRITERS = {
     "epoch": (SECOND, True, lambda moment: {"at": int(moment.timestamp())}),
     "abbreviation?": (SECOND, True, _fields(at="%Y-%m-%d %H:%M:%S %Z")),
     "unix date?": (SECOND, True, _fields(at="%a %b %d %I:%M:%S %p %Z %Y")),
+    "colon after the date": (SECOND, False, _fields(at="%Y-%m-%d:%H:%M:%S")),
+    "bind": (MILLISECOND, False, _with_milliseconds("%d-%b-%Y:%H:%M:%S:MS", 1)),
+    "korean": (SECOND, False, _fields(at="%Y년 %m월 %d일 %H:%M:%S")),
     "brackets": (SECOND, False, _fields(at="[%Y-%m-%d %H:%M:%S]")),
     "kibana": (MILLISECOND, False, _with_milliseconds("%b %d, %Y @ %H:%M:%S.MS")),
     "colon": (MILLISECOND, False, _with_milliseconds("%Y-%m-%d %H:%M:%S:MS")),

@@ -34,10 +34,7 @@ TIME_PARTS = ("year", "month", "week", "day", "hour", "minute", "second", "fract
 MONTH_PATTERNS = ("%b", "%B")
 _EXAMPLES = 300
 # These are forms of time that are not read without `time_format`.
-_TIME_PATTERNS = (
-    *("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y-%m-%d %H", "%Y年%m月%d日", "%Y年%m月%d日 %H:%M", "%Y年%m月%d日 %H:%M:%S"),
-    *("%Y년 %m월 %d일", *MONTH_PATTERNS),
-)
+_TIME_PATTERNS = ("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y-%m-%d %H", *MONTH_PATTERNS)
 _SPREADSHEET_DAYS = (32_000, 51_000)  # The years 1987 to 2039, as Excel counts them.
 _EPOCH_SECONDS = (6e8, 2.2e9)  # The years 1989 to 2039.
 _DAY = r"\d{4}[-/.年_]\d\d?[-/.月_]\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?\W{1,2}(de )?\pL{3,}\W{1,2}(de )?\d{4}"

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from rsc_spark.errors import InputError
 from rsc_spark.ingest.columns.item_layouts import LIFECYCLE_COLUMNS, has_starts_and_ends
-from rsc_spark.ingest.guessing.column_facts import ColumnFacts, share_varying
+from rsc_spark.ingest.guessing.column_facts import MONTH_PATTERNS, ColumnFacts, share_varying
 from rsc_spark.ingest.guessing.key_columns import Ranking, best_pair, rank_items, rank_sequence_ids
 from rsc_spark.ingest.guessing.name_meanings import UNKNOWN
 from rsc_spark.ingest.guessing.order_checks import OrderCheck
@@ -232,6 +232,8 @@ class _Guesser:
             self._choose("sequence_col", [finer, keys, *(each for each in others if each is not finer)])
 
     def _choose_time_form(self, column: ColumnFacts) -> None:
+        if column.time_format in MONTH_PATTERNS and len(self._chosen["order_col"]) > 1:
+            return  # A pattern would say that the months are of one year, which only the user knows.
         if column.time_format:
             self.guess.options["time_format"] = column.time_format
         elif column.time_unit:

@@ -13,8 +13,8 @@ from rsc_spark.data.arrays import Int64Array
 
 # This quick filter keeps most text that is not a date away from `day_number`. It is valid in both Arrow and Python.
 LOOKS_LIKE_DATE = (
-    r"^\[?(\d{1,4}([-/.]|年|년) ?\d{1,2}([-/.]|月|월) ?\d{1,4}(\.|日|일)?|\d{4}-\d\d|\d{8}[-_t ]|.*[a-z]{3}.*\d\d.*)"
-    r"[-_t,@\s]*$"
+    r"^\[?(\d{1,4}([-/.]|年|년) ?\d{1,2}([-/.]|月|월) ?\d{1,4}(\.|日|일)?|\d{8}[-_t ]|.*[a-z]{3}.*\d\d.*)"
+    r"[-_t,@\s]*$|^\d{4}-\d\d[t,\s]*$"
 )
 
 _MONTHS = "january february march april may june july august september october november december"

@@ -107,8 +107,8 @@ def column_evidence(column: EncodedColumn, *, times: bool, pattern: str | None =
         found.rows.update({kind: column.count_rows(mask) for kind, mask in marked.items()})
         found.rows["zoned"], found.ambiguous_dates = column.count_rows(read.zoned & read.dated), read.ambiguous_dates
         found.zones = read.zones
-        if not pattern and (not read.is_all_iso or pc.match_substring(text, ".").true_count):
-            found.fractions = count_fraction_forms(column, null_unless(text, read.timed), None)
+        if not pattern and (has_fraction := np.asarray(read.nanoseconds % 10**9 != 0, bool)).any():
+            found.fractions = count_fraction_forms(column, null_unless(text, has_fraction), None)
         if not read.is_all_iso:
             _record_yearless(found, column, text, read)
         if (read.dated | read.timed | to_mask(text.is_null())).all():

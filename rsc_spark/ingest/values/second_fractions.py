@@ -12,10 +12,11 @@ import pyarrow.compute as pc
 from rsc_spark.data.arrays import BoolArray
 from rsc_spark.errors import InputError, warn
 from rsc_spark.ingest.values.encoded_columns import EncodedColumn, to_mask
+from rsc_spark.ingest.values.time_dialects import rewrite_dialects
 
-_CLOCK = r"(?:^|[\s_\[-]|\d[tT])\d\d?:\d\d?:\d\d?"
-_AFTER_A_COLON = _CLOCK + r":\d"
-_AFTER_SECONDS = rf"^(?P<start>.*?{_CLOCK}[.,:])(?P<digits>\d+)(?P<end>.*)$"
+_CLOCK = r"[^:]*\d:\d\d?:\d\d?"
+_AFTER_A_COLON = rf"^{_CLOCK}:\d"
+_AFTER_SECONDS = rf"^(?P<start>{_CLOCK}[.,:])(?P<digits>\d+)(?P<end>.*)$"
 _SAMPLE = 1000
 # Among so many decimal fractions, one would nearly always be below a tenth.
 _MANY_ROWS = 20
@@ -49,17 +50,14 @@ def count_fraction_forms(column: EncodedColumn, text: pa.Array, pattern: str | N
 
     Splitting is slow, so it stops where a few values show that the fractions are decimals.
     """
-    if not ("%f" in pattern if pattern else _any_match(text, r":\d\d?[.,]\d|" + _AFTER_A_COLON)):
+    if text.null_count == len(text) or (pattern and "%f" not in pattern):
         return Counter()
+    text = text if pattern else rewrite_dialects(text)
     some = _forms(text[:_SAMPLE], pattern)
     is_padded = any(form.follows_decimal_mark and form.starts_with_zero for form in some)
-    if is_padded and (pattern or not _any_match(text, _AFTER_A_COLON)):
+    if is_padded and (pattern or not pc.match_substring_regex(text, _AFTER_A_COLON).true_count):
         return Counter(some.keys())
     return Counter({form: column.count_rows(mask) for form, mask in _forms(text, pattern).items()})
-
-
-def _any_match(text: pa.Array, regex: str) -> bool:
-    return bool(pc.match_substring_regex(text, regex).true_count)
 
 
 def _forms(text: pa.Array, pattern: str | None) -> dict[FractionForm, BoolArray]:
@@ -108,6 +106,6 @@ def decide_fraction_digits(name: str, rows: Counter[FractionForm], has_pattern: 
 
 
 def with_padded_fractions(text: pa.Array, pattern: str | None, width: int) -> pa.Array:
-    start, digits, end = _split(text, pattern).flatten()
+    start, digits, end = _split(text if pattern else rewrite_dialects(text), pattern).flatten()
     padded = pc.binary_join_element_wise(start, pc.ascii_lpad(digits, width, "0"), end, pa.scalar("", text.type))
     return pc.coalesce(padded, text)

@@ -117,8 +117,11 @@ def _read_date_and_time(text: pa.Array, date_order: str | None, zones: Mapping[s
     empty = to_mask(pc.is_in(parts, value_set=pa.array(["", "["], parts.type)))
     day_numbers, is_day, ambiguous_dates = _read_dates(parts, date_order)
     clocks = _read_times_of_day(parts, zones, any_zone=date_order is None)
-    dated = is_day[day] & (clocks.readable | empty)[clock]
-    timed = (is_day | empty)[day] & clocks.readable[clock]
+    # Without a gap before it, the first of four fields is more likely the end of a year than an hour.
+    has_four_fields = to_mask(pc.match_substring_regex(parts, r"^(\d+:){3}"))
+    is_glued = to_mask(pc.match_substring_regex(parts, r"\d$"))[day] & has_four_fields[clock]
+    dated = is_day[day] & (clocks.readable | empty)[clock] & ~is_glued
+    timed = (is_day | empty)[day] & clocks.readable[clock] & ~is_glued
     seconds = (day_numbers[day] * DAY_SECONDS + clocks.seconds[clock]) * (dated | timed)
     nanoseconds = times_power_of_ten(seconds, np.full(len(seconds), 9)) + clocks.nanoseconds[clock] * timed
     return ParsedTimes(nanoseconds, dated, timed, clocks.zoned[clock] & timed, ambiguous_dates, clocks.zones)
