@@ -50,7 +50,7 @@ def sheet_as_csv(path: str, content: bytes, sheet: str | int | None, *, must_exi
     except python_calamine.CalamineError as error:
         raise InputError(f"Cannot read {path} as an Excel workbook. Open it and save it as CSV. ({error})") from None
     filled = (cells for cells in checked(zip(*rows, strict=True)) if cells.count("") < len(cells))
-    columns = [_column_as_text(_long_durations_as_seconds(path, cells)) for cells in filled]
+    columns = [_column_as_text(_with_long_durations(cells)) for cells in filled]
     text = io.StringIO()
     csv.writer(text).writerows(zip(*columns, strict=True))
     return chosen.name, text.getvalue().encode()
@@ -94,19 +94,14 @@ def _named_sheet(path: str, names: list[str], sheet: str | int, must_exist: bool
     )
 
 
-def _long_durations_as_seconds(path: str, cells: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Turn a column's durations into seconds, if some are too long to be written as a time of day."""
+def _with_long_durations(cells: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Turn a column's times into durations, if some are over a day. Excel holds those as dates of early 1900."""
     if {time, timedelta}.isdisjoint(map(type, cells)):
         return cells
     durations = list(map(_as_duration, cells))
     if all(timedelta() <= each < _DAY for each in durations if each is not None):
         return cells
-    heading = next((f"the column {cell!r}" for cell in cells if cell and isinstance(cell, str)), "a column")
-    warn(
-        f"In {path}, {heading} has durations beyond 24 hours, so it is read as seconds. To measure gaps such as "
-        "30min on it, pass time_unit='s' (--time-unit s)."
-    )
-    return tuple(cell if each is None else each.total_seconds() for cell, each in zip(cells, durations, strict=True))
+    return tuple(cell if each is None else each for cell, each in zip(cells, durations, strict=True))
 
 
 def _as_duration(cell: Any) -> timedelta | None:

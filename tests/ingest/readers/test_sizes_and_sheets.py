@@ -76,15 +76,14 @@ def test_a_hidden_sheet_is_read_only_if_it_is_named(read, state):
 
 
 @pytest.mark.parametrize("number_format", ["[h]:mm:ss", "h:mm"])
-def test_durations_beyond_a_day_are_seconds(read, number_format):
+def test_durations_beyond_a_day_are_no_dates(read, number_format):
     book = openpyxl.Workbook()
     book.active.append(["elapsed", "clock"])
     for at, hours in enumerate([1.5, 24, 26, 240], 2):
         book.active.append([timedelta(hours=hours), time(9, at)])
         book.active.cell(at, 1).number_format = number_format
-    with pytest.warns(RscWarning, match="'elapsed' has durations beyond 24 hours"):
-        rows = read("a.xlsx", saved(book))
-    assert [row["elapsed"] for row in rows] == ["5400", "86400", "93600", "864000"]
+    rows = read("a.xlsx", saved(book))
+    assert [row["elapsed"] for row in rows] == ["1:30:00", "1 day, 0:00:00", "1 day, 2:00:00", "10 days, 0:00:00"]
     assert rows[0]["clock"] == "09:02:00"
 
 
