@@ -55,6 +55,8 @@ def assert_last_gap(orders, gap, **options):
         ({"date": DAYS, "time": ["8.01", "23.55", "0.05"]}, "10min"),
         ({"date": DAYS, "time": [8.0, 23.5, 0.01]}, "11min"),
         ({"date": DAYS, "time": ["08.01.00", "23.05.00", "01.05.10"]}, "7210s"),
+        ({"date": DAYS, "time": [Decimal("8.00"), Decimal("23.55"), Decimal("0.10")]}, "15min"),
+        ({"at": [20240301090000, 20240301095900, 20240301100100]}, "2min"),
         ({"date": DAYS, "heure": ["8h01", "23h55", "0h05"]}, "10min"),
         ({"date": DAYS, "hour": [8, 23, 1], "minute": [0, 55, 5], "second": [0, 0, 0.5]}, "4200.5s"),
         ({"date": DAYS, "minute_of_day": [8, 1435, 5]}, "10min"),

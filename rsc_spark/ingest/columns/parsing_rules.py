@@ -25,7 +25,7 @@ from rsc_spark.ingest.values.format_evidence import (
     decide_date_order,
     decide_decimal_mark,
 )
-from rsc_spark.ingest.values.numeric_times import UNIT_PLACES, epoch_unit
+from rsc_spark.ingest.values.numeric_times import UNIT_PLACES, compact_time_pattern, epoch_unit
 from rsc_spark.ingest.values.second_fractions import decide_fraction_digits
 from rsc_spark.ingest.values.time_patterns import has_time_of_day, has_year
 from rsc_spark.ingest.values.time_zones import abbreviations
@@ -161,6 +161,8 @@ def _decide_time_format(
         return {name: ColumnFormat("dates", pattern="%m.%Y")}
     # A length of time says that the numbers are times, and their size then shows the unit.
     if not unit and any(isinstance(distance, Duration) for distance in options.distances().values()):
+        if pattern := compact_time_pattern(evidence.least, evidence.most):
+            return {name: ColumnFormat("dates", pattern=pattern)}
         unit = epoch_unit(evidence.least, evidence.most)
     if not unit:
         return {}

@@ -12,7 +12,7 @@ from rsc_spark.ingest.values.encoded_columns import is_text
 
 WHOLE, DOTTED_CLOCK = "whole", "%H.%M.%S"
 _HOUR, _SIXTY = r"([01]?\d|2[0-3])", r"[0-5]\d"
-_NO_TENTH_OR_QUARTER = r"\.(\d[1-46-9]|[0134]5)$"
+_NO_TENTH_OR_QUARTER = r"\.(\d[1-46-9]|[01345]5)$"
 # Each form has what all values must match, and what shows that they are not a count of hours, minutes or seconds.
 _FORMS = {
     WHOLE: (r"\d+(\.0+)?", "^"),

@@ -26,6 +26,14 @@ def epoch_unit(least: float, most: float) -> str | None:
     return next(fits, None)
 
 
+def compact_time_pattern(least: float, most: float) -> str | None:
+    """Return the pattern by which all numbers of this range could be a date and a time, such as 202401310900."""
+    for pattern, digits in (("%Y%m%d%H%M", 4), ("%Y%m%d%H%M%S", 6)):
+        if FIRST_COMPACT_DATE <= least / 10**digits <= most / 10**digits < LAST_COMPACT_DATE + 1:
+            return pattern
+    return None
+
+
 def count_epoch_units(values: NDArray[Any], places: int) -> Counter[str]:
     """Count numbers, given in units of 10 ** -places, by the unit in which they are a plausible time, or as `OTHER`."""
     counts: Counter[str] = Counter()
