@@ -94,9 +94,9 @@ DEPTH_ALWAYS_KEPT, EVENTS_KEPT_OPEN = 8, 2**19
 # Once the path holds more events than this, a last child overwrites its parent. That is slower, but it keeps a long
 # chain of only children from filling the memory.
 OVERWRITE_PARENT_ABOVE = 2**18
-# Under max_span, a search starts with room for this many ends. It may grow beyond the second number, to some 800 MB,
+# Under max_span, a search starts with room for this many ends. One node may have the second number, which is 1 GB,
 # however small the database is.
-FIRST_SPAN_ENDS, MAX_SPAN_ENDS = 2**16, 2**23
+FIRST_SPAN_ENDS, MAX_SPAN_ENDS = 2**16, 2**25
 # Matching has room for this many more ends at each event, up to this many in all. If that is too little, it follows
 # fewer starts at a time.
 SPARE_MATCHES_PER_EVENT, MAX_SPARE_MATCHES = 15, 2**22

@@ -26,7 +26,7 @@ def encode(value: Any) -> bytes:
 
 def decode(data: bytes | pa.Buffer, *, trusted: bool = True) -> Any:
     """Data that is not `trusted` may hold only numbers, arrays and this package's named tuples, so it runs no code."""
-    pickled = _COMPRESSION.decompress(data[_SIZE.size :], _SIZE.unpack_from(data)[0])
+    pickled = _COMPRESSION.decompress(memoryview(data)[_SIZE.size :], _SIZE.unpack_from(data)[0])
     return pickle.loads(pickled) if trusted else _PlainUnpickler(io.BytesIO(pickled)).load()
 
 

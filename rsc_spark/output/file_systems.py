@@ -234,10 +234,14 @@ def arrow_location(name: str) -> Location:
     try:
         system, path = fs.FileSystem.from_uri(re.sub(r"^s3[an]://", "s3://", name))  # Arrow knows only s3.
     except (pa.ArrowException, OSError) as error:
-        raise explain(error, name) or InputError(
-            without_keys(f"Cannot reach {name} with Arrow's file systems: {first_line(error)}. ")
-            + "Give a mounted path, use a classic Spark session, which has Hadoop's file systems, or write a catalog "
+        advice = (
+            "Give a mounted path, use a classic Spark session, which has Hadoop's file systems, or write a catalog "
             "table."
+            if without_keys(name) == name
+            else "If the secret key in the URI has a slash, write that as %2F."
+        )
+        raise explain(error, name) or InputError(
+            without_keys(f"Cannot reach {name} with Arrow's file systems: {first_line(error)}. {advice}")
         ) from None
     # An S3 URI may carry settings for Arrow, such as `?region=`, which Spark would take for part of the path.
     uri = f"{name.partition(':')[0]}://{path}" if system.type_name == "s3" else name

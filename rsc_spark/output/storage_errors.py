@@ -54,7 +54,8 @@ def first_line(error: BaseException) -> str:
 
 def without_keys(uri: str) -> str:
     """Return a path as it may be shown. Arrow takes S3 keys in a URI, as in `s3://KEY:SECRET@bucket/out`."""
-    return re.sub(r"(\w+://)[^/@:\s]*:[^/@\s]*@", r"\1", uri)
+    # A secret may hold a slash. Only where the host is a bucket can that be told from a port and a path.
+    return re.sub(r"(\b(?:s3[an]?|gc?s)://)[^/@:\s]*:[^@\s]*@|(\w+://)[^/@:\s]*:[^/@\s]*@", r"\1\2", uri)
 
 
 def is_denied(error: OSError) -> bool:

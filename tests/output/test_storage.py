@@ -43,6 +43,8 @@ def test_a_known_error_is_explained_without_the_keys(message, explanation):
 def test_other_errors_stay_as_they_are():
     assert storage_errors.explain(OSError("Input/output error"), "out") is None
     assert storage_errors.explain(OSError("java.net.UnknownHostException: worker"), "out", of_job=True) is None
+    assert storage_errors.without_keys("s3://KEY:a/b+c@lake/out and s3a://KEY:/@lake") == "s3://lake/out and s3a://lake"
+    assert storage_errors.without_keys("hdfs://host:8020/mail/a@b") == "hdfs://host:8020/mail/a@b"
     assert storage_errors.without_keys("abfss://container@account/out") == "abfss://container@account/out"
 
 

@@ -214,6 +214,15 @@ def test_occurrences_under_a_span_that_would_fill_the_memory_are_refused(engine,
         engine.mine(events_table(rows), max_span=1500, min_utility=1)
 
 
+@one_sequence_qualifies
+def test_only_the_occurrences_of_one_pattern_count_against_that_limit(monkeypatch):
+    rows = [(sequence, step, 0, 99 - step) for sequence in range(3) for step in range(90)]
+    options = {"max_span": 40, "max_length": 8, "distinct_items": False, "min_utility": 1, "min_confidence": 0}
+    monkeypatch.setattr(tuning, "FIRST_SPAN_ENDS", 1)
+    monkeypatch.setattr(tuning, "MAX_SPAN_ENDS", 3 * 90 * 40)
+    assert rsc.mine(events_table(rows), **options).summary.rules == sum(range(8))
+
+
 @without_jvm
 def test_advice_names_a_dominant_sequence_and_adds_no_option_that_was_given(engine):
     rows = [("bot", step, step % 9, 1) for step in range(2000)]

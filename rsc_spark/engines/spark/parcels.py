@@ -83,20 +83,20 @@ def opened(parcels: Sequence[Parcel], batches: Batches) -> Iterator[tuple[dict[s
     if not parcels:
         yield {}, batches
         return
-    values, pieces = _CACHE.take([parcel.name for parcel in parcels]), list[dict[str, Any]]()
+    values, pieces = _CACHE.take([parcel.name for parcel in parcels]), dict[tuple[str, int], pa.Buffer]()
     missing = sum(parcel.pieces for parcel in parcels)
     while missing:
         batch = next(batches)
         taken = min(missing, len(batch))
-        pieces += batch.slice(0, taken).select(_PIECE_COLUMNS).to_pylist()
+        for name, place, piece in zip(*batch.slice(0, taken).select(_PIECE_COLUMNS).columns, strict=True):
+            pieces[name.as_py(), place.as_py()] = piece.as_buffer()
         if not (missing := missing - taken):
             own = [name for name in batch.schema.names if name not in _PIECE_COLUMNS]
             batches = (each.select(own) for each in itertools.chain([batch.slice(taken - 1)], batches))
-    pieces.sort(key=lambda piece: piece["place"])
     for parcel in parcels:
         if parcel.name not in values:
-            data = parcel.data or b"".join(each["piece"] for each in pieces if each["parcel"] == parcel.name)
-            values[parcel.name] = codec.decode(data)
-    del pieces
+            own_pieces = (pieces[parcel.name, place] for place in range(parcel.pieces))
+            values[parcel.name] = codec.decode(parcel.data or b"".join(own_pieces))
+    pieces.clear()
     yield values, batches
     _CACHE.keep(dict(values))

@@ -193,8 +193,8 @@ class Spans(NamedTuple):
     ends: Records
     levels: Int64Array
     active: Int64Array
-    # The kernel sets this one entry when it returns because `ends` is too short.
-    is_full: BoolArray
+    # This one entry is -1 until `ends` proves too short, and then the size of the level that did not fit.
+    unfinished: Int64Array
 
 
 class Extensions(NamedTuple):

@@ -209,6 +209,5 @@ def project_extended(
     if len(extensions.span) == 0:
         return project_within_reach(row, count, parent, data, extensions, scratch, arena.events)
     if not spans.list_ends(row.item, depth, count, parent, data, extensions, scratch):
-        extensions.spans.is_full[0] = True
         return -1
     return spans.project_within_spans(row, depth, count, parent, extensions, scratch, arena.events)

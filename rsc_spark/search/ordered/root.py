@@ -133,14 +133,14 @@ class Root:
 
         Under max_span each search needs a working space of its own, and a larger one whenever that is full.
         """
-        if extensions is None or not len(extensions.span) or not extensions.spans.is_full[0]:
+        if extensions is None or not len(extensions.span) or extensions.spans.unfinished[0] < 0:
             return extensions
         earlier = extensions.spans
-        if len(earlier.ends) > max(tuning.MAX_SPAN_ENDS, 4 * len(extensions.span)):
+        if earlier.unfinished[0] > max(tuning.MAX_SPAN_ENDS, 16 * len(extensions.span)):
             raise InputError(
                 "Under max_span (--max-span), too many occurrences of one pattern must be kept. That happens when an "
-                "item's utility keeps falling along a very long sequence. Shorten the span, or cut long sequences "
-                "with session_gap (--session-gap)."
+                "item is repeated hundreds of times in a span, at an ever lower utility. Shorten the span, "
+                "or cut long sequences with session_gap (--session-gap)."
             )
         spans = _new_spans(max(2 * len(earlier.ends), tuning.FIRST_SPAN_ENDS), self.longest + 2)
         spans.ends[: len(earlier.ends)], spans.levels[: len(earlier.levels)] = earlier.ends, earlier.levels
@@ -193,7 +193,9 @@ class Root:
 
 
 def _new_spans(ends: int, depth: int) -> Spans:
-    return Spans(np.empty(ends, END), np.zeros(depth, np.int64), np.empty(2 * ends, np.int64), np.array([ends == 0]))
+    return Spans(
+        np.empty(ends, END), np.zeros(depth, np.int64), np.empty(2 * ends, np.int64), np.array([-1 if ends else 0])
+    )
 
 
 def _max_vertical_height(ult: Ult) -> int:

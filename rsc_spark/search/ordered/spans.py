@@ -41,6 +41,7 @@ def list_ends(
                     size = take_in(ends, first, earlier, step, active, size)
             size = take_in(ends, 0, 0, step, active, size)
         if written + size >= len(ends):
+            extensions.spans.unfinished[0] = written - earlier_end
             return False
         if depth == 1:
             _set_end(ends[written], source, source.utility, extensions.span[step], reach)
