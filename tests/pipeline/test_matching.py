@@ -16,6 +16,8 @@ from tests.support.matching_cases import random_case, result_of, tuples
 
 PAPER = result_of(PAPER_RULES, PAPER_OPTIONS)
 
+other_data_may_lack_items = may_warn(r"The table has (none|only \d+) of the rules'")
+
 
 def rows_of(*sequences):
     return [(key, order, item, 1) for key, text in enumerate(sequences) for order, item in enumerate(text)]
@@ -54,6 +56,7 @@ def in_order_of(rules, engine, measured):
 
 
 @on("local simulated", slow="spark connect")
+@other_data_may_lack_items
 def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(engine, monkeypatch):
     for rng, rows, options, rules, result, running in cases(engine, monkeypatch, 0, 320):
         measured = in_order_of(rules, engine, engine.evaluate(result, events_table(rows)))
@@ -64,6 +67,7 @@ def test_evaluate_reproduces_the_mined_measures_and_measures_other_data(engine, 
 
 
 @on("local simulated", slow="spark connect")
+@other_data_may_lack_items
 def test_delays_agree_with_the_definition(engine, monkeypatch):
     for rng, rows, options, rules, result, running in cases(engine, monkeypatch, 3000, 160):
         for data in (rows, random_rows(rng)):
@@ -110,6 +114,7 @@ def test_equal_scores_rank_by_item_though_their_doubles_differ(engine, task_memo
 
 @on("local simulated", slow="spark connect")
 @may_warn("live .* is unused")
+@other_data_may_lack_items
 def test_recommend_agrees_with_the_definition(engine, monkeypatch):
     for rng, rows, options, rules, result, running in cases(engine, monkeypatch, 1000, 320):
         for data in (rows, random_rows(rng)):

@@ -18,7 +18,6 @@ seeded_mining_warnings = may_warn(
     r"No rules qualify\.",
     "No rules. the input has no events",
     "Every utility is 0",
-    r"The table has (none|only \d+) of the rules'",
     "A single sequence is worth up to",
     "(targets|starts|exclude) names items that are not in the data",
 )
