@@ -16,6 +16,11 @@ class StorageError(InputError, OSError):
     """The storage refused a request, or did not answer."""
 
 
+class NoRoomError(RscError, OSError):
+    """The storage has no room for a file. That is no fault of the input, so a scheduler may well try again."""
+
+
+_DISK_FULL, _TOO_LARGE = r"No space left on device|Disk quota exceeded|QuotaExceededException", r"File too large"
 _DENIED = r"ACCESS_DENIED|AccessDenied"
 _NO_ANSWER = r"NETWORK_CONNECTION|UnknownHostException|failed on (connection|socket timeout) exception"
 # The first pattern that matches gives the cause and the fix.
@@ -31,9 +36,9 @@ _EXPLANATIONS = {
     "rights to list and get objects. Writing also needs put and delete, in the folder that holds the output.",
     r"AccessControlException|Permission denied: user=": "the file system denied access{inode}. Use a path that this "
     "user has rights to, or ask its owner for them. Writing needs them in the folder that holds the output.",
-    r"No space left on device|Disk quota exceeded|QuotaExceededException": "the disk is full, or your quota on it is "
-    "used up. Free some space, or choose another path. Replacing an output needs room for the old and the new one.",
-    r"File too large": "a file would be larger than this system allows. Raise the limit that `ulimit -f` shows, "
+    _DISK_FULL: "the disk is full, or your quota on it is used up. Free some space, or choose another path. "
+    "Replacing an output needs room for the old and the new one.",
+    _TOO_LARGE: "a file would be larger than this system allows. Raise the limit that `ulimit -f` shows, "
     "choose another file system, or ask for fewer rules.",
     r"Read-only file system": "it is on a file system that is read-only. Choose another path.",
     r"\[[eE]rrno 13\]|\(Permission denied\)": "permission is denied. Use a path that this user has rights to. Writing "
@@ -63,7 +68,7 @@ def is_denied(error: OSError) -> bool:
     return re.search(_DENIED, str(error)) is not None
 
 
-def explain(error: BaseException, name: str, *, of_job: bool = False) -> StorageError | None:
+def explain(error: BaseException, name: str, *, of_job: bool = False) -> RscError | None:
     """Return the error to raise for this one, which came from using the path `name`, or None if it is not known.
 
     If the error is `of_job`, a host that does not answer may just as well be an executor.
@@ -79,13 +84,14 @@ def explain(error: BaseException, name: str, *, of_job: bool = False) -> Storage
                 "key": f" to {key[1]}" if key else "",
                 "inode": f" to {inode[3]}, where the user {inode[1]} lacks {inode[2].lower()} rights" if inode else "",
             }
-            return StorageError(f"Cannot use {without_keys(name)}: {explanation.format(**details)}")
+            kind = NoRoomError if pattern in (_DISK_FULL, _TOO_LARGE) else StorageError
+            return kind(f"Cannot use {without_keys(name)}: {explanation.format(**details)}")
     return None
 
 
 @contextlib.contextmanager
 def explained(name: str, *, of_job: bool = False) -> Iterator[None]:
-    """Raise the known errors of the storage at `name` as `StorageError`, and any other error as it is."""
+    """Raise the known errors of the storage at `name` in our own words, and any other error as it is."""
     try:
         yield
     except RscError:

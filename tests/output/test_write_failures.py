@@ -39,7 +39,9 @@ def test_a_disk_that_refuses_a_write_is_named_and_earlier_files_stay(cli, tmp_pa
 
     monkeypatch.setattr(ArrowFileSystem, "create", refuse)
     for words, name in zip(commands, ["out", "rules.csv", "rules.html"], strict=True):
-        assert f"Error: Cannot use {name}: {said}" in cli(*words)[2]
+        exit_code, _, errors = cli(*words)
+        assert f"Error: Cannot use {name}: {said}" in errors
+        assert exit_code == (1 if code in (errno.ENOSPC, errno.EFBIG) else 2)
     assert contents(tmp_path) == before
 
 
