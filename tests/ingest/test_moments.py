@@ -89,6 +89,23 @@ def test_a_count_of_visits_is_measured_though_a_time_breaks_its_ties():
     assert_last_gap({"visit": [1, 5, 6], "time": ["9:00", "8:00", "7:00"]}, 1)
 
 
+@pytest.mark.parametrize(
+    ("ties", "gap"),
+    [
+        ({"invoice": [1001, 1002, 1003]}, "1d"),
+        ({"txn": [1001, 1002, 1003]}, "36h"),
+        ({"ts": [1709539200, 1709539300, 1709639200]}, "1d"),
+        ({"created": [f"{day} 1{hour}:00" for hour, day in enumerate(DAYS)]}, "1d"),
+    ],
+)
+def test_days_are_measured_without_a_warning_if_an_id_or_a_timestamp_breaks_their_ties(ties, gap):
+    table, named = rows_of(date=DAYS, **ties)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert steps(table, **named, max_gap=gap) == IN_ORDER
+        assert reaches(table, **named, max_gap=gap) == [2, 2, 2]
+
+
 def test_a_pattern_that_was_given_is_not_suggested():
     with pytest.raises(InputError, match="must fit the pattern '%Y'") as caught:
         prepared(rows_of(order=["2024", "soon"])[0], time_format="%Y")
@@ -133,8 +150,6 @@ def test_inspect_does_not_vouch_for_one_year():
         ({"date": DAYS, "at": [f"{day} 10:00" for day in DAYS]}, {"max_gap": "1h"}, "give it first"),
         ({"Month": ["Dec", "Dec", "Jan"], "Date": [30, 31, 1]}, {}, "different years"),
         ({"month": [12, 12, 1], "day": [30, 31, 1]}, {}, "different years"),
-        ({"month": [2, 2, 3], "day": [1, 28, 1]}, {"max_gap": "1d"}, "end of February"),
-        ({"at": ["Feb 28 09:00:00", "Mar  1 09:00:00"]}, {"max_gap": "1d"}, "end of February"),
         ({"Month": ["Jun", "Jul"], "Time": ["1:00", "2:00"]}, {}, "names of months"),
         ({"d": DAYS, "t": [8, 99, 1]}, {"time_format": "auto + %H"}, "do not fit their units"),
         ({"at": ["2024-03-04 10:00 IST", "2024-03-04 10:00 UTC"]}, {}, "1 row has an unreadable"),
@@ -157,6 +172,9 @@ def test_what_could_be_misread_is_refused(orders, options, message):
     ("orders", "options", "message"),
     [
         ({"date": DAYS, "slot": [1, 2, 3]}, {"max_gap": "1d"}, "measured on 'date' alone"),
+        ({"month": [2, 2, 3], "day": [1, 28, 1]}, {"max_gap": "1d"}, "end of February"),
+        ({"at": ["Feb 27 09:00:00", "Feb 28 09:00:00", "Mar  1 09:00:00"]}, {"max_gap": "1d"}, "end of February"),
+        ({"month": [1, 9, 10], "day": [3, 2, 1]}, {}, "no year"),
         ({"week": [1, 2, 3], "year": [2024] * 3}, {}, "'year', which seems the larger unit"),
         ({"at": [1, 2, 3]}, {"time_zone": BERLIN}, "time_zone.*unused"),
         ({"at": ["2024-10-27 01:00", "2024-10-27 02:30", "2024-10-27 03:00"]}, {"time_zone": BERLIN}, "showed twice"),

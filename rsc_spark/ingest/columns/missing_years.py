@@ -1,4 +1,4 @@
-"""Refuses dates without a year, as syslog writes them, wherever the year would change the order or a distance."""
+"""Refuses dates without a year, as syslog writes them, if the year may change their order, and otherwise warns."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from rsc_spark.ingest.values.format_evidence import FormatEvidence
 from rsc_spark.options.definitions import InputOptions
 
 _HALF_A_YEAR = 6
+_GAP_AROUND_WINTER = 9  # From February to November.
 
 
 def check_yearless_dates(name: str, evidence: FormatEvidence, options: InputOptions) -> None:
@@ -28,23 +29,20 @@ def check_yearless_months(name: str, months: Collection[int], parsed_as: ColumnF
         _check(name, months, max(months) - min(months) >= _HALF_A_YEAR, False, "%b", options)
         return
     # Numbers say their own order, so it takes months that are closer together around New Year to doubt it.
-    is_spread = any(later - earlier > _HALF_A_YEAR for earlier, later in itertools.pairwise(sorted(months)))
-    if is_spread or options.distances():
-        _check(name, months, is_spread, False, "%m", options)
+    gap = max((later - earlier for earlier, later in itertools.pairwise(sorted(months))), default=0)
+    if gap > _HALF_A_YEAR or options.distances():
+        _check(name, months, gap >= _GAP_AROUND_WINTER, False, "%m", options)
 
 
 def _check(
     name: str, months: Collection[int], is_spread: bool, has_leap_day: bool, pattern: str, options: InputOptions
 ) -> None:
-    say_so = f"say so with time_format (--time-format '{pattern}')."
     if is_spread:
         raise InputError(
             f"Times in column {name!r} have no year, and may belong to different years. Add the year. If all are of "
-            f"one year, {say_so}"
+            f"one year, say so with time_format (--time-format '{pattern}')."
         )
+    message = f"The times in column {name!r} have no year. They are read as times of one leap year."
     if options.distances() and min(months) <= 2 < max(months) and not has_leap_day:
-        raise InputError(
-            f"Times in column {name!r} have no year, so a distance across the end of February could be wrong by a "
-            f"day. Add the year. If it is a leap year, {say_so}"
-        )
-    warn(f"The times in column {name!r} have no year. They are read as times of one leap year.")
+        message += " In any other year, a distance across the end of February is a day shorter. Add the year."
+    warn(message)

@@ -6,6 +6,7 @@ A column's unit comes from `time_format`, its type, its text or its name, and it
 from __future__ import annotations
 
 import itertools
+import math
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -32,6 +33,7 @@ from rsc_spark.options.keywords import with_flag
 from rsc_spark.options.validators import Duration
 
 _SECOND = 10**9
+_LEAST_EPOCH = 240_000_000  # No time of day is written as so large a number, even with its milliseconds.
 NANOSECONDS = {"day": DAY_SECONDS * _SECOND, "hour": 3600 * _SECOND, "clock": _SECOND, "minute": 60 * _SECOND}
 NANOSECONDS |= {"second": _SECOND, "millisecond": 10**6, "microsecond": 10**3, "nanosecond": 1}
 _LARGEST_FIRST = ("year", "quarter", "month", "week", "date", *NANOSECONDS)
@@ -239,6 +241,9 @@ def _check_other_columns(columns: list[_Column], parts: tuple[Part, ...], option
     if not options.distances() or not (is_coarse or (not unit and is_part and names_a_date(last.name))):
         return
     short = _short_distance(options) if unit in ("date", "day") else None
+    is_whole_time = following.unit == "date" or following.lies_in(_LEAST_EPOCH, math.inf)
+    if is_dates and is_whole_time and not short:
+        return  # The dates say how many days lie between two timestamps.
     setting = with_flag(short or next(iter(options.distances())))
     problem = f"{setting} would be measured on {_listed(used)} alone, and {following.name!r} would only break ties."
     if following.unit == "date":

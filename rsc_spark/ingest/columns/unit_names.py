@@ -24,6 +24,7 @@ _UNITS = {
     for word in words.split()
 }
 _COUNTERS = "line lineno seq sequence id no nr num number n index idx row step pos position rank order item counter"
+_RECORDS = "invoice receipt transaction txn ticket basket cart visit session event record key"
 _LENGTHS = "duration elapsed latency delay response wait spent length dwell"
 
 
@@ -58,4 +59,7 @@ def names_a_length(name: str) -> bool:
 
 
 def names_a_counter(name: str) -> bool:
-    return not named_unit(name) and (names_a_length(name) or not set(_COUNTERS.split()).isdisjoint(_words(name)))
+    words = _words(name)
+    # `invoice` holds the number of an invoice, but `invoice_ts` does not.
+    counts = not set(_COUNTERS.split()).isdisjoint(words) or not set(_RECORDS.split()).isdisjoint(words[-1:])
+    return not named_unit(name) and (counts or names_a_length(name))
