@@ -9,6 +9,7 @@ import rsc_spark as rsc
 from rsc_spark.cli import main
 from rsc_spark.ingest.guessing.sampling import sample_size
 from tests.support.engines import on
+from tests.support.expected_warnings import may_warn
 
 STEPS = ["wake", "eat", "sleep"]
 EVENING = datetime(2024, 6, 14, 22, 5)
@@ -54,6 +55,7 @@ FORWARDS = {("wake", "eat"), ("wake", "sleep"), ("eat", "sleep")}
         {"year": "%Y", "month": "%m", "day_of_month": "%d", "time": "%H%M"},
     ],
 )
+@may_warn("The times in column 'Month' have no year")
 def test_all_parts_of_a_time_are_used(columns, newest_first):
     table = log(columns, newest_first=newest_first)
     options = rsc.inspect(table).options
@@ -342,3 +344,46 @@ def test_a_utility_of_zeros_is_not_suggested(engine, names):
     found = engine.inspect(table)
     assert (found.options["utility_col"], found.total_utility) == (None, 36)
     assert any(names[0] in note and " 0" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [("date", "%d.%m"), ("date", "%m%d"), ("timestamp", "%d%m%Y%H%M"), ("time", "%m%d%Y%H%M%S")],
+)
+def test_digits_that_do_not_sort_as_their_times_do_are_refused(name, pattern):
+    table = log({name: pattern}, start=datetime(2023, 12, 20, 9), step=timedelta(days=6))
+    with pytest.raises(rsc.InputError, match=f"--time-format: .*{pattern}"):
+        rsc.inspect(table)
+
+
+def test_a_zone_that_changes_within_a_sequence_is_named():
+    table = log({"time": "%Y-%m-%d %H:%M", "offset": lambda at: "-05:00" if at.hour == 23 else "+01:00"})
+    assert "time zone in column 'offset'" in str(rsc.inspect(table))
+
+
+def test_the_ticks_of_dotnet_are_not_taken_for_nanoseconds():
+    options = rsc.inspect(log({"time": lambda at: (at - datetime.min) // timedelta(microseconds=1) * 10})).options
+    assert options["order_col"] == "time"
+    assert "time_unit" not in options
+
+
+def test_revenue_is_the_utility_though_the_other_events_of_a_day_are_all_worth_nothing():
+    table = log({"date": "%Y-%m-%d", "revenue": lambda at: 0 if at.hour else 3 * at.day})
+    assert rsc.inspect(table).options["utility_col"] == ["revenue"]
+
+
+def test_the_number_of_a_persons_visit_is_no_sequence_id():
+    rows = range(30)
+    table = pa.table(
+        {"visitorId": [f"v{row}" for row in rows], "visitNumber": [row % 6 + 1 for row in rows]}
+        | {"time": [EVENING + timedelta(hours=row) for row in rows], "page": [STEPS[row % 5 % 3] for row in rows]}
+    )
+    with pytest.raises(rsc.InputError, match="No column looks like the sequence id"):
+        rsc.inspect(table)
+
+
+def test_unnamed_numbers_are_the_id_of_the_codes_after_them():
+    rows = range(600)
+    columns = {"1": list(rows), "2": [row * 7 % 59 for row in rows], "3": [f"p{row * row % 37}" for row in rows]}
+    options = rsc.inspect(pa.table(columns)).options
+    assert (options["sequence_col"], options["item_col"]) == ("2", "3")

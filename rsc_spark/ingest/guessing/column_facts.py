@@ -37,6 +37,7 @@ _EXAMPLES = 300
 _TIME_PATTERNS = ("%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y-%m-%d %H", *MONTH_PATTERNS)
 _SPREADSHEET_DAYS = (32_000, 51_000)  # The years 1987 to 2039, as Excel counts them.
 _EPOCH_SECONDS = (6e8, 2.2e9)  # The years 1989 to 2039.
+_DOTNET_TICKS = (6.2e17, 6.5e17)  # Tenths of microseconds since the year 1, which look like nanoseconds of 1990.
 _DAY = r"\d{4}[-/.年_]\d\d?[-/.月_]\d|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?\W{1,2}(de )?\pL{3,}\W{1,2}(de )?\d{4}"
 _CLOCK = r"[0-2]?\d(:| ?h ?|時|时)[0-5]\d"
 # Text that a person would take for a time, whether or not it can be read. It is not a path, a message or an address.
@@ -165,6 +166,8 @@ class ColumnFacts:
         if not self._may_be_numeric_time:
             return None
         least, most = np.quantile(self.known_amounts, [0.02, 0.98])
+        if _DOTNET_TICKS[0] <= least <= most < _DOTNET_TICKS[1]:
+            return None
         start, end = _EPOCH_SECONDS
         return next(
             (u for u, places in UNIT_PLACES.items() if start <= least / 10**places <= most / 10**places < end), None

@@ -43,9 +43,19 @@ def rank_sequence_ids(columns: Sequence[ColumnFacts]) -> Ranking:
 
     def may_be_id(column: ColumnFacts) -> bool:
         is_doubtful = are_understood and column.meanings == {UNKNOWN}
-        return not column.depth and (not is_doubtful or column.share_matching(_CODE) >= NEARLY_ALL)
+        if column.depth or _counts_visits(column, columns):
+            return False
+        return not is_doubtful or column.share_matching(_CODE) >= NEARLY_ALL
 
     return _ranked(filter(may_be_id, columns), _sequence_score)
+
+
+def _counts_visits(column: ColumnFacts, columns: Sequence[ColumnFacts]) -> bool:
+    """Tell whether a column numbers the visits of each person from 0 or 1, so that many people share a number."""
+    if not column.means("visit") or column.means("person", "case") or not len(column.known_amounts):
+        return False
+    people = (each for each in columns if each.means("person") and each.means("id") and each.distinct > column.distinct)
+    return column.known_amounts.min() <= 1 and any((share_varying([column], [each]) or 0) > 0.5 for each in people)
 
 
 def rank_items(columns: Iterable[ColumnFacts]) -> Ranking:
@@ -77,8 +87,9 @@ def best_pair(ids: Ranking, items: Ranking, has_times: bool) -> tuple[ColumnFact
 
 
 def _are_alike_and_in_turn(key: ColumnFacts, item: ColumnFacts) -> bool:
-    """Of two columns of numbers, the first is by custom the id."""
-    return key.amounts is not None and item.amounts is not None and key.position < item.position
+    """A column of numbers is by custom the id of later numbers, or of later codes such as `p8`."""
+    is_coded = item.amounts is not None or item.share_matching(r"^\pL\d+$") >= NEARLY_ALL
+    return key.amounts is not None and is_coded and key.position < item.position
 
 
 def _ranked(columns: Iterable[ColumnFacts], score: Callable[[ColumnFacts], float]) -> Ranking:

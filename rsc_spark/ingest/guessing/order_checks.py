@@ -8,12 +8,15 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from rsc_spark.ingest.guessing.column_facts import NEARLY_ALL, TIME_PARTS, ColumnFacts, share_varying
 from rsc_spark.ingest.guessing.name_meanings import UNKNOWN
 from rsc_spark.ingest.guessing.order_columns import Order, separates_steps
 from rsc_spark.ingest.guessing.row_order import ENOUGH_PAIRS, RowPairs, trend_of
 from rsc_spark.ingest.readers.column_names import quoted_list
+from rsc_spark.ingest.values.compounds import as_text
 from rsc_spark.ingest.values.time_patterns import read_by_pattern
 from rsc_spark.ingest.values.times import DAY_SECONDS
 
@@ -26,6 +29,13 @@ _CYCLES = {
     "clock": (DAY_SECONDS, "midnight"),
 }
 _DIGIT_DATES = ("%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y")
+# More ways to write times as numbers, by the form of their text. None sorts rightly across New Year.
+_DIGIT_TIMES = {
+    r"^\d{11,12}$": ("%d%m%Y%H%M", "%m%d%Y%H%M"),
+    r"^\d{13,14}$": ("%d%m%Y%H%M%S", "%m%d%Y%H%M%S"),
+}
+_DIGIT_DAYS = {r"^\d\d?\.\d\d?$": ("%d.%m", "%m.%d"), r"^\d{3,4}$": ("%d%m", "%m%d")}
+_ZONE = r"^((UTC|GMT) ?)?[-+]\d\d:?[03][05]$|^(UTC|GMT)([-+]\d\d?)?$|^(Africa|America|Asia|Australia|Europe|Pacific)/"
 _MANY_ITEMS = 20
 _MANY_TIES = 0.05
 _OR_ROWS = "If the rows of each sequence are in order, oldest first, pass --no-order."
@@ -81,6 +91,13 @@ class OrderCheck:
                 f"The rows nearly follow {self._names}, but it goes back in {trend.falls:,} of {sum(trend):,} sampled "
                 "steps. Check that it is read rightly, and is the whole time."
             )
+        if lead.time_kind and not lead.time_unit and not lead.share_matching(r"(Z|UTC|:\d\d[.\d]* ?[-+][\d:]+)$"):
+            for zone in self.others:
+                if zone.share_matching(_ZONE) >= NEARLY_ALL and share_varying(self.ids, [zone]):
+                    yield (
+                        f"The time zone in column {zone.name!r} changes within a sequence, and is not used. If "
+                        f"{self._names} holds local times, they sort wrongly: convert them to UTC."
+                    )
         for other in self._times:
             if other.ticks is None and share_varying(self.ids, [other]) and not (other.is_side_time or lead.time_kind):
                 yield f"Column {other.name!r} looks like times, but cannot be read, so {self._names} is the order."
@@ -221,6 +238,16 @@ class OrderCheck:
                     f"Column {lead.name!r} holds dates as digits, such as {lead.examples[0]}, which may not sort as "
                     f"numbers. Give their pattern with --time-format: {' or '.join(fitting)}."
                 )
+        if lead.looks_like_time and not (lead.time_kind or self.has_pattern or are_rows_sorted):
+            forms = _DIGIT_TIMES | (_DIGIT_DAYS if lead.means("date") else {})
+            texts = as_text(lead.examples)
+            patterns = chain.from_iterable(forms[form] for form in forms if _all_match(texts, form))
+            if fitting := [each for each in patterns if read_by_pattern(texts, each)[1].all()]:
+                yield (
+                    f"Column {lead.name!r} holds times as digits, such as {texts[0]}, which may not sort as numbers. "
+                    f"Add the year if they have none and pass New Year. Give their pattern with --time-format: "
+                    f"{' or '.join(fitting)}."
+                )
         for column in self.order:
             if column.time_kind in ("moments", "clocks") and column.ticks is not None and not are_rows_sorted:
                 hours = column.ticks % DAY_SECONDS // 3600
@@ -265,6 +292,10 @@ class OrderCheck:
         # The rows show nothing. Days and weeks may be counted from some start, so only the others are doubted.
         is_counted = self.order[0].time_part in ("day", "week")
         return not is_counted and bool(plain.rises and plain.falls and (np.abs(changes) > 0.75 * period).any())
+
+
+def _all_match(texts: pa.Array, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(texts, pattern)).as_py())
 
 
 def _level(part: str | None) -> int:

@@ -120,7 +120,9 @@ def _is_total_of_order(column: ColumnFacts, item: ColumnFacts, step: list[Column
         return False
     groups = groups_of(*step)
     items = np.bincount(groups[np.unique(groups_of(*step, item), return_index=True)[1]])
-    is_order = items > 1
+    assert column.amounts is not None
+    # Events that are all worth 0, such as the clicks of one day, show nothing.
+    is_order = (items > 1) & (np.bincount(groups, column.amounts != 0) > 0)
     if is_order.sum() < 2:
         return False
     firsts = np.unique(groups_of(*step, column)[column.present], return_index=True)[1]
