@@ -106,6 +106,11 @@ def test_days_are_measured_without_a_warning_if_an_id_or_a_timestamp_breaks_thei
         assert reaches(table, **named, max_gap=gap) == [2, 2, 2]
 
 
+def test_a_plain_distance_counts_the_minutes_of_a_match():
+    with pytest.warns(RscWarning, match="measured on 'minute' alone"):
+        assert_last_gap({"minute": [1, 70, 72], "second": [59, 0, 30]}, 2)
+
+
 def test_a_pattern_that_was_given_is_not_suggested():
     with pytest.raises(InputError, match="must fit the pattern '%Y'") as caught:
         prepared(rows_of(order=["2024", "soon"])[0], time_format="%Y")

@@ -47,3 +47,11 @@ def test_utilities_that_are_all_zero_are_named(engine):
         engine.mine(table, top_k=3)
     assert [str(each.message).split(",")[0] for each in caught] == ["Every utility is 0"]
     assert "--no-utility" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(("column", "things"), [("sequence", "ids"), ("item", "items")])
+def test_long_numbers_that_a_spreadsheet_rounded_are_warned_of(engine, column, things):
+    columns = {"sequence": ["u", "u", "v"], "order": [1, 2, 3], "item": ["a", "b", "a"], "utility": [1, 1, 1]}
+    columns[column][2] = "4.00638E+12"
+    with pytest.warns(RscWarning, match=f"different {things} may count as one"):
+        engine.mine(pa.table(columns), top_k=1, min_confidence=0)

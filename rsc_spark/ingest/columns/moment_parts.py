@@ -100,8 +100,21 @@ def find_moment(
             f"By time_format (--time-format), {_listed(columns[: len(patterns)])} should be one moment, but a unit is "
             "missing between them, or their values do not fit their units."
         )
+    if parts and parts[0][:2] == (roles.orders[0], columns[0].unit) and _counts_own_units(columns[0], options):
+        warn(
+            f"A distance without a unit is measured on {parts[0].name!r} alone. To measure it on "
+            f"{_listed(columns[: len(parts)])}, give it a unit, as in '90s'."
+        )
+        return (), {}
     _check_other_columns(columns, parts, options)
     return parts, {each.name: each.column_format for each in columns[: len(parts)] if each.column_format}
+
+
+def _counts_own_units(first: _Column, options: InputOptions) -> bool:
+    """Tell whether the distances are plain numbers of the hours, minutes or seconds that the first column counts."""
+    distances = options.distances().values()
+    is_plain = any(distances) and not any(isinstance(each, Duration) for each in distances)
+    return is_plain and first.unit in ("hour", "minute", "second") and not options.time_format
 
 
 def _column(

@@ -73,6 +73,7 @@ class RowCounts:
     merged_ids: set[spellings.Pair] = field(default_factory=set)
     alike_ids: set[spellings.Pair] = field(default_factory=set)
     compared_items: set[str] = field(default_factory=set)  # The driver looks for lookalikes among these.
+    rounded: set[str] = field(default_factory=set)  # Which of "ids" and "items" have numbers such as 1.23457E+12.
     blank_parts: set[str] = field(default_factory=set)  # The columns of a compound id or item that have blanks.
     hints: set[str] = field(default_factory=set)  # What some invalid rows seem to be. See `odd_rows.py`.
     warnings: dict[str, str] = field(default_factory=dict)  # By subject, so that each is given once for all batches.
@@ -85,6 +86,7 @@ class RowCounts:
     def note_spellings(self, ids: pa.Array, items: pa.Array) -> None:
         """Note the lookalikes among the distinct ids and items of a batch. Ids that are alike are in one batch."""
         self.alike_ids = spellings.lookalikes(ids)
+        self.rounded = {name for name, each in (("ids", ids), ("items", items)) if spellings.has_rounded_numbers(each)}
         self.compared_items = spellings.comparable_sample(items).union(*spellings.lookalikes(items))
 
     def name_of(self, name: str, parts: Sequence[str], *, is_blank: bool) -> str:
@@ -106,6 +108,7 @@ def merge_counts(batch_counts: Sequence[RowCounts]) -> RowCounts:
         merged.has_split_cells |= counts.has_split_cells
         for name in ("excluded", "number_forms", "merged_ids", "alike_ids", "compared_items", "blank_parts", "hints"):
             getattr(merged, name).update(getattr(counts, name))
+        merged.rounded |= counts.rounded
         merged.epoch_units.update(counts.epoch_units)
         merged.decomposed_items |= counts.decomposed_items
         merged.warnings = counts.warnings | merged.warnings
@@ -197,6 +200,11 @@ def _warn_of_spellings(counts: RowCounts, roles: ColumnRoles) -> None:
             warn(
                 f"Column {column!r} writes whole numbers with and without a decimal point, such as "
                 f"{spellings.describe_pairs(merged)}. Each pair counts as one."
+            )
+        if things in counts.rounded:
+            warn(
+                f"Some {things} in column {column!r} have the form 1.23457E+12, to which spreadsheets round long "
+                f"numbers, so different {things} may count as one. Export that column as text."
             )
         if alike:
             warn(

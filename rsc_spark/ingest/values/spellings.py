@@ -98,6 +98,13 @@ def lookalikes(values: pa.Array) -> set[Pair]:
     return {(group[0], group[1]) for group in list(groups.values())[:PAIRS_SHOWN] if group[1:]}
 
 
+def has_rounded_numbers(values: pa.Array) -> bool:
+    """Tell whether some value is a long number that a spreadsheet has shortened, such as 1.23457E+12."""
+    if not is_text(values.type) or not (marked := _has(values, "E+")).true_count:
+        return False
+    return bool(pc.match_substring_regex(values.filter(marked), r"(^| / )\d([.,]\d{1,5})?E\+[1-9]\d($| / )").true_count)
+
+
 def _are_uniform(values: pa.Array) -> bool:
     """Tell quickly that no two values are alike, because all are letters of one case and digits, as ids often are."""
     if not pc.all(pc.ascii_is_alnum(values)).as_py() or not pc.ascii_upper(values).equals(values):
