@@ -387,3 +387,9 @@ def test_unnamed_numbers_are_the_id_of_the_codes_after_them():
     columns = {"1": list(rows), "2": [row * 7 % 59 for row in rows], "3": [f"p{row * row % 37}" for row in rows]}
     options = rsc.inspect(pa.table(columns)).options
     assert (options["sequence_col"], options["item_col"]) == ("2", "3")
+
+
+def test_records_in_text_are_no_sequence_id():
+    table = log({"time": "%Y-%m-%d %H:%M", "device": lambda at: f'{{"os": "v{at.day % 7}", "mobile": true}}'})
+    with pytest.raises(rsc.InputError, match="No column looks like the sequence id"):
+        rsc.inspect(table.drop_columns("user"))

@@ -34,6 +34,7 @@ _LEAST_SCORE = 0.1
 _CONTENDERS = 4
 # An email address, an IPv4 address, or a UUID or hash.
 _IDENTIFIER = r"^(\S+@\S+\.\w+|\d+\.\d+\.\d+\.\d+|[0-9a-fA-F-]{32,64})$"
+_OBJECT = r"""^\[?\{["'].*:.*,.*:"""  # A record of several fields, as JSON or Python writes it.
 _CODE = _IDENTIFIER + r"|^\pL+[-_]?\d+$"
 
 
@@ -164,6 +165,8 @@ def _unnamed_score(column: ColumnFacts) -> float:
 def _values_score(column: ColumnFacts) -> float:
     is_time = column.time_kind or (column.is_unnamed and column.is_written_as_time)
     if is_time or column.has_fractions or pa.types.is_boolean(column.type):
+        return 0
+    if column.share_matching(_OBJECT) >= NEARLY_ALL:
         return 0
     if column.is_unique or column.is_constant:
         return 0.25 if len(column.codes) < ENOUGH_ROWS else 0
