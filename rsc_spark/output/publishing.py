@@ -27,7 +27,7 @@ import errno
 import json
 import uuid
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from rsc_spark.errors import InputError, RscError, warn
@@ -37,7 +37,7 @@ from rsc_spark.output.file_systems import FileAccess, Location
 from rsc_spark.output.locking import locked
 from rsc_spark.output.manifest import MANIFEST, RULES, Manifest
 from rsc_spark.output.result_folder import JOURNAL, PREVIOUS, Journal, staging
-from rsc_spark.output.storage_errors import first_line, is_denied, without_keys
+from rsc_spark.output.storage_errors import NoRoomError, first_line, is_denied, without_keys
 
 # Writes Parquet files to a run's staging folder, given the access to the output, the run's id and the folder's URI.
 # It returns the names of the files that were committed, and the number of rows found on reading those files back.
@@ -99,7 +99,7 @@ def try_output(access: FileAccess, name: str, kind: str, overwrite: bool, write_
             _blame_another_run(access, error, earlier_files)
             raise
         access(_in_turn, _end_trial, scratch, new_parents)
-    except InputError:
+    except (InputError, NoRoomError):
         raise
     except Exception as error:  # Arrow, Hadoop and Spark have many errors for storage that they cannot use.
         raise InputError(
@@ -110,7 +110,8 @@ def try_output(access: FileAccess, name: str, kind: str, overwrite: bool, write_
 
 
 def _in_turn(location: Location, function: Callable[..., _T], *arguments: Any) -> _T:
-    with locked(staging(location)):
+    """Lock the folder that holds the output, because the output and its staging folder come and go."""
+    with locked(replace(location, path=location.path.rpartition("/")[0] or "/")):
         return function(location, *arguments)
 
 
