@@ -1,7 +1,7 @@
 """Exact copies of groceries on Spark, Parquet to Parquet. The default sizes are a billion rows, and a sixth of that.
 
 Every support and utility must be that of one copy, mined in process, times the number of copies. A billion rows need
-about 40 GB of disk, for the input and for Spark's shuffle and cache.
+about 25 GB of disk, for the input and for Spark's shuffle and cache.
 
 python -m benchmarks.billion [COPIES ...] [--calls] [--folder FOLDER]
 """

@@ -62,15 +62,18 @@ def copies(folder: Path, name: str, count: int) -> Path:
     return path
 
 
-def exact_copies(folder: Path, count: int) -> list[Path]:
-    """A file for each copy of groceries. They differ only in their customer ids, and all sizes share them."""
-    paths = [folder / "exact-copies" / f"{copy:04}.parquet" for copy in range(count)]
-    for copy, path in enumerate(paths):
-        if not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
+def exact_copies(folder: Path, count: int) -> Path:
+    """A folder with a file for each copy of groceries. They differ only in their ids, and all sizes share the files."""
+    pool, own = folder / "exact-copies", folder / f"exact-copies-x{count}"
+    for each in (pool, own):
+        each.mkdir(parents=True, exist_ok=True)
+    for copy in range(count):
+        if not (path := pool / f"{copy:04}.parquet").exists():
             pq.write_table(_with_new_ids(groceries(), copy), partial := path.with_suffix(".partial"))
             partial.rename(path)
-    return paths
+        if not (own / path.name).exists():
+            (own / path.name).hardlink_to(path)
+    return own
 
 
 def _with_new_ids(table: pa.Table, copy: int) -> pa.Table:
