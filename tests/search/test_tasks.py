@@ -6,6 +6,7 @@ from collections import deque
 
 import pytest
 
+from rsc_spark import tuning
 from rsc_spark.search.branches import Branch
 from rsc_spark.search.ordered.depth_first import DepthFirstSearch
 from rsc_spark.search.planning.tasks import Budget, TaskRun
@@ -42,9 +43,12 @@ def test_the_order_of_the_sequences_changes_nothing(sequences, length, items, op
     assert outcome(searches[0], 100)[2]
 
 
-def test_work_does_not_depend_on_how_far_the_arena_has_grown():
+def test_work_does_not_depend_on_how_far_the_buffers_have_grown(monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_ARENA", 32)
+    monkeypatch.setattr(tuning, "FIRST_SPAN_ENDS", 4)
     rows = [(0, step, step % 3, 1) for step in range(300)]
     search = DepthFirstSearch(root_of(events_table(rows), min_utility=0, max_span=100))
     before = len(search._arena.events)
     assert outcome(search, math.inf) == outcome(search, math.inf)
     assert len(search._arena.events) > before
+    assert len(search._extensions.spans.ends) > 4
