@@ -97,7 +97,7 @@ def to_event_rows(table: pa.Table, roles: ColumnRoles, exclude: Sequence[str | i
         kept = items.per_row(item_codes(item_values, pa.array([str(item) for item in exclude])) < 0)
         keys, items, places = keys.take(kept), items.take(kept), tuple(each[kept] for each in places)
         orders, utilities = (
-            {name: as_logical_type(column).filter(kept) for name, column in part.items()}
+            {name: pc.filter(as_logical_type(column), kept) for name, column in part.items()}
             for part in (orders, utilities)
         )
     orders, utilities = (

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.errors import InputError
-from rsc_spark.ingest.values.encoded_columns import Column, encode, is_blank, is_text, null_unless
+from rsc_spark.ingest.values.encoded_columns import Column, encode, has_true, is_blank, is_text, null_unless
 from rsc_spark.ingest.values.numbers import to_decimals, to_integer_array
 from rsc_spark.options.keywords import with_flag
 
@@ -47,7 +47,7 @@ def doubtful_joins(parts: Sequence[Column]) -> PartsByText:
     """Return the compounds that other parts could also spell, because one of their own parts holds the joint."""
     encoded = [each for each in map(encode, parts) if is_text(each.values.type)]
     marks = [pc.match_substring_regex(each.values, _LIKE_A_JOINT).fill_null(False).take(each.codes) for each in encoded]
-    if not any(mark.true_count for mark in marks):
+    if not any(map(has_true, marks)):
         return {}
     doubtful = marks[0]
     for mark in marks[1:]:

@@ -154,6 +154,11 @@ def rank_values(column: EncodedColumn) -> tuple[pa.Array, Int32Array]:
     return column.values.take(ascending), ranks[column.codes]
 
 
+def has_true(mask: Column) -> bool:
+    """An array's own `true_count` can crash PyArrow 14."""
+    return bool(pc.any(mask).as_py())
+
+
 def to_mask(answers: pa.Array) -> BoolArray:
     """Convert Arrow booleans to a NumPy mask, in which null is false."""
     return np.asarray(answers.fill_null(False).to_numpy(zero_copy_only=False), bool)

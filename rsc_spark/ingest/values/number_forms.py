@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rsc_spark.ingest.values.compounds import as_text
-from rsc_spark.ingest.values.encoded_columns import is_text
+from rsc_spark.ingest.values.encoded_columns import has_true, is_text
 
 WHOLE, DOTTED_CLOCK = "whole", "%H.%M.%S"
 _HOUR, _SIXTY = r"([01]?\d|2[0-3])", r"[0-5]\d"
@@ -61,7 +61,7 @@ def number_forms(values: pa.Array, most: float) -> NumberForms:
     text = as_text(values.unique())
     text = text.filter(pc.match_substring_regex(text, r"^[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?$"))
     return NumberForms(
-        {form for form, (fit, _) in forms.items() if pc.match_substring_regex(text, f"^({fit})$").false_count},
-        {form for form, (_, sign) in forms.items() if pc.match_substring_regex(text, sign).true_count},
+        {form for form, (fit, _) in forms.items() if has_true(pc.invert(pc.match_substring_regex(text, f"^({fit})$")))},
+        {form for form, (_, sign) in forms.items() if has_true(pc.match_substring_regex(text, sign))},
         set(text.take(pc.sort_indices(text)[:_MANY]).to_pylist()),
     )

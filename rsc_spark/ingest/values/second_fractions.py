@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from rsc_spark.data.arrays import BoolArray
 from rsc_spark.errors import InputError, warn
-from rsc_spark.ingest.values.encoded_columns import EncodedColumn, to_mask
+from rsc_spark.ingest.values.encoded_columns import EncodedColumn, has_true, to_mask
 from rsc_spark.ingest.values.time_dialects import rewrite_dialects
 
 _CLOCK = r"[^:]*\d:\d\d?:\d\d?"
@@ -55,7 +55,7 @@ def count_fraction_forms(column: EncodedColumn, text: pa.Array, pattern: str | N
     text = text if pattern else rewrite_dialects(text)
     some = _forms(text[:_SAMPLE], pattern)
     is_padded = any(form.follows_decimal_mark and form.starts_with_zero for form in some)
-    if is_padded and (pattern or not pc.match_substring_regex(text, _AFTER_A_COLON).true_count):
+    if is_padded and (pattern or not has_true(pc.match_substring_regex(text, _AFTER_A_COLON))):
         return Counter(some.keys())
     return Counter({form: column.count_rows(mask) for form, mask in _forms(text, pattern).items()})
 

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rsc_spark.ingest.values.encoded_columns import EncodedColumn, encode, is_blank, is_text, to_mask
+from rsc_spark.ingest.values.encoded_columns import EncodedColumn, encode, has_true, is_blank, is_text, to_mask
 
 Pair = tuple[str, str]  # Two spellings of what may be one thing.
 
@@ -56,7 +56,7 @@ def _has(texts: pa.Array, part: str) -> pa.Array:
 
 def _changed(texts: pa.Array, marked: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Array:
     """Apply a slow change to only the marked texts."""
-    if not marked.true_count:
+    if not has_true(marked):
         return texts
     marked = marked.fill_null(False)
     return pc.replace_with_mask(texts, marked, change(texts.filter(marked)))
@@ -100,9 +100,9 @@ def lookalikes(values: pa.Array) -> set[Pair]:
 
 def has_rounded_numbers(values: pa.Array) -> bool:
     """Tell whether some value is a long number that a spreadsheet has shortened, such as 1.23457E+12."""
-    if not is_text(values.type) or not (marked := _has(values, "E+")).true_count:
+    if not is_text(values.type) or not has_true(marked := _has(values, "E+")):
         return False
-    return bool(pc.match_substring_regex(values.filter(marked), r"(^| / )\d([.,]\d{1,5})?E\+[1-9]\d($| / )").true_count)
+    return has_true(pc.match_substring_regex(values.filter(marked), r"(^| / )\d([.,]\d{1,5})?E\+[1-9]\d($| / )"))
 
 
 def _are_uniform(values: pa.Array) -> bool:
@@ -141,8 +141,8 @@ def number_forms(items: pa.Array) -> set[str]:
     """Return the ways in which the items write numbers, among "whole", "point" (as in 501.0) and "fraction"."""
     if not is_text(items.type):
         return set()
-    possible = _NUMBER_FORMS if _has(items, ".").true_count else ["whole"]
-    return {form for form in possible if pc.match_substring_regex(items, _NUMBER_FORMS[form]).true_count}
+    possible = _NUMBER_FORMS if has_true(_has(items, ".")) else ["whole"]
+    return {form for form in possible if has_true(pc.match_substring_regex(items, _NUMBER_FORMS[form]))}
 
 
 def may_mix_points(forms: set[str]) -> bool:

@@ -58,7 +58,7 @@ def clean_for_rules(
     if not (len(items) and data.events):
         return data
     bits = np.bitwise_or.reduce([np.frombuffer(each.found, np.uint8) for each in blocks])
-    absent = items.filter(np.unpackbits(bits, count=len(items)) == 0)
+    absent = pc.filter(items, np.unpackbits(bits, count=len(items)) == 0)
     near_misses = pa.array(sorted({item for each in blocks for item in each.near_misses}), pa.string())
     has_fractions = any(each.has_fractions for each in blocks) or "fraction" in spellings.number_forms(items)
     if respellings := _same_numbers(near_misses, absent, items, has_fractions):
@@ -67,7 +67,7 @@ def clean_for_rules(
             f"{spellings.describe_pairs((new, old) for old, new in respellings.items())}."
         )
         data = replace(data, blocks=data.blocks.map(partial(_respelled, respellings)))
-        absent = absent.filter(item_codes(absent, pa.array(list(respellings.values()))) < 0)
+        absent = pc.filter(absent, item_codes(absent, pa.array(list(respellings.values()))) < 0)
     found = len(items) - len(absent)
     are_few = found <= _FEW * min(len(items), max(each.size for each in blocks))
     pairs = _pairs(absent, spellings.loose_forms(absent), near_misses, spellings.loose_forms(near_misses))
@@ -80,7 +80,7 @@ def clean_for_rules(
 def _compare(items: pa.Array, forms: pa.Array, block: SequenceDatabase, *_: int) -> _Comparison:
     own = block.vocabulary.cast(pa.string())
     found = item_codes(items, own) >= 0
-    others = own[:0] if found.all() else own.filter(item_codes(own, items) < 0)
+    others = own[:0] if found.all() else pc.filter(own, item_codes(own, items) < 0)
     near_misses = others.filter(pc.is_in(spellings.loose_forms(others), forms)).to_pylist()
     has_fractions = "fraction" in spellings.number_forms(own)
     return _Comparison(
@@ -98,7 +98,7 @@ def _same_numbers(near_misses: pa.Array, absent: pa.Array, items: pa.Array, has_
         return {}
     spelled = Counter(numbers(items).to_pylist() + numbers(near_misses).to_pylist())
     is_single = [spelled[number] == 2 for number in numbers(near_misses).to_pylist()]
-    single = near_misses.filter(is_single)
+    single = pc.filter(near_misses, is_single)
     return {old: new for new, old in _pairs(absent, numbers(absent), single, numbers(single))}
 
 
