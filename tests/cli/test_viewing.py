@@ -269,7 +269,8 @@ def test_spark_sorts_and_shows_as_the_in_process_engine_does(spark, cli):
         words = ["show", FIXTURES / f"format-1-{kind}", "--sort", column]
         assert cli(*words, "--engine", "spark")[1] == cli(*words)[1] != ""
     events = to_frame(spark, events_table(BASKET_ROWS))
-    rsc.report(rsc.evaluate(result_of(), events), "page.html")
+    with pytest.warns(rsc.RscWarning, match="none of the rules' 4 items"):
+        rsc.report(rsc.evaluate(result_of(), events), "page.html")
     assert "4 rules, measured on 4 sequences." in Path("page.html").read_text()
     code, _, err = cli("recommend", FIXTURES / "format-1", "absent.csv", "--output-table", "absent_schema.advice")
     assert (code, "there is no schema absent_schema" in err) == (2, True)

@@ -1,5 +1,7 @@
 """A Spark run's limits and checks, and sessions that differ from the default."""
 
+import threading
+import time
 from contextlib import nullcontext
 
 import numpy as np
@@ -36,9 +38,16 @@ def test_max_rules_stops_a_runaway_search_and_nothing_stays_cached(spark):
 
 
 @on("spark", slow="connect")
-def test_a_timeout_cancels_the_job_that_is_running_and_the_session_goes_on(engine, monkeypatch):
+def test_a_timeout_cancels_the_job_that_is_running_and_the_session_goes_on(engine, spark, monkeypatch):
+    def time_out_once_running(watched, tracker):
+        """Spark Connect can miss a job that is cancelled while it starts, and this one would never end."""
+        while not any(tracker.getStageInfo(stage).numActiveTasks for stage in tracker.getActiveStageIds()):
+            time.sleep(0.05)
+        watched._started -= 7200
+
     def endless_wave(self, *_):
-        self._context.monitor._started -= 7200
+        arguments = (self._context.monitor, spark.sparkContext.statusTracker())
+        threading.Timer(1, time_out_once_running, arguments).start()
         run_forever(engine.session)
 
     monkeypatch.setattr(task_rounds.TaskRounds, "_run_wave", endless_wave)

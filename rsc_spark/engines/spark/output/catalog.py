@@ -137,7 +137,9 @@ def _replace_through_copies(frame: DataFrame, name: str) -> None:
             try:
                 _fill(spark.read.table(old), name, old_definition)
             except Exception as error:
-                cause = failures.explain(spark, error) or first_line(error)
+                # Spark 3.5 says in the first line only that a task failed.
+                causes = [first_line(error), *re.findall(r"Caused by: .*", str(error))[-1:]]
+                cause = failures.explain(spark, error) or " ".join(causes)
                 defined = f" The table was defined by: {old_definition}" if old_definition else ""
                 raise failures.SparkFailure(
                     f"Writing the table {name} failed, and so did restoring it: {cause} The new rows are in the "
